@@ -1,0 +1,110 @@
+"""HDF5 as others write it. Works on a file's bytes, so it takes no lock and opens no other file.
+
+This uses h5py's low-level interface: an ODIM volume has hundreds of attributes, and through the
+high-level one they take as long to read as its data.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import deflate
+import h5py
+import numpy as np
+from h5py import h5a, h5d, h5g, h5l, h5o, h5s, h5t, h5z
+from numpy.typing import NDArray
+
+from radard.formats.limits import check_shape
+from radard.model import InputError
+
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError, deflate.DeflateError)
+"""What h5py raises, depending on which part of a file is broken."""
+
+Attribute = str | float | NDArray[np.float64]
+
+
+class Node:
+    """A group or an array."""
+
+    def __init__(self, handle: Any) -> None:
+        self._handle = handle
+
+    def names(self) -> list[str]:
+        return [decode_text(name) for name in self._handle] if isinstance(self._handle, h5g.GroupID) else []
+
+    def child(self, name: str) -> "Node | None":
+        """Return a member of this group. A link that could lead out of the file counts as absent."""
+        key = name.encode()
+        if not isinstance(self._handle, h5g.GroupID) or not self._handle.links.exists(key):
+            return None
+        return Node(h5o.open(self._handle, key)) if self._handle.links.get_info(key).type == h5l.TYPE_HARD else None
+
+    def attribute(self, name: str) -> Attribute | None:
+        """Return text without its padding, a number, or several numbers. An array of one is unwrapped."""
+        key = name.encode()
+        if not h5a.exists(self._handle, key):
+            return None
+        handle = h5a.open(self._handle, key)
+        space, kind = handle.get_space(), handle.get_type().get_class()
+        if space.get_simple_extent_type() == h5s.NULL or not space.get_simple_extent_npoints():
+            return None
+        check_shape(space.get_simple_extent_npoints())
+        if kind in (h5t.INTEGER, h5t.FLOAT):
+            numbers = np.empty(space.shape, np.float64)
+            handle.read(numbers, h5t.NATIVE_DOUBLE)
+            return float(numbers.item()) if numbers.size == 1 else numbers.ravel()
+        if kind not in (h5t.STRING, h5t.ENUM):
+            return None
+        items = np.empty(space.shape, handle.dtype)
+        handle.read(items)
+        return ",".join(decode_text(item) if isinstance(item, bytes) else str(item) for item in items.ravel().tolist())
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self._handle.shape or ()) if isinstance(self._handle, h5d.DatasetID) else ()
+
+    def array(self) -> NDArray[Any]:
+        """Return the numbers of this array, in the machine's byte order."""
+        shape = self.shape
+        if not shape or (dtype := self._handle.dtype).kind not in "uif":
+            raise InputError("the data are no array of numbers")
+        check_shape(*shape)
+        layout = self._handle.get_create_plist()
+        if layout.get_external_count() or layout.get_layout() == h5d.VIRTUAL:
+            raise InputError("the data are stored in another file")
+        if (inflated := self._inflate_single_chunk(layout, shape, dtype)) is not None:
+            return inflated
+        numbers = np.empty(shape, dtype.newbyteorder("="))
+        self._handle.read(h5s.ALL, h5s.ALL, numbers)
+        return numbers
+
+    def _inflate_single_chunk(self, layout: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any] | None:
+        """Read the usual layout, one deflated chunk, with libdeflate: it is over twice as fast as zlib."""
+        filters = [layout.get_filter(index)[0] for index in range(layout.get_nfilters())]
+        if filters != [h5z.FILTER_DEFLATE] or layout.get_chunk() != shape or not self._handle.get_storage_size():
+            return None
+        skipped_filters, packed = self._handle.read_direct_chunk((0,) * len(shape))
+        if skipped_filters or not dtype.isnative:
+            return None
+        content = deflate.zlib_decompress(packed, int(np.prod(shape)) * dtype.itemsize)
+        return np.frombuffer(content, dtype).reshape(shape)
+
+
+@contextmanager
+def open_hdf5(content: bytes) -> Iterator[Node]:
+    """Yield the root group. Damage that turns up within the block is raised as an InputError."""
+    try:
+        with h5py.File.in_memory(content) as file:
+            yield Node(h5g.open(file.id, b"/"))
+    except DAMAGE as error:
+        raise InputError(f"the HDF5 file is cut short or damaged ({error})") from error
+
+
+def decode_text(raw: bytes) -> str:
+    """Return UTF-8 or, failing that, Latin-1 text without its padding."""
+    raw = raw.split(b"\0", 1)[0].strip()
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")

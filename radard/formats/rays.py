@@ -1,0 +1,94 @@
+"""From rays as they were measured (repeated, missing, jittering, in any order) to an even circle."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radard.formats.limits import MAX_RAYS, check_shape
+from radard.model import NOT_OBSERVED, Moment
+
+Angles = NDArray[np.float64]
+
+_USUAL_COUNTS = (180, 360, 720)
+_REACH_IN_RAYS = 0.75
+"""A measured ray fills a nominal one whose centre is this near: more than jitter, less than a missing ray."""
+
+
+@dataclass(frozen=True)
+class RayMap:
+    azimuth_start_deg: float
+    sources: NDArray[np.intp]
+    """For each nominal ray, the measured ray that fills it, or -1."""
+
+    @property
+    def rays(self) -> int:
+        return len(self.sources)
+
+    def apply(self, moment: Moment) -> Moment:
+        """Return the moment on the nominal rays, with gaps not observed."""
+        if np.array_equal(self.sources, np.arange(len(moment.codes))):
+            return moment
+        check_shape(self.rays, moment.codes.shape[1])
+        if self.sources.min() >= 0:
+            return replace(moment, codes=moment.codes[self.sources])
+        values = moment.values()[self.sources]
+        values[self.sources < 0] = NOT_OBSERVED
+        return Moment.of(values)
+
+    def nominal(self, measured_ray: int) -> int:
+        """Return the nominal ray that a measured one went to, or its nearest neighbour's."""
+        return int(np.abs(self.sources - measured_ray).argmin())
+
+
+def turn_deg(origin: Angles, target: Angles) -> Angles:
+    """Return the shortest signed angle from origin to target, also across north."""
+    return (target - origin + 180) % 360 - 180
+
+
+def even_centres(rays: int, start_deg: float = 0.0) -> Angles:
+    return start_deg + (np.arange(rays, dtype=np.float64) + 0.5) * 360 / rays
+
+
+def map_rays(centres_deg: Angles, rays: int | None = None) -> RayMap:
+    """Give each of `rays` even rays the nearest measured one. Measured rays without an angle are dropped.
+
+    Without `rays`, their number follows from the spacing of the measured ones.
+    """
+    known = np.flatnonzero(np.isfinite(centres_deg))
+    order = known[np.argsort(centres_deg[known] % 360, kind="stable")]
+    centres = centres_deg[order] % 360
+    spacing = _spacing_deg(centres)
+    rays = rays or _count_for(spacing)
+    start = _start_deg(centres, 360 / rays)
+    nominal = even_centres(rays, start) % 360
+    after = np.searchsorted(centres, nominal) % len(centres)
+    neighbours = np.stack([after - 1, after])
+    misses = np.abs(turn_deg(centres[neighbours], nominal))
+    nearest = order[neighbours[misses.argmin(axis=0), np.arange(rays)]]
+    return RayMap(start, np.where(misses.min(axis=0) <= _REACH_IN_RAYS * max(spacing, 360 / rays), nearest, -1))
+
+
+def _spacing_deg(sorted_centres: Angles) -> float:
+    """Return the usual step between rays, which repeats and gaps do not sway."""
+    steps = np.diff(sorted_centres)
+    steps = np.sort(steps[steps > 180 / MAX_RAYS])
+    if not steps.size:
+        return 1.0
+    usual = steps[len(steps) // 2]
+    return float(steps[(steps > 0.45 * usual) & (steps < 1.55 * usual)].mean())
+
+
+def _count_for(spacing_deg: float) -> int:
+    count = min(max(round(360 / spacing_deg), 1), MAX_RAYS)
+    return next((usual for usual in _USUAL_COUNTS if abs(count - usual) <= 0.025 * usual), count)
+
+
+def _start_deg(centres: Angles, width_deg: float) -> float:
+    """Return the edge of ray 0 that puts the nominal rays in step with the measured ones."""
+    phase = np.exp(2j * np.pi * (centres / width_deg - 0.5)).mean()
+    if abs(phase) < 0.5:
+        return 0.0
+    share = float(np.angle(phase)) / (2 * np.pi)
+    # Radars put either an edge or a centre on north. Jitter about those must not move the grid.
+    return width_deg * (0.0 if abs(share) < 0.1 else -0.5 if abs(share) > 0.4 else round(share, 2))

@@ -1,0 +1,20 @@
+"""What a reader is handed."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from radard.formats.feed import FeedSettings
+
+
+@dataclass(frozen=True)
+class Request:
+    content: bytes
+    """The whole file, with any gzip or bzip2 wrapping taken off."""
+    path: Path
+    """Where it arrived, less a .gz or .bz2 ending. The file itself may have gone since."""
+    feed: FeedSettings = field(default_factory=FeedSettings)
+    quantities: frozenset[str] | None = None
+    """The ODIM quantities to decode, or None for all. An empty set asks for the headers alone."""
+
+    def wants(self, quantity: str) -> bool:
+        return self.quantities is None or quantity in self.quantities

@@ -1,0 +1,11 @@
+"""Array types, and the two values that are no numbers."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+Mask = NDArray[np.bool_]
+Bytes = NDArray[np.uint8]
+
+NO_ECHO = np.float32(-np.inf)
+NOT_OBSERVED = np.float32(np.nan)

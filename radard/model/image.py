@@ -1,0 +1,80 @@
+"""Data on a map grid: the products, and the images that neighbours send."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Literal
+
+from radard.model.arrays import Floats
+from radard.model.grid import Grid
+from radard.model.site import Site
+
+
+@dataclass(frozen=True)
+class ImageKind:
+    """What an image means and how it is stored: value = offset + gain * code.
+
+    The largest code stands for not observed, and code 0 for no echo.
+    """
+
+    name: str
+    unit: str
+    odim_product: str
+    odim_quantity: str
+    dtype: Literal["uint8", "uint16"]
+    gain: float
+    offset: float = 0.0
+    has_no_echo: bool = True
+    """False if code 0 is an ordinary value, as in an index."""
+
+    @property
+    def nodata(self) -> int:
+        return 255 if self.dtype == "uint8" else 65535
+
+
+REFLECTIVITY_MAXIMUM = ImageKind("vmi", "dBZ", "MAX", "DBZH", "uint8", gain=0.5, offset=-32)
+REFLECTIVITY_SWEEPS = ImageKind("ppi", "dBZ", "PPI", "DBZH", "uint8", gain=0.5, offset=-32)
+RAIN_RATE = ImageKind("sri", "mm/h", "SURF", "RATE", "uint16", gain=0.01)
+RAIN_TOTAL = ImageKind("srt", "mm", "RR", "ACRR", "uint16", gain=0.02)
+QUALITY = ImageKind("quality", "1", "QUAL", "QIND", "uint8", gain=0.004, has_no_echo=False)
+SOURCE = ImageKind("source", "1", "COMP", "CLASS", "uint16", gain=1, has_no_echo=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    kind: ImageKind
+    grid: Grid
+    values: Floats
+    """Bands x rows x columns."""
+    band_names: tuple[str, ...] = ()
+    band_parameters: tuple[float, ...] = ()
+    """ODIM's `prodpar` for each band, such as the elevation of a PPI."""
+    legend: Mapping[int, str] = field(default_factory=dict)
+    """The meaning of each value of an image of classes."""
+
+
+@dataclass(frozen=True)
+class ImageSet:
+    """The images in one input file. The site of a composite has no position."""
+
+    site: Site
+    time: datetime
+    images: tuple[Image, ...]
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where a product comes from, as its file records it."""
+
+    network: str
+    time: datetime
+    start: datetime
+    end: datetime
+    sites: tuple[Site, ...]
+    method: str | None = None
+    """How the sites were combined; None for the product of one site."""
+    centre: int = 255
+    """The originating centre's number in WMO common code table C-11, in which 255 means missing."""
+    parameters: Mapping[str, float | str] = field(default_factory=dict)
+    """Settings that shaped the product, by their name in ODIM's `how`."""

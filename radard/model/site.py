@@ -1,0 +1,41 @@
+"""A radar: where it stands and what is known about it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal
+
+Band = Literal["X", "C", "S"]
+
+
+@dataclass(frozen=True)
+class Site:
+    """A reader fills in what its file says, and the settings then add to it or overrule it.
+
+    An unknown position is NaN, an unknown `id` is empty, and any other unknown is None.
+    """
+
+    id: str = ""
+    latitude: float = math.nan
+    longitude: float = math.nan
+    altitude_m: float = math.nan
+    identifiers: Mapping[str, str] = field(default_factory=dict)
+    """As in ODIM's `source`: {"NOD": "behel", "WMO": "06475"}."""
+    wavelength_cm: float | None = None
+    beam_width_deg: float | None = None
+    antenna_speed_deg_s: float | None = None
+    mds_dbm: float | None = None
+    radome_corrected: bool | None = None
+    calibrated_on: date | None = None
+
+    @property
+    def is_placed(self) -> bool:
+        return abs(self.latitude) <= 90 and abs(self.longitude) <= 360
+
+    @property
+    def band(self) -> Band | None:
+        """The IEEE letter band: X is 8 to 12 GHz, C is 4 to 8 and S is 2 to 4."""
+        if self.wavelength_cm is None or not 2.5 <= self.wavelength_cm <= 15:
+            return None
+        return "X" if self.wavelength_cm < 3.75 else "C" if self.wavelength_cm < 7.5 else "S"

@@ -1,0 +1,120 @@
+"""Polar data: a volume is made of sweeps, and a sweep of moments."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radard.model.arrays import NO_ECHO, NOT_OBSERVED, Floats
+from radard.model.site import Site
+
+REFLECTIVITIES = ("DBZH", "TH", "DBZV", "TV")
+"""The quantities that can serve as reflectivity, best first."""
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    """One quantity as it was stored: value = offset + gain * code.
+
+    Data stay packed until they are used, since a byte a gate is cheap to pass between processes and
+    to hold while a slot is open.
+    """
+
+    codes: NDArray[Any]
+    gain: float = 1.0
+    offset: float = 0.0
+    nodata: float | None = None
+    undetect: float | None = None
+
+    @classmethod
+    def of(cls, values: NDArray[Any]) -> Self:
+        """Wrap physical values, with -inf for no echo and NaN for not observed."""
+        return cls(np.ascontiguousarray(values, np.float32))
+
+    def values(self) -> Floats:
+        """Return a new array of physical values, with -inf for no echo and NaN for not observed."""
+        table = self.table()
+        return self._unpack(self.codes) if table is None else table.take(self.codes)
+
+    def table(self) -> Floats | None:
+        """Return the value of every possible code, if the codes are unsigned and of 8 or 16 bits."""
+        if self.codes.dtype not in (np.uint8, np.uint16):
+            return None
+        return self._unpack(np.arange(256**self.codes.itemsize))
+
+    def _unpack(self, codes: NDArray[Any]) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            values: Floats = (codes * self.gain + self.offset).astype(np.float32, order="C")
+            values[values == np.inf] = NOT_OBSERVED
+            # Where a file gives both states one code, it stands for the dry sky that fills most of a scan.
+            for code, state in ((self.nodata, NOT_OBSERVED), (self.undetect, NO_ECHO)):
+                if code is not None:
+                    values[codes == float(code)] = state
+        return values
+
+
+@dataclass(frozen=True)
+class QualityLayer:
+    """What one step found out about each gate of a sweep."""
+
+    task: str
+    moment: Moment
+    arguments: str = ""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One turn of the antenna. Arrays are rays x gates; the rays divide the circle evenly, clockwise."""
+
+    elevation_deg: float
+    start: datetime
+    end: datetime
+    rays: int
+    gates: int
+    gate_length_m: float
+    moments: Mapping[str, Moment]
+    """By ODIM quantity. Holds only the quantities that the reader was asked for."""
+    range_start_m: float = 0.0
+    """The near edge of gate 0."""
+    azimuth_start_deg: float = 0.0
+    """The anticlockwise edge of ray 0, within half a ray of north."""
+    first_ray: int = 0
+    """The ray that was measured first. It tells the time of a ray, never its direction."""
+    malfunction: bool = False
+    quality: tuple[QualityLayer, ...] = ()
+
+    @property
+    def reflectivity(self) -> Moment | None:
+        return next((self.moments[name] for name in REFLECTIVITIES if name in self.moments), None)
+
+    @property
+    def range_end_m(self) -> float:
+        return self.range_start_m + self.gates * self.gate_length_m
+
+    @property
+    def ranges_m(self) -> NDArray[np.float64]:
+        """The slant range of each gate's centre."""
+        return self.range_start_m + (np.arange(self.gates, dtype=np.float64) + 0.5) * self.gate_length_m
+
+    @property
+    def azimuths_deg(self) -> NDArray[np.float64]:
+        """The direction of each ray's centre."""
+        return (self.azimuth_start_deg + (np.arange(self.rays, dtype=np.float64) + 0.5) * 360 / self.rays) % 360
+
+
+@dataclass(frozen=True)
+class Volume:
+    """The sweeps of one radar at one nominal time, or those of them that one file holds."""
+
+    site: Site
+    time: datetime
+    sweeps: tuple[Sweep, ...]
+    is_whole: bool = True
+    """False if further sweeps may follow in other files."""
+    has_noise: bool = False
+    """True if the receiver's noise is still in the reflectivity."""
+    notes: tuple[str, ...] = ()
+    """What the reader had to leave out or put right."""
