@@ -1,0 +1,1 @@
+"""Radar data in WMO FM 94 BUFR."""
