@@ -1,18 +1,43 @@
 """The settings of a site that say how its files are read."""
 
+from pathlib import Path
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
+from radard.formats.bufr.settings import BufrSettings
+from radard.formats.names import name_pattern
 from radard.formats.odim.settings import OdimSettings
+from radard.formats.raw.settings import RawSettings
+from radard.formats.wr10x.settings import Wr10xSettings
 from radard.model.options import AnyCase, Settings
+
+
+def _valid_pattern(text: str) -> str:
+    name_pattern(text)
+    return text
 
 
 class FeedSettings(Settings):
     format: Annotated[str | None, AnyCase] = Field(
-        None, description="The format of the files. Default: recognised by content."
+        None, description="The format of the files. Default: raw if the site has a `raw` table, else by content."
+    )
+    pattern: Annotated[str, Field(min_length=1), AfterValidator(_valid_pattern)] | None = Field(
+        None,
+        description='The names of the site\'s files, such as "elba_{time}_{elevation}*.raw", with * for any text. '
+        "Default: any name.",
     )
     rays: int | None = Field(
-        None, ge=8, le=7200, description="Rays to map each sweep onto. Default: as many as the sweep has in a turn."
+        None,
+        ge=8,
+        le=7200,
+        description="Rays to map each sweep onto. Default: as many as the sweep has in a turn; 360 for raw dumps.",
     )
     odim: OdimSettings = OdimSettings()
+    bufr: BufrSettings = BufrSettings()
+    wr10x: Wr10xSettings = Wr10xSettings()
+    raw: RawSettings | None = Field(None, description="The layout and constants of a site that sends raw dumps.")
+
+    def matches(self, path: Path) -> bool:
+        """Say whether the file's name fits the pattern. Without a pattern, every name does."""
+        return self.pattern is None or name_pattern(self.pattern).matches(path)

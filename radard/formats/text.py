@@ -1,0 +1,57 @@
+"""The one place that decodes the text files that people type or save."""
+
+import codecs
+
+from radard.model import InputError
+
+_MARKS = {
+    # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+_SAMPLE_BYTES = 512
+
+
+def decode(content: bytes) -> str:
+    """Return the text with LF line ends and no byte-order mark.
+
+    UTF-8, UTF-16 and UTF-32 are told by their bytes. Anything else is taken for Windows-1252, which
+    covers Latin-1; in a file of another code page, only the letters outside ASCII come out wrong.
+    """
+    if encoding := _wide_encoding(content):
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError as error:
+            raise InputError(f"the {encoding.upper()} text is cut short or damaged at byte {error.start}") from error
+    else:
+        text = _narrow_text(content.removeprefix(codecs.BOM_UTF8))
+    # DOS programs end a file with Ctrl-Z, and a second pass through one doubles the CR.
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def opening(content: bytes) -> str:
+    """Return the first characters of a file that may not be text at all, to recognise its format by."""
+    start = content[:_SAMPLE_BYTES]
+    return start.decode(_wide_encoding(start) or "utf-8", errors="replace").lstrip("\ufeff")
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in _MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero beside each ASCII letter.
+    start = content[:_SAMPLE_BYTES]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 16:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _narrow_text(content: bytes) -> str:
+    try:
+        return content.decode()
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")

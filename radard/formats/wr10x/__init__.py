@@ -1,0 +1,1 @@
+"""The `.z` files of the ELDES WR10X."""
