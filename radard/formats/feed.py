@@ -20,7 +20,8 @@ def _valid_pattern(text: str) -> str:
 
 class FeedSettings(Settings):
     format: Annotated[str | None, AnyCase] = Field(
-        None, description="The format of the files. Default: raw if the site has a `raw` table, else by content."
+        None,
+        description="The format of the files. Default: by content, and failing that raw if there is a `raw` table.",
     )
     pattern: Annotated[str, Field(min_length=1), AfterValidator(_valid_pattern)] | None = Field(
         None,
@@ -41,3 +42,8 @@ class FeedSettings(Settings):
     def matches(self, path: Path) -> bool:
         """Say whether the file's name fits the pattern. Without a pattern, every name does."""
         return self.pattern is None or name_pattern(self.pattern).matches(path)
+
+    @property
+    def gas_loss_db_per_km(self) -> float:
+        """The one-way attenuation by gases that the reader makes up for, and so also adds to the noise."""
+        return self.raw.gas_loss_db_per_km if self.raw else 0.0

@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from pathlib import Path
 
+from radard.formats.times import plausible
 from radard.formats.wrapping import bare_path
 from radard.model import InputError
 
@@ -60,9 +61,9 @@ class NamePattern:
     def _time(self, text: str) -> datetime:
         try:
             if self._time_format:
-                return datetime.strptime(text, self._time_format).replace(tzinfo=UTC)
+                return plausible(datetime.strptime(text, self._time_format).replace(tzinfo=UTC))
             digits = re.sub(r"\D", "", text).ljust(14, "0")
-            return datetime.fromisoformat(f"{digits[:8]}T{digits[8:]}Z")
+            return plausible(datetime.fromisoformat(f"{digits[:8]}T{digits[8:]}Z"))
         except ValueError as error:
             raise InputError(f"{text} in its name is no valid date and time") from error
 

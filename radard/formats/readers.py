@@ -1,15 +1,25 @@
 """The table of input formats. A format is a module with the two functions of `Reader`."""
 
 import importlib
+from pathlib import Path
 from typing import Protocol, cast
 
 from radard.formats.request import Request
+from radard.formats.wrapping import bare_path
 from radard.model import InputError, Observation
 
 READERS = {
+    "wr10x": "radard.formats.wr10x.reader",
+    "lawr": "radard.formats.lawr.reader",
+    "vendor": "radard.formats.vendor.reader",
     "odim": "radard.formats.odim.reader",
+    "bufr": "radard.formats.bufr.reader",
+    "raw": "radard.formats.raw.reader",
 }
 """In the order in which they are asked. They are imported on first use, so that decoders start quickly."""
+
+_COMPANION_NAMES = ("dataacq.xml",)
+_COMPANION_SUFFIXES = (".scan",)
 
 
 class Reader(Protocol):
@@ -27,7 +37,15 @@ def read(request: Request) -> tuple[str, Observation]:
     name = request.feed.format or next((name for name in READERS if _reader(name).recognises(request)), None)
     if name is None:
         raise InputError(f"its content is in none of the known formats ({', '.join(READERS)})")
+    if name not in READERS:
+        raise InputError(f"the site's format, {name!r}, is none of {', '.join(READERS)}")
     return name, _reader(name).read(request)
+
+
+def is_companion(path: Path) -> bool:
+    """Say whether the file belongs to a feed but holds no scan, like a WR10X's acquisition settings."""
+    path = bare_path(path)
+    return path.name.lower() in _COMPANION_NAMES or path.suffix.lower() in _COMPANION_SUFFIXES
 
 
 def _reader(name: str) -> Reader:

@@ -33,7 +33,7 @@ class RawSettings(Settings):
     prf_hz: float = Field(800, ge=1, le=100_000, description="Pulses a second, which give the duration of a sweep.")
 
     mds_dbm: float = Field(-120, ge=-200, le=0, description="The minimum detectable signal: the power at count 0.")
-    slope_counts_per_db: float = Field(2.5, ge=0.5, le=100, description="Counts for each dB of received power.")
+    slope_counts_per_db: float = Field(2.5, ge=1, le=1000, description="Counts for each dB of received power.")
     frequency_mhz: float = Field(9410, ge=1000, le=100_000, description="The transmitted frequency.")
     peak_power_kw: float = Field(10, ge=0.001, le=10_000, description="The transmitted peak power.")
     pulse_length_us: float = Field(0.6, ge=0.001, le=1000, description="The duration of a pulse.")
@@ -49,10 +49,11 @@ class RawSettings(Settings):
     gas_loss_db_per_km: float = Field(0.00835, ge=0, le=0.2, description="Attenuation by gases, one way.")
 
     interference_db: float = Field(
-        2.5,
+        10,
         ge=0,
         le=200,
-        description="A pulse this far above both the one before and the one after is left out; 0 keeps every pulse.",
+        description="A pulse this far above both the one before and the one after is left out; 0 keeps every pulse. "
+        "Lengfeld's 2.5 also takes the peaks of rain, which then reads up to 1.3 dB low.",
     )
     reduction: Annotated[Literal["mean", "mode"], AnyCase] = Field(
         "mean", description="A cell's value: the mean of its pulses' linear power, or their most frequent count."

@@ -1,0 +1,1 @@
+"""The local area weather radars (LAWR) of the University of Hamburg."""

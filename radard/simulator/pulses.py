@@ -1,0 +1,63 @@
+"""What a logarithmic receiver with an 8-bit converter makes of a field, pulse by pulse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radard.model import Bytes, Floats
+
+_INTERFERENCE_DB = (20, 50)
+"""Above the noise."""
+
+
+@dataclass(frozen=True)
+class Receiver:
+    mds_dbz_at_1km: float
+    """The reflectivity at 1 km whose echo has the power of count 0. It sums up the radar equation."""
+    slope_counts_per_db: float = 2.5
+    noise_db: float = 10.0
+    """The mean noise power above that of count 0; -inf for none."""
+    gas_loss_db_per_km: float = 0.00835
+    """One way. It is already in `mds_dbz_at_1km` for the first kilometre."""
+
+    def mds_dbz(self, ranges_m: NDArray[np.float64]) -> Floats:
+        ranges_km = ranges_m / 1000
+        spreading_db = 20 * np.log10(ranges_km) + 2 * self.gas_loss_db_per_km * (ranges_km - 1)
+        return (self.mds_dbz_at_1km + spreading_db).astype(np.float32)
+
+
+def simulate_counts(
+    dbz: Floats,
+    ranges_m: NDArray[np.float64],
+    receiver: Receiver,
+    pulses: int,
+    random: np.random.Generator,
+    clutter_dbz: Floats | None = None,
+    interference_share: float = 0.0,
+) -> Bytes:
+    """Return the counts of one turn, pulses x gates, clockwise from the field's first ray.
+
+    The fields are rays x gates, with -inf or NaN for nothing. Rain and noise fade independently from pulse
+    to pulse, with exponentially distributed power; steady clutter beside them makes that a Rice
+    distribution. Interference strikes the given share of the pulses along their whole length, and never
+    two in a row.
+    """
+    rays = ((np.arange(pulses) + 0.5) * len(dbz) / pulses).astype(np.intp)
+    mds_dbz = receiver.mds_dbz(ranges_m)
+    power = (_power(dbz - mds_dbz) + np.float32(10 ** (receiver.noise_db / 10)))[rays]
+    power *= random.standard_exponential(power.shape, np.float32)
+    if clutter_dbz is not None:
+        steady = _power(clutter_dbz - mds_dbz)[rays]
+        cluttered = steady > 0
+        phases = random.uniform(0, 2 * np.pi, np.count_nonzero(cluttered))
+        power[cluttered] = np.abs(np.sqrt(steady[cluttered]) + np.sqrt(power[cluttered]) * np.exp(1j * phases)) ** 2
+    struck = 2 * np.flatnonzero(random.random(pulses // 2) < 2 * interference_share)
+    strengths_db = max(receiver.noise_db, 0) + random.uniform(*_INTERFERENCE_DB, (len(struck), 1))
+    power[struck] += 10 ** (strengths_db / 10)
+    counts = np.log10(np.maximum(power, 1)) * np.float32(10 * receiver.slope_counts_per_db)
+    return np.minimum(np.rint(counts), 255).astype(np.uint8)
+
+
+def _power(level_db: Floats) -> Floats:
+    return np.where(np.isnan(level_db), 0, 10 ** (level_db / 10)).astype(np.float32)
