@@ -1,0 +1,192 @@
+"""Write ODIM BUFR volumes and composites: edition 4, with OPERA's table 9.
+
+What the standard sequences cannot hold is written with BUFR's operators, never rounded: a general decoder reads
+such a message rightly, and one that knows only the plain sequence refuses it instead of misplacing it.
+"""
+
+import dataclasses
+import json
+import math
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import pyproj
+
+from radard.formats.bufr.catalogue import Catalogue, Origin
+from radard.formats.bufr.encoder import Value, encode, substitute
+from radard.formats.bufr.odim_composite import RAIN_QUANTITIES
+from radard.formats.bufr.odim_values import array_values, fits_identifier, how_values, identifier_values, time_values
+from radard.formats.bufr.sections import assemble
+from radard.geometry.projection import corners
+from radard.model import NO_ECHO, Image, Provenance, RadardError, Site, Sweep, Volume
+
+_OPERA = Origin(centre=247, subcentre=0, master_version=16, local_version=9)
+_SAYS_NOTHING = re.compile(r" \+(no_defs|type=crs|units=m|[xy]_0=0|towgs84=0(,0)*)(?!\S)")
+_LOWEST_RANGE_START_MM = -(1 << 24)
+
+Changes = dict[int, list[int]]
+"""The descriptors that stand in for an element that is too narrow."""
+
+
+def write_volume(path: Path, volume: Volume, provenance: Provenance) -> None:
+    try:
+        path.write_bytes(_volume_messages(volume, provenance))
+    except OverflowError as error:
+        raise RadardError(f"the volume cannot be written as BUFR: {error}") from error
+
+
+def write_image(path: Path, image: Image, provenance: Provenance) -> None:
+    grid, projection = image.grid, _proj_string(image.grid.crs)
+    changes = _text_changes(
+        {29_205: [projection], 30_199: [image.kind.odim_product], 30_200: [image.kind.odim_quantity]}
+    )
+    if grid.cell_width_m % 10 or grid.cell_height_m % 10:
+        changes |= {descriptor: _in_millimetres(descriptor, 4, 12) for descriptor in (5033, 6033)}
+    try:
+        path.write_bytes(
+            _message([3_21_208], changes, _image_values(image, projection, provenance), provenance.time, 0)
+        )
+    except OverflowError as error:
+        raise RadardError(f"the image cannot be written as BUFR: {error}") from error
+
+
+def _message(descriptors: list[int], changes: Changes, values: Iterator[Value], time: datetime, kind: int) -> bytes:
+    catalogue = Catalogue(_OPERA)
+    descriptors = substitute(descriptors, changes, catalogue)
+    return assemble(_OPERA, kind, time, descriptors, encode(descriptors, values, catalogue))
+
+
+def _in_millimetres(descriptor: int, digits: int, bits: int) -> list[int]:
+    return [2_01_128 + bits, 2_02_128 + digits, descriptor, 2_02_000, 2_01_000]
+
+
+def _text_changes(texts: Mapping[int, Sequence[str]]) -> Changes:
+    room = {29_205: 100, 30_199: 6, 30_200: 6}
+    needed = {descriptor: min(max(map(len, found), default=0), 255) for descriptor, found in texts.items()}
+    return {key: [2_08_000 + size, key, 2_08_000] for key, size in needed.items() if size > room[key]}
+
+
+def _volume_messages(volume: Volume, provenance: Provenance) -> bytes:
+    """Return one message, or several with some sweeps each if one cannot hold them all."""
+    sweeps = volume.sweeps
+    changes = _text_changes({30_200: [quantity for sweep in sweeps for quantity in sweep.moments]})
+    if any(sweep.gate_length_m % 1 or sweep.gate_length_m > 16_382 for sweep in sweeps):
+        changes[21_023] = _in_millimetres(21_023, 3, 12)
+    if is_start_wide := any(not 0 <= sweep.range_start_m <= 1638.2 for sweep in sweeps):
+        changes[21_022] = [2_03_026, 21_022, 2_03_255, *_in_millimetres(21_022, 2, 12), 2_03_000]
+    if any(max(sweep.rays, sweep.gates) > 4094 for sweep in sweeps):
+        changes |= {descriptor: [2_01_132, descriptor, 2_01_000] for descriptor in (30_033, 30_034)}
+    try:
+        values = _volume_values(volume, provenance, is_start_wide)
+        return _message([3_21_204, 3_01_031, 3_21_207], changes, values, volume.time, 2)
+    except OverflowError:
+        if len(sweeps) < 2:
+            raise
+    halves = sweeps[: len(sweeps) // 2], sweeps[len(sweeps) // 2 :]
+    return b"".join(_volume_messages(dataclasses.replace(volume, sweeps=half), provenance) for half in halves)
+
+
+def _volume_values(volume: Volume, provenance: Provenance, is_start_wide: bool) -> Iterator[Value]:
+    site = volume.site
+    wmo = site.identifiers.get("WMO", "")
+    number = int(wmo) if re.fullmatch("[0-9]{5}", wmo) else 0
+    yield from identifier_values([pair for pair in site.identifiers.items() if not number or pair[0] != "WMO"])
+    yield from (*divmod(number, 1000), 0, *volume.time.utctimetuple()[:5])
+    yield from (site.latitude, _longitude(site.longitude), site.altitude_m)
+    yield from how_values(_how(provenance) | _site_how(site) | {"has_noise": "True" if volume.has_noise else None})
+    yield len(volume.sweeps)
+    for sweep in volume.sweeps:
+        yield from _sweep_values(sweep, is_start_wide)
+
+
+def _sweep_values(sweep: Sweep, is_start_wide: bool) -> Iterator[Value]:
+    is_late_ray = sweep.first_ray > 655
+    yield from how_values(
+        {
+            "astart": sweep.azimuth_start_deg or None,
+            "a1gate": sweep.first_ray if is_late_ray else None,
+            "malfunc": "True" if sweep.malfunction else None,
+        }
+    )
+    yield from time_values(sweep.start, sweep.end)
+    yield from ("SCAN", sweep.elevation_deg, sweep.gates, sweep.gate_length_m)
+    if is_start_wide:
+        yield _LOWEST_RANGE_START_MM
+    yield from (sweep.range_start_m, sweep.rays, 0 if is_late_ray else sweep.first_ray)
+    yield len(sweep.moments) + len(sweep.quality)
+    for quantity, moment in sweep.moments.items():
+        yield from (*how_values({}), quantity, *array_values(moment.values()))
+    for layer in sweep.quality:
+        yield from how_values({"task": layer.task, "task_args": layer.arguments})
+        yield from ("QIND", *array_values(layer.moment.values()))
+
+
+def _image_values(image: Image, projection: str, provenance: Provenance) -> Iterator[Value]:
+    grid, kind, outer = image.grid, image.kind, corners(image.grid)
+    if not np.isfinite(list(outer.values())).all():
+        raise OverflowError("the corners of its grid are not on the earth")
+    how = _how(provenance) | {
+        "kind": _compact(dataclasses.asdict(kind)),
+        "legend": _compact(dict(image.legend)) if image.legend else None,
+        "crs": None if grid.crs == projection or len(grid.crs) > 1500 else grid.crs,
+        "west": grid.west,
+        "north": grid.north,
+    }
+    producer = [("ORG", str(provenance.centre))]
+    if provenance.method is None and len(provenance.sites) == 1:
+        site = provenance.sites[0]
+        how |= _site_how(site) | {"lat": site.latitude, "lon": site.longitude, "height": site.altitude_m}
+        producer = list(site.identifiers.items())
+    else:
+        how |= {"site": provenance.network, "camethod": provenance.method}
+    yield from (*how_values(how), *time_values(provenance.time), *identifier_values(producer))
+    yield from (projection, grid.cell_width_m, grid.cell_height_m, grid.columns, grid.rows)
+    for longitude, latitude in (outer[name] for name in ("UL", "UR", "LR", "LL")):
+        yield from (latitude, _longitude(longitude))
+    yield from identifier_values([("NOD", site.identifiers.get("NOD", site.id)) for site in provenance.sites])
+    yield len(image.values)
+    for band, values in enumerate(image.values):
+        name, parameter = [*image.band_names[band:], None][0], [*image.band_parameters[band:], None][0]
+        yield from how_values({"band": name, "prodpar": parameter})
+        yield from (*time_values(provenance.start, provenance.end), kind.odim_product, kind.odim_quantity)
+        is_rain = kind.odim_quantity in RAIN_QUANTITIES
+        yield from array_values(np.where(values == 0, NO_ECHO, values) if is_rain else values)
+
+
+def _how(provenance: Provenance) -> dict[str, float | str | None]:
+    """Names of more than 16 characters have no room."""
+    parameters = {name: value for name, value in sorted(provenance.parameters.items()) if fits_identifier("", name)}
+    return {"software": "radard", **parameters}
+
+
+def _site_how(site: Site) -> dict[str, float | str | None]:
+    return {
+        "site": site.id,
+        "source": ",".join(":".join(pair) for pair in site.identifiers.items() if not fits_identifier(*pair)),
+        "wavelength": site.wavelength_cm,
+        "beamwidth": site.beam_width_deg,
+        "antspeed": site.antenna_speed_deg_s,
+    }
+
+
+def _proj_string(crs: str) -> str:
+    """Return the projection as partners read it. `how/crs` keeps what a PROJ string loses."""
+    if crs.startswith("+") and len(crs) <= 100 and crs.isascii():
+        return crs
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        try:
+            return _SAYS_NOTHING.sub("", pyproj.CRS(crs).to_proj4())
+        except pyproj.exceptions.CRSError as error:
+            raise RadardError(f"the image cannot be written as BUFR: {crs!r} has no PROJ string") from error
+
+
+def _longitude(degrees: float) -> float:
+    return math.remainder(degrees, 360)
+
+
+def _compact(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"))
