@@ -32,8 +32,8 @@ def read_classed_image(record: Record, runs: Runs, request: Request, budget: Bud
     crs = coded_crs(record, centre.latitude, centre.longitude)
     grid = grid_from_corners(record, crs, record.number(29_195), record.number(29_196))
     kind, table = _meaning(record, runs)
-    if not request.wants(kind.odim_quantity):
-        return ImageSet(site, record.time(), ())
+    if request.quantities == frozenset():
+        return ImageSet(site, record.time(), (Image(kind, grid, np.empty((0, *grid.shape), np.float32)),))
     budget.array(*grid.shape)
     return ImageSet(site, record.time(), (Image(kind, grid, table[runs.codes(*grid.shape)][None]),))
 

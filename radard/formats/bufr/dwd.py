@@ -49,7 +49,7 @@ def read_dwd_sweep(record: Record, request: Request, budget: Budget) -> Volume |
         budget.array(sweep.rays, sweep.gates)
         codes = np.concatenate([array.codes(1, sweep.gates) for array in arrays])
         moments[quantity] = as_moment(codes, element, undetect=0 if quantity == "DBZH" else None)
-    # A ray's azimuth is where it starts: they fall on whole degrees, like startazA in DWD's ODIM files.
+    # The azimuths fall just after whole degrees, so they are taken as where each ray starts.
     centres = azimuths + record.required("the azimuth step", 21_202) / 2
     site = read_site(record, {"PLC": name} if (name := record.text(1018)) else {})
     sweep = filled(sweep, moments, request, centres)

@@ -46,9 +46,10 @@ def _merge_sweeps(volumes: Sequence[Volume]) -> tuple[Sweep, ...]:
 
 def _is_same_turn(one: Sweep, other: Sweep) -> bool:
     """Say whether two messages hold different quantities of one sweep, perhaps with rays of twice the width."""
-    fields = ("elevation_deg", "end", "gates", "gate_length_m", "range_start_m", "azimuth_start_deg")
+    fields = ("elevation_deg", "end", "gates", "gate_length_m", "range_start_m")
     fewer, more = sorted((one.rays, other.rays))
     is_alike = all(getattr(one, name) == getattr(other, name) for name in fields)
+    is_alike &= abs(one.azimuth_start_deg - other.azimuth_start_deg) <= 180 / more + 1e-9
     return is_alike and more in (fewer, 2 * fewer) and not one.moments.keys() & other.moments.keys()
 
 

@@ -43,7 +43,7 @@ def read_meteo_france(record: Record, subcategory: int, request: Request, budget
 
 
 def _read_sweep(record: Record, pixels: Block | Runs, quantity: str, request: Request, budget: Budget) -> Volume:
-    """Row 0 starts at north and the rows run clockwise, wherever the antenna started."""
+    """Row 0 is centred on north, as in Météo-France's ODIM files, wherever the antenna started."""
     end, duration_s = record.time(), record.number(4026)
     tilts = record.turns(2135)
     if len(tilts) > 1:
@@ -57,10 +57,11 @@ def _read_sweep(record: Record, pixels: Block | Runs, quantity: str, request: Re
         gates=int(record.required("the number of gates", 30_021)),
         gate_length_m=record.required("the gate length", 55_233),
         moments={},
-        first_ray=int(first_deg / 360 * rays) if 0 <= first_deg < 360 else 0,
     )
     check_sweep(sweep)
     check_full_turn(rays, record.number(5196), 0.01)
+    first_ray = int(first_deg / 360 * rays + 0.5) % rays if 0 <= first_deg <= 360 else 0
+    sweep = replace(sweep, azimuth_start_deg=-180 / rays, first_ray=first_ray)
     moments = {}
     if request.wants(quantity):
         budget.array(rays, sweep.gates)
@@ -94,8 +95,8 @@ def _read_image(record: Record, pixels: Block | Runs, request: Request, budget: 
     grid = _mosaic_grid(record) if is_mosaic else _local_grid(record, site)
     element = pixels.element
     kind = RAIN_TOTAL if element.descriptor == 13_011 else REFLECTIVITY_MAXIMUM
-    if not request.wants(kind.odim_quantity):
-        return ImageSet(site, record.time(), ())
+    if request.quantities == frozenset():
+        return ImageSet(site, record.time(), (Image(kind, grid, np.empty((0, *grid.shape), np.float32)),))
     budget.array(*grid.shape)
     codes = pixels.codes(*grid.shape)
     if kind == RAIN_TOTAL:

@@ -39,10 +39,12 @@ def read_odim_composite(record: Record, request: Request, budget: Budget) -> Ima
     if not layers or not bands:
         found = ", ".join(map(quantity_of, layers)) or "nothing"
         raise InputError(f"it holds {found}, and no reflectivity, rain or quality")
+    is_for_headers = request.quantities == frozenset()
     images = tuple(
-        _read_image(kind, grid, members, how, budget)
+        Image(kind, grid, np.empty((0, *grid.shape), np.float32))
+        if is_for_headers
+        else _read_image(kind, grid, members, how, budget)
         for kind, members in bands.items()
-        if request.wants(kind.odim_quantity) or request.wants(quantity_of(members[0]))
     )
     site = read_odim_site(record, None)
     latitude, longitude = how.within("lat", -90, 90), how.within("lon", -360, 360)
@@ -54,7 +56,8 @@ def read_odim_composite(record: Record, request: Request, budget: Budget) -> Ima
 def _read_image(kind: ImageKind, grid: Grid, layers: list[Record], how: How, budget: Budget) -> Image:
     values = np.stack([read_values(layer, *grid.shape, budget) for layer in layers])
     if kind.odim_quantity in RAIN_QUANTITIES or kind == QUALITY:
-        values[values == NO_ECHO] = NOT_OBSERVED if kind == QUALITY else 0
+        values[values == NO_ECHO] = 0
+        values[values < 0] = NOT_OBSERVED
     hows = [How(layer) for layer in layers]
     names = tuple(band.text("band") for band in hows if band.text("band"))
     parameters = tuple(band.number("prodpar") for band in hows if band.text("prodpar"))

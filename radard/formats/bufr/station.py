@@ -22,9 +22,12 @@ def read_site(record: Record, identifiers: Mapping[str, str], position: int | No
         )
     if latitude == longitude == 0 or not (abs(latitude) <= 90 and abs(longitude) <= 360):
         latitude = longitude = math.nan
+    name = name_from(identifiers)
+    if position is None:
+        name = f"org{identifiers['ORG']}" if "ORG" in identifiers else "mosaic"
     frequency, beam_width, speed = record.number(2121), record.number(2106), record.number(2109)
     return Site(
-        id=name_from(identifiers),
+        id=name,
         latitude=latitude,
         longitude=longitude,
         altitude_m=record.number(7001, 7002),

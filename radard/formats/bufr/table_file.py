@@ -35,8 +35,12 @@ def read_table(path: Path) -> dict[int, Entry]:
             entries[head], sequence = _element(head, cells[3:]) or fault, None
         elif head is not None:
             entries[head], sequence = fault if member is None else (member,), head
-        elif sequence and not any(cells[:3]) and any(cells[3:6]) and isinstance(members := entries[sequence], tuple):
-            entries[sequence] = fault if member is None else (*members, member)
+        elif sequence and isinstance(members := entries[sequence], tuple):
+            if not any(cells[:3]) and any(cells[3:6]):
+                entries[sequence] = fault if member is None else (*members, member)
+            elif member is not None and not cells[0].startswith("#"):
+                # A garbled row may be a member, or the head of the rows below. Neither may pass unseen.
+                entries[sequence] = fault
     return entries
 
 

@@ -1,3 +1,5 @@
+from importlib.resources import files
+
 import pytest
 
 from radard.formats.bufr.catalogue import Catalogue, Origin
@@ -34,9 +36,7 @@ def test_an_unknown_descriptor_is_named_with_centre_and_version_until_its_table_
     content[13], content[22] = 80, 3
     with pytest.raises(InputError, match=r"3 01 194 is unknown for centre 80, local table version 3.*localtabd_80_3"):
         samples.read(bytes(content))
-    (tmp_path / "localtabb_80_3.csv").write_bytes(
-        (samples.Path(samples.reader.__file__).parent / "tables" / "opera.csv").read_bytes()
-    )
+    (tmp_path / "localtabb_80_3.csv").write_bytes((files("radard.formats.bufr") / "tables" / "opera.csv").read_bytes())
     assert samples.read(bytes(content), bufr={"tables": tmp_path}).images[0].values[0, 1, 0] == -31
 
 
@@ -64,6 +64,12 @@ def test_a_garbled_row_matters_only_when_it_is_used_and_can_be_put_right(tmp_pat
         Catalogue(ORIGIN, tmp_path)[21_192]
     path.write_text(ELEMENTS)
     assert Catalogue(ORIGIN, tmp_path)[21_192].width == 11
+
+
+def test_the_members_below_a_garbled_head_do_not_join_the_sequence_above(tmp_path):
+    (tmp_path / "localtabd_80_3.csv").write_text(SEQUENCES.replace("3;21;241", "3;2l;241") + ";;;0;01;200\n")
+    with pytest.raises(InputError, match="garbled in line 5"):
+        Catalogue(ORIGIN, tmp_path)[3_21_240]
 
 
 def test_a_missing_folder_and_a_sequence_that_holds_itself(tmp_path):

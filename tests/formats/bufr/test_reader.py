@@ -75,8 +75,8 @@ def test_corners_at_pixel_centres_give_the_same_grid():
 def test_composite_layers_get_their_kinds_and_states():
     images = read(composite(codes=(4, 20, 21, NAN, 99)))
     assert [image.kind for image in images.images] == [REFLECTIVITY_MAXIMUM, RAIN_RATE, RAIN_TOTAL, QUALITY]
-    assert_array_equal([image.values[0, 0, :2] for image in images.images], [[DRY, NAN], [0, NAN], [0, NAN], [NAN] * 2])
-    assert not images.site.is_placed
+    assert_array_equal([image.values[0, 0, :2] for image in images.images], [[DRY, NAN], [0, NAN], [0, NAN], [0, NAN]])
+    assert (images.site.id, images.site.is_placed) == ("org247", False)
 
 
 @pytest.mark.parametrize("ending", ["+a=6371.0 +b=6371", "+R=6371000 +units=km"])
@@ -96,6 +96,7 @@ def test_french_quantities_join_into_one_sweep():
     volume = read(french(CODES) + french([[0, 0]] * 2, 10) + french([[120, 255], [0, 1]], 5))
     [sweep] = volume.sweeps
     assert (volume.is_whole, volume.site.identifiers, volume.site.altitude_m) == (False, {"WMO": "07774"}, 60)
+    assert (sweep.azimuths_deg.tolist(), sweep.first_ray) == ([0, 90, 180, 270], 2)
     assert_array_equal(sweep.moments["DBZH"].values(), [[DRY, -9.5], [34.5, 68.5], [NAN, 0.5], [DRY, DRY]])
     assert_array_equal(sweep.moments["VRADH"].values(), [[0, NAN], [0, NAN], [-60, -59.5], [-60, -59.5]])
 
@@ -121,7 +122,8 @@ def test_german_rays_are_placed_by_their_azimuth():
 
 def test_the_request_chooses_quantities_and_rays():
     assert read(french(CODES), frozenset()).sweeps[0].moments == {}
-    assert read(classed_image(), frozenset()).images == ()
+    for content in (classed_image(), composite(), samples.french_mosaic()):
+        assert [len(read(content, wanted).images[0].values) for wanted in (frozenset(), frozenset({"TH"}))] == [0, 1]
     assert read(french(CODES), rays=12).sweeps[0].reflectivity.codes.shape == (12, 2)
 
 

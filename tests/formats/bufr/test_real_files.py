@@ -109,10 +109,11 @@ def test_a_volume_equals_its_hdf5_twin(contents, real_data):
 
 def test_odim_composite(contents, expected):
     layers = records(contents[COMPOSITE])[0].turns(30_197)
-    for image, layer, reference in zip(
-        read(contents[COMPOSITE]).images, layers, expected[COMPOSITE][0]["layers"], strict=True
-    ):
-        assert_doubles(layer, image.values[0], reference)
+    (dbz, quality), references = read(contents[COMPOSITE]).images, expected[COMPOSITE][0]["layers"]
+    assert_doubles(layers[0], dbz.values[0], references[0])
+    is_undetect = inflate(layers[1], *dbz.grid.shape, Budget()) < 0
+    assert not quality.values[0, is_undetect].any()
+    assert_doubles(layers[1], np.where(is_undetect, np.nan, quality.values[0]), references[1])
 
 
 @pytest.mark.parametrize("name", CLASSED)
