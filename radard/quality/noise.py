@@ -7,9 +7,9 @@ The paper needs a first guess and a dry tenth of the scan. Here the floor is kno
 
 from collections.abc import Sequence
 from statistics import NormalDist, median
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from radard.model import NO_ECHO, Floats, Sweep
@@ -17,10 +17,13 @@ from radard.model.options import Settings
 
 _RINGS = 16
 _MIN_RING_GATES = 50
-_FLOOR_RINGS = 3
-"""Even the outermost three span 1.2 dB of r^2, which tells flat power from flat reflectivity."""
-_FLAT_DB = 0.4
+_MIN_RINGS = 3
+_FLAT_DB = 0.35
+"""Even the outermost three rings span 1.2 dB of r^2, so this tells flat power from flat reflectivity."""
+_LONG_DB = 4
 _FIT_TOLERANCE_DB = 0.15
+_EVEN_DB = 0.5
+"""How far the middle of a ring may lie above its weakest rain. In patchier rain a fit goes astray."""
 _MIN_NOISE_SHARE = 0.1
 """Of the power in the outermost ring, for a fit beneath rain to be believed."""
 _MARGIN_IN_DEVIATIONS = 3.5
@@ -31,9 +34,19 @@ _MEDIAN_STEP_IN_DEVIATIONS = 0.954
 class NoiseSettings(Settings):
     percentile: float = Field(10, ge=1, le=50, description="The percentile of power at which to look for the floor.")
     scans: int = Field(10, ge=1, le=1000, description="The level in use is the median of this many latest estimates.")
+    highest_dbz: float = Field(
+        6, ge=-100, le=100, description="A level above this, in dBZ at 1 km, is taken for rain and not believed."
+    )
     margin_db: float = Field(
         1, ge=0, le=20, description="An echo must exceed the noise by this much, and by more where the noise scatters."
     )
+
+
+class _Ring(NamedTuple):
+    power: Floats
+    ordered: Floats
+    """The observed gates' power, weakest first."""
+    gain_db: Floats
 
 
 def estimate_noise(sweep: Sweep, dbz: Floats, settings: NoiseSettings, gas_loss_db_per_km: float = 0) -> float | None:
@@ -43,17 +56,18 @@ def estimate_noise(sweep: Sweep, dbz: Floats, settings: NoiseSettings, gas_loss_
     """
     gain_db = _range_gain_db(sweep, gas_loss_db_per_km)
     power = dbz - gain_db
-    spans = np.array_split(np.flatnonzero(sweep.ranges_m > 0), _RINGS)
-    spans = [span for span in spans if np.count_nonzero(~np.isnan(power[:, span])) >= _MIN_RING_GATES]
-    if len(spans) < _FLOOR_RINGS:
+    rings = []
+    for span in np.array_split(np.flatnonzero(sweep.ranges_m > 0), _RINGS):
+        block = power[:, span]
+        if len(ordered := np.sort(block[~np.isnan(block)])) >= _MIN_RING_GATES:
+            rings.append(_Ring(block, ordered, gain_db[span]))
+    if len(rings) < _MIN_RINGS:
         return None
-    blocks = [power[:, span[0] : span[-1] + 1] for span in spans]
-    rings = [np.sort(block[~np.isnan(block)]) for block in blocks]
-    # The second try finds a dry sector that is narrower than the percentile.
-    for share in (settings.percentile / 100, settings.percentile / 500):
-        if (level := _bare_floor(blocks, rings, share)) is not None:
-            return level
-    return _floor_beneath_rain(blocks, [gain_db[span] for span in spans], settings.percentile / 100)
+    share = settings.percentile / 100
+    # The last try finds a dry sector that is narrower than the percentile.
+    tries = ((_bare_floor, share), (_floor_beneath_rain, share), (_bare_floor, share / 5))
+    levels = (find(rings, share) for find, share in tries)
+    return next((level for level in levels if level is not None and level <= settings.highest_dbz), None)
 
 
 def running_level(estimate: float | None, earlier: Sequence[float], settings: NoiseSettings) -> float | None:
@@ -81,7 +95,7 @@ def subtract_noise(
 
 def _range_gain_db(sweep: Sweep, gas_loss_db_per_km: float) -> Floats:
     ranges_km = np.maximum(sweep.ranges_m, 1) / 1000
-    return (20 * np.log10(ranges_km) + 2 * gas_loss_db_per_km * (ranges_km - 1)).astype(np.float32)
+    return np.asarray(20 * np.log10(ranges_km) + 2 * gas_loss_db_per_km * (ranges_km - 1), np.float32)
 
 
 def _scatter_db(power: Floats, below: float) -> float:
@@ -99,20 +113,21 @@ def _quantile(ordered: Floats, share: float) -> float:
     return float(ordered[int(share * len(ordered))])
 
 
-def _bare_floor(blocks: list[Floats], rings: list[Floats], share: float) -> float | None:
-    """Return the level of the weakest gates, if they have one power in several rings and crowd together as noise."""
-    lows = np.array([_quantile(ring, share) for ring in rings])
+def _bare_floor(rings: list[_Ring], share: float) -> float | None:
+    """Return the level of the weakest gates, if they keep one power while r^2 grows, and crowd together as noise."""
+    lows = np.array([_quantile(ring.ordered, share) for ring in rings])
     if not np.isfinite(lows.min()):
         return None
-    weakest = np.argsort(lows)[:_FLOOR_RINGS]
-    level = float(lows[weakest].mean())
-    scatter_db = _scatter_db(np.hstack([blocks[ring] for ring in np.sort(weakest)]), below=level + 1)
-    on_floor = np.flatnonzero(lows <= lows.min() + _FLAT_DB + scatter_db / 4)
-    if len(on_floor) < _FLOOR_RINGS:
+    floor = [ring for ring, low in zip(rings, lows, strict=True) if low <= lows.min() + _FLAT_DB]
+    if len(floor) < _MIN_RINGS:
         return None
-    gates = np.sort(np.concatenate([rings[ring] for ring in on_floor]))
-    # The weakest rain can be flat over a few rings by chance, but it trails off downwards; noise has a hard edge.
-    if _quantile(gates, share) - _quantile(gates, share / 10) > 2.5 * scatter_db + 0.1:
+    gates = np.sort(np.concatenate([ring.ordered for ring in floor]))
+    level = _quantile(gates, share)
+    scatter_db = _scatter_db(np.hstack([ring.power for ring in floor]), below=level + 1)
+    # The weakest rain can be flat over some rings by chance, but it trails off downwards; noise has a hard
+    # edge. The shorter the flat stretch, the harder that edge must be.
+    is_long = floor[-1].gain_db.mean() - floor[0].gain_db.mean() >= _LONG_DB
+    if level - _quantile(gates, share / 10) > (1.8 if is_long else 1.1) * scatter_db + 0.02:
         return None
     # A percentile lies in the noise's lower tail. Climb from there to the middle of the crowd.
     reach_db = 2 * scatter_db + 0.01
@@ -122,16 +137,19 @@ def _bare_floor(blocks: list[Floats], rings: list[Floats], share: float) -> floa
     return level
 
 
-def _floor_beneath_rain(blocks: list[Floats], gains_db: list[Floats], share: float) -> float | None:
+def _floor_beneath_rain(rings: list[_Ring], share: float) -> float | None:
     """Fit Z = rain + noise r^2 to the weakest gates of each ring. It holds where widespread rain is even."""
     # The inner rings hold clutter and next to no noise.
-    outer = slice(len(blocks) // 4, None)
-    fields = [block + gain for block, gain in zip(blocks[outer], gains_db[outer], strict=True)]
-    lows = np.array([_quantile(np.sort(field[~np.isnan(field)]), share) for field in fields])
-    if not (np.abs(lows) < 200).all():
+    rings = rings[len(rings) // 4 :]
+    fields = [ring.power + ring.gain_db for ring in rings]
+    ordered = [np.sort(field[~np.isnan(field)]) for field in fields]
+    lows, middles = (np.array([_quantile(ring, at) for ring in ordered]) for at in (share, 0.5))
+    if not (np.abs([lows, middles]) < 200).all():
         return None
     lows -= NormalDist().inv_cdf(share) * _scatter_db(np.hstack(fields), below=np.inf)
-    gains: NDArray[np.float64] = np.array([np.mean(10 ** (gain / 10), dtype=np.float64) for gain in gains_db[outer]])
+    if np.mean(middles - lows) > _EVEN_DB:
+        return None
+    gains = np.array([np.mean(10 ** (ring.gain_db / 10), dtype=np.float64) for ring in rings])
     # Dividing each ring by its own value makes the errors relative ones.
     terms = np.stack([np.ones_like(gains), gains], axis=1) / 10 ** (lows[:, np.newaxis] / 10)
     rain, noise = np.linalg.lstsq(terms, np.ones_like(gains))[0]

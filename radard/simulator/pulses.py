@@ -24,7 +24,7 @@ class Receiver:
     def mds_dbz(self, ranges_m: NDArray[np.float64]) -> Floats:
         ranges_km = ranges_m / 1000
         spreading_db = 20 * np.log10(ranges_km) + 2 * self.gas_loss_db_per_km * (ranges_km - 1)
-        return (self.mds_dbz_at_1km + spreading_db).astype(np.float32)
+        return np.asarray(self.mds_dbz_at_1km + spreading_db, np.float32)
 
 
 def simulate_counts(
@@ -56,7 +56,7 @@ def simulate_counts(
     strengths_db = max(receiver.noise_db, 0) + random.uniform(*_INTERFERENCE_DB, (len(struck), 1))
     power[struck] += 10 ** (strengths_db / 10)
     counts = np.log10(np.maximum(power, 1)) * np.float32(10 * receiver.slope_counts_per_db)
-    return np.minimum(np.rint(counts), 255).astype(np.uint8)
+    return np.asarray(np.minimum(np.rint(counts), 255), np.uint8)
 
 
 def _power(level_db: Floats) -> Floats:

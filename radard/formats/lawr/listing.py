@@ -22,13 +22,13 @@ _MISSING_BEYOND_DBZ = 900
 
 
 def is_listing(content: bytes) -> bool:
-    return _HEADER.search(opening(content).replace("\r", "\n")) is not None
+    return _HEADER.search(opening(content).replace("\r", "\n").replace("\xa0", " ")) is not None
 
 
 def read_listing(request: Request) -> Scan:
     if len(request.content) > _MAX_BYTES:
         raise InputError(f"its {len(request.content):,} bytes are too many for one LAWR scan")
-    text = decode(request.content)
+    text = decode(request.content).replace("\xa0", " ")
     header = _HEADER.search(text)
     if header is None:
         raise InputError('it has no header such as "LAWR 170720084630 UTC ..."')
@@ -78,7 +78,7 @@ def _rows(body: str, first_line: int) -> dict[int, str]:
     """Return each ray's line by its number, from the azimuth on. Empty lines and comments are passed over."""
     rows = {}
     for number, line in enumerate(body.split("\n", 2 * MAX_RAYS), first_line):
-        line = line.replace('"', "").strip(" \t,;\xa0")
+        line = line.replace('"', "").strip(" \t,;")
         if line[:3].lower() == "ppw":
             rows[number] = line[3:].lstrip() or "?"
         elif line and not line.startswith("#"):

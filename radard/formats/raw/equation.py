@@ -28,4 +28,5 @@ def dbz_at_mds(ranges_m: NDArray[np.float64], radar: RawSettings) -> NDArray[np.
     )
     gains_db = 2 * radar.antenna_gain_db + radar.system_gain_db - radar.receiver_loss_db
     mds_dbw = radar.mds_dbm - 30
-    return 10 * np.log10(constant * ranges_m**2) + 2 * radar.gas_loss_db_per_km * ranges_m / 1000 + mds_dbw - gains_db
+    gases_db = 2 * radar.gas_loss_db_per_km * ranges_m / 1000
+    return np.asarray(10 * np.log10(constant * ranges_m**2) + gases_db + mds_dbw - gains_db)

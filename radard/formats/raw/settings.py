@@ -53,7 +53,7 @@ class RawSettings(Settings):
         ge=0,
         le=200,
         description="A pulse this far above both the one before and the one after is left out; 0 keeps every pulse. "
-        "Lengfeld's 2.5 also takes the peaks of rain, which then reads up to 1.3 dB low.",
+        "Lengfeld's 2.5 also takes the peaks of rain, which then reads up to 1.4 dB low.",
     )
     reduction: Annotated[Literal["mean", "mode"], AnyCase] = Field(
         "mean", description="A cell's value: the mean of its pulses' linear power, or their most frequent count."

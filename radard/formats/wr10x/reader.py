@@ -145,7 +145,8 @@ def _is_filtered(path: Path, codes: Words, bits: int) -> bool:
 
 
 def _removed(codes: Words, bits: int) -> NDArray[np.bool_]:
-    return (codes > 0) & (codes < (_REMOVED_BELOW_DBZ - _LOWEST_DBZ) / _SPAN_DB * (2**bits - 1))
+    limit: float = (_REMOVED_BELOW_DBZ - _LOWEST_DBZ) / _SPAN_DB * (2**bits - 1)
+    return (codes > 0) & (codes < limit)
 
 
 def _moment(codes: Words, bits: int) -> Moment:

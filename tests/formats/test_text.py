@@ -1,0 +1,28 @@
+import codecs
+from contextlib import suppress
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from radard.formats.text import decode
+from radard.model import InputError
+
+TEXT = 'name = "Forlì – città"\nslot = "5min"\n'  # noqa: RUF001
+
+
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+def test_every_way_of_saving_gives_the_same_text(encoding, line_end):
+    assert decode(TEXT.replace("\n", line_end).encode(encoding)) == TEXT
+
+
+def test_utf16_cut_short_is_refused():
+    with pytest.raises(InputError, match="UTF-16"):
+        decode(TEXT.encode("utf-16")[:-1])
+
+
+@given(st.sampled_from([b"", codecs.BOM_UTF16_BE, codecs.BOM_UTF32_LE]), st.binary())
+def test_any_bytes_are_text_or_refused(mark, content):
+    with suppress(InputError):
+        assert "\r" not in decode(mark + content)
