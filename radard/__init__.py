@@ -1,1 +1,22 @@
-"""radard: from the scans of a weather-radar network to clean, graded composites."""
+"""radard: from the scans of a weather-radar network to clean, graded composites.
+
+What this module exports is the Python interface, and is kept from release to release. All else is internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from radard.model.errors import RadardError
+    from radard.pipeline.api import process
+
+__all__ = ["RadardError", "process"]
+
+_HOMES = {"RadardError": "radard.model.errors", "process": "radard.pipeline.api"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that the command line and the decoders start without Numba and GDAL."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'radard' has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)

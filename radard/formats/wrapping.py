@@ -1,19 +1,17 @@
 """Getting at a file's content: reading it within the size limit and taking off gzip or bzip2."""
 
 import bz2
-import gzip
-import io
+import re
 import stat
 import zlib
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from radard.formats.limits import MAX_FILE_BYTES
 from radard.model import InputError
 
-_WRAPPERS: dict[bytes, tuple[str, Callable[..., Any]]] = {b"\x1f\x8b": ("gzip", gzip.open), b"BZh": ("bzip2", bz2.open)}
-_BLOCK_BYTES = 1 << 22
+_GZIP = b"\x1f\x8b\x08"
+_BZIP2 = re.compile(rb"BZh[1-9]1AY&SY")
+_MAX_MEMBERS = 1000
 
 
 def load(path: Path) -> bytes:
@@ -27,21 +25,26 @@ def load(path: Path) -> bytes:
 
 
 def unwrap(content: bytes) -> bytes:
-    """Return the content without its compression, which is told by its first bytes."""
-    for magic, (name, opener) in _WRAPPERS.items():
-        if not content.startswith(magic):
-            continue
-        inflated = io.BytesIO()
+    """Return the content without its compression, which is told by its first bytes.
+
+    Members that follow each other are joined. What comes after the last is ignored, as gzip itself does:
+    Météo-France appends a part in another compression, which holds no radar data.
+    """
+    members: list[bytes] = []
+    room = MAX_FILE_BYTES
+    while (is_gzip := content.startswith(_GZIP)) or _BZIP2.match(content):
+        name, stream = ("gzip", zlib.decompressobj(31)) if is_gzip else ("bzip2", bz2.BZ2Decompressor())
         try:
-            with opener(io.BytesIO(content)) as stream:
-                while block := stream.read(_BLOCK_BYTES):
-                    inflated.write(block)
-                    if inflated.tell() > MAX_FILE_BYTES:
-                        raise InputError(f"it inflates to more than the limit of {MAX_FILE_BYTES:,} bytes")
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"the {name} file is cut short or damaged ({error})") from error
-        return inflated.getvalue()
-    return content
+            members.append(stream.decompress(content, room + 1))
+        except (OSError, zlib.error) as error:
+            raise InputError(f"the {name} file is damaged ({error})") from error
+        room -= len(members[-1])
+        if room < 0 or len(members) > _MAX_MEMBERS:
+            raise InputError(f"it inflates to more than {MAX_FILE_BYTES:,} bytes or {_MAX_MEMBERS} parts, the limits")
+        if not stream.eof:
+            raise InputError(f"the {name} file is cut short")
+        content = stream.unused_data
+    return b"".join(members) if members else content
 
 
 def bare_path(path: Path) -> Path:

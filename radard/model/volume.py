@@ -116,5 +116,7 @@ class Volume:
     """False if further sweeps may follow in other files."""
     has_noise: bool = False
     """True if the receiver's noise is still in the reflectivity."""
+    steps_done: tuple[str, ...] = ()
+    """The quality steps that radard has applied, so that a volume that comes back is not corrected twice."""
     notes: tuple[str, ...] = ()
     """What the reader had to leave out or put right."""

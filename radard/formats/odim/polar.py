@@ -21,7 +21,7 @@ def read_polar(root: Level, request: Request) -> Volume:
     """Read what can be read. A broken sweep or moment is left out with a note, unless nothing else is left."""
     datasets = root.members("dataset")
     if not 1 <= len(datasets) <= MAX_SWEEPS:
-        raise InputError(f"it holds {len(datasets)} sweeps; between 1 and {MAX_SWEEPS} are possible")
+        raise InputError(f"it holds {len(datasets)} groups named datasetN; between 1 and {MAX_SWEEPS} are possible")
     nominal, unit_m = root.moment_in_time(), _rstart_unit_m(root, request)
     sweeps: list[Sweep] = []
     notes: list[str] = []
@@ -36,7 +36,9 @@ def read_polar(root: Level, request: Request) -> Volume:
     if nominal and time != nominal:
         notes.append(f"the file's time, {nominal:%Y-%m-%d %H:%M:%S}, is far from its sweeps' times, which are used")
     sweeps.sort(key=lambda sweep: (sweep.elevation_deg, sweep.start))
-    return Volume(read_site(datasets[0]), time, tuple(sweeps), is_whole=len(datasets) > 1, notes=tuple(notes))
+    steps_done = tuple(re.findall(r"\w+", root.text("how", "radard_steps")))
+    site = read_site(datasets[0])
+    return Volume(site, time, tuple(sweeps), is_whole=len(datasets) > 1, steps_done=steps_done, notes=tuple(notes))
 
 
 def _read_sweep(dataset: Level, request: Request, nominal: datetime | None, unit_m: float, notes: list[str]) -> Sweep:

@@ -2,6 +2,7 @@
 
 from radard.formats.hdf5 import SIGNATURE, open_hdf5
 from radard.formats.odim.attributes import Level
+from radard.formats.odim.cartesian import read_cartesian
 from radard.formats.odim.polar import read_polar
 from radard.formats.request import Request
 from radard.model import InputError, Observation
@@ -14,8 +15,6 @@ _UNUSABLE = {
     "RAY": "a single ray",
     "CVOL": "a Cartesian volume",
     "PIC": "a picture",
-    "IMAGE": "a Cartesian image",
-    "COMP": "a Cartesian composite",
 }
 
 
@@ -30,6 +29,8 @@ def read(request: Request) -> Observation:
         kind = root.text("what", "object").upper()
         if kind in ("PVOL", "SCAN", "AZIM"):
             return read_polar(root, request)
+        if kind in ("IMAGE", "COMP"):
+            return read_cartesian(root, request)
     if kind in _UNUSABLE:
-        raise InputError(f"it is {_UNUSABLE[kind]}, ODIM object {kind}, and holds no sweeps round the radar")
+        raise InputError(f"it is {_UNUSABLE[kind]}, ODIM object {kind}, and gives no map")
     raise InputError(f"ODIM object {kind!r} is unknown" if kind else "it is HDF5 but not ODIM: /what/object is missing")

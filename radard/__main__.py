@@ -1,0 +1,3 @@
+from radard.cli import main
+
+main()

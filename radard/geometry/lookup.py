@@ -1,0 +1,95 @@
+"""Where each cell of a grid lies as seen from a radar.
+
+The look-up holds true geodesic azimuths and distances, and nothing of the scan strategy, so angles
+that jitter from scan to scan cannot outdate it.
+"""
+
+import math
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+from cachetools import LRUCache, cached
+from numpy.typing import NDArray
+
+from radard.geometry.projection import bearing, outline, to_degrees
+from radard.model import Floats, Grid, Site, Window
+from radard.model.kernel import kernel
+
+STEPS = 65536
+"""Azimuth and distance are held in this many steps: 0.005 degrees, and 4 m at a reach of 250 km."""
+OUT_OF_REACH = STEPS - 1
+
+_LATTICE_M = 4000
+"""Geodesics are solved this far apart and interpolated between, which errs by less than a metre."""
+_CACHE_BYTES = 512 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Lookup:
+    window: Window
+    reach_m: float
+    azimuth: NDArray[np.uint16]
+    distance: NDArray[np.uint16]
+
+    @property
+    def step_m(self) -> float:
+        return self.reach_m / OUT_OF_REACH
+
+    def distance_m(self) -> Floats:
+        return self.distance * np.float32(self.step_m)
+
+
+def look_from(site: Site, reach_m: float, grid: Grid) -> Lookup | None:
+    """Return the look-up for the cells within reach of the site, or None if there are none."""
+    return _lookup(round(site.latitude, 5), round(site.longitude, 5), math.ceil(reach_m / 1000) * 1000, grid)
+
+
+def window_round(x: NDArray[np.float64], y: NDArray[np.float64], grid: Grid) -> Window | None:
+    """Return the grid's cells within the bounding box of some points; all, if a point is off the projection."""
+    if not (np.isfinite(x).all() and np.isfinite(y).all()):
+        return Window(0, 0, grid.rows, grid.columns)
+    columns, rows = (x - grid.west) / grid.cell_width_m, (grid.north - y) / grid.cell_height_m
+    left, right = max(math.floor(columns.min() + 1e-3), 0), min(math.ceil(columns.max() - 1e-3), grid.columns)
+    top, bottom = max(math.floor(rows.min() + 1e-3), 0), min(math.ceil(rows.max() - 1e-3), grid.rows)
+    return Window(top, left, bottom - top, right - left) if top < bottom and left < right else None
+
+
+def _size_bytes(lookup: Lookup | None) -> int:
+    return min(_CACHE_BYTES, 4096 + (2 * lookup.azimuth.nbytes if lookup else 0))
+
+
+@cached(LRUCache(_CACHE_BYTES, _size_bytes), lock=threading.Lock())
+def _lookup(latitude: float, longitude: float, reach_m: int, grid: Grid) -> Lookup | None:
+    site = Site(latitude=latitude, longitude=longitude)
+    window = window_round(*outline(grid.crs, site, reach_m), grid)
+    if window is None:
+        return None
+    part = grid.cut(window)
+    stride = max(1, int(_LATTICE_M / max(grid.cell_width_m, grid.cell_height_m)))
+    x = part.west + (np.arange(0, part.columns + stride, stride) + 0.5) * part.cell_width_m
+    y = part.north - (np.arange(0, part.rows + stride, stride) + 0.5) * part.cell_height_m
+    azimuth_deg, distance_m = bearing(site, *to_degrees(grid.crs, *np.meshgrid(x, y)))
+    lookup = Lookup(window, reach_m, np.empty(part.shape, np.uint16), np.empty(part.shape, np.uint16))
+    # Offsets to the north and east are smooth everywhere; azimuth and distance are not, near the radar.
+    offsets = np.asarray(distance_m / lookup.step_m * np.exp(1j * np.radians(azimuth_deg)), np.complex128)
+    _interpolate(offsets, stride, lookup.azimuth, lookup.distance)
+    return lookup
+
+
+@kernel
+def _interpolate(
+    offsets: NDArray[np.complex128], stride: int, azimuth: NDArray[np.uint16], distance: NDArray[np.uint16]
+) -> None:
+    for row in range(azimuth.shape[0]):
+        above, down = row // stride, row % stride / stride
+        line = offsets[above] * (1 - down) + offsets[above + 1] * down
+        for column in range(azimuth.shape[1]):
+            left, across = column // stride, column % stride / stride
+            offset = line[left] * (1 - across) + line[left + 1] * across
+            length = math.sqrt(offset.real**2 + offset.imag**2)
+            if length < OUT_OF_REACH:
+                azimuth[row, column] = int((math.atan2(offset.imag, offset.real) / math.tau + 1) * STEPS) % STEPS
+                distance[row, column] = int(length)
+            else:
+                azimuth[row, column], distance[row, column] = 0, OUT_OF_REACH

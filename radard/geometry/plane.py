@@ -1,0 +1,109 @@
+"""The ground below a volume, in rays and bins.
+
+Column products are made on this plane, where every sweep is a run of neighbouring gates, and only the
+result goes onto the map. That is one look-up for each cell, however many sweeps there are.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radard.geometry.beam import Lengths, beam_height_m, ground_distance_m, slant_range_m
+from radard.geometry.lookup import OUT_OF_REACH, STEPS, Lookup
+from radard.model import NOT_OBSERVED, Floats, Sweep
+from radard.model.kernel import kernel
+
+_MAX_SUBDIVISION = 8
+
+Indices = NDArray[np.uint32]
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Which gates of one sweep lie over the plane. It covers the bins from `first_bin` on, one for each gate listed."""
+
+    rays: Indices
+    first_bin: int
+    gates: Indices
+    heights_m: Floats
+    """Of the beam's axis above the antenna."""
+
+    @property
+    def bins(self) -> slice:
+        return slice(self.first_bin, self.first_bin + len(self.gates))
+
+
+@dataclass(frozen=True, eq=False)
+class Plane:
+    rays: int
+    azimuth_start_deg: float
+    edges_m: Lengths
+    """Ground distances of the bins' edges."""
+
+    @classmethod
+    def below(cls, sweeps: Sequence[Sweep]) -> Self:
+        """Follow the lowest sweep's gates, split as finely and carried as far as any sweep needs."""
+        lowest = min(sweeps, key=lambda sweep: sweep.elevation_deg)
+        split_rays = min(round(max(sweep.rays for sweep in sweeps) / lowest.rays), _MAX_SUBDIVISION)
+        split_gates = min(round(lowest.gate_length_m / min(sweep.gate_length_m for sweep in sweeps)), _MAX_SUBDIVISION)
+        length_m = lowest.gate_length_m / split_gates
+        start_m = lowest.range_start_m % length_m
+        end_m = float(slant_range_m(reach_m(sweeps), lowest.elevation_deg))
+        bins = max(1, math.ceil((end_m - start_m) / length_m - 1e-6))
+        edges_m = ground_distance_m(start_m + np.arange(bins + 1) * length_m, lowest.elevation_deg)
+        return cls(lowest.rays * split_rays, lowest.azimuth_start_deg, edges_m)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rays, len(self.edges_m) - 1
+
+    @property
+    def distances_m(self) -> Lengths:
+        return (self.edges_m[:-1] + self.edges_m[1:]) / 2
+
+    def blank(self) -> Floats:
+        return np.full(self.shape, NOT_OBSERVED, np.float32)
+
+    def trace(self, sweep: Sweep) -> Trace:
+        turns = (np.arange(self.rays) + 0.5) / self.rays + (self.azimuth_start_deg - sweep.azimuth_start_deg) / 360
+        rays = np.floor(turns * sweep.rays + 1e-9) % sweep.rays
+        ranges_m = slant_range_m(self.distances_m, sweep.elevation_deg)
+        first, last = np.searchsorted(ranges_m, [sweep.range_start_m, sweep.range_end_m])
+        gates = np.minimum((ranges_m[first:last] - sweep.range_start_m) // sweep.gate_length_m, sweep.gates - 1)
+        heights_m = beam_height_m(ranges_m[first:last], sweep.elevation_deg)
+        return Trace(rays.astype(np.uint32), int(first), gates.astype(np.uint32), heights_m.astype(np.float32))
+
+    def to_map(self, values: Floats, lookup: Lookup) -> Floats:
+        """Give each cell of the look-up's window the value of the bin that its centre lies in."""
+        steps = np.minimum(np.round(self.edges_m / lookup.step_m), OUT_OF_REACH).astype(np.intp)
+        bins = np.full(STEPS, OUT_OF_REACH, np.uint16)
+        bins[steps[0] : steps[-1]] = np.repeat(np.arange(len(steps) - 1, dtype=np.uint16), np.diff(steps))
+        turn = np.uint16(round(-self.azimuth_start_deg / 360 * STEPS) % STEPS)
+        cells = np.empty(lookup.azimuth.shape, np.float32)
+        _gather(values, lookup.azimuth.reshape(-1), lookup.distance.reshape(-1), turn, bins, cells.reshape(-1))
+        return cells
+
+
+def reach_m(sweeps: Sequence[Sweep]) -> float:
+    """Return how far along the ground the sweeps see."""
+    return max(float(ground_distance_m(sweep.range_end_m, sweep.elevation_deg)) for sweep in sweeps)
+
+
+@kernel
+def _gather(
+    values: Floats,
+    azimuth: NDArray[np.uint16],
+    distance: NDArray[np.uint16],
+    turn: np.uint16,
+    bins: NDArray[np.uint16],
+    cells: Floats,
+) -> None:
+    rays = np.uint64(values.shape[0])
+    for cell in range(cells.size):
+        found = bins[distance[cell]]
+        ray = np.uint64(np.uint16(azimuth[cell] + turn)) * rays // np.uint64(STEPS)
+        cells[cell] = NOT_OBSERVED if found == OUT_OF_REACH else values[ray, found]

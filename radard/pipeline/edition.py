@@ -1,0 +1,106 @@
+"""Publishing: one revision of a slot appears whole, with its manifest last."""
+
+import contextlib
+import json
+import os
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import structlog
+
+from radard.formats.writers import WRITERS
+from radard.model import Image, Provenance, Volume
+
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+
+log = structlog.get_logger()
+
+
+class Edition:
+    """Files are written under hidden names, by any thread, and take their own names in `publish`."""
+
+    def __init__(self, directory: Path, time: datetime, *, is_durable: bool) -> None:
+        self._directory, self._time, self._is_durable = directory, time, is_durable
+        self.folder = slot_folder(directory, time)
+        self.previous = read_manifest(self.folder)
+        self.entries: list[dict[str, Any]] = []
+
+    def add_image(self, scope: str, file_format: str, image: Image, provenance: Provenance, **details: Any) -> None:
+        write = WRITERS[file_format].write_image
+        entry = {"name": image.kind.name, "scope": scope, "format": file_format, "unit": image.kind.unit}
+        self._add(entry | details, lambda path: write(path, image, provenance))
+
+    def add_volume(self, file_format: str, volume: Volume, provenance: Provenance) -> None:
+        write = WRITERS[file_format].write_volume
+        assert write is not None
+        entry = {"name": "volume", "scope": volume.site.id, "format": file_format, "unit": "dBZ"}
+        self._add(entry, lambda path: write(path, volume, provenance))
+
+    def publish(self, manifest: dict[str, Any]) -> None:
+        entries = sorted(self.entries, key=lambda entry: entry["path"])
+        text = json.dumps({"format_version": FORMAT_VERSION, **manifest, "products": entries}, indent=2) + "\n"
+        self._stage(MANIFEST, lambda path: path.write_text(text))
+        names = [entry["path"] for entry in entries]
+        for name in [*names, MANIFEST]:
+            self._hidden(name).replace(self.folder / name)
+        self._flush(self.folder)
+        for outdated in {Path(entry["path"]).name for entry in self.previous.get("products", [])}.difference(names):
+            (self.folder / outdated).unlink(missing_ok=True)
+        self.discard()
+        self.advance_latest()
+
+    def discard(self) -> None:
+        """Remove unpublished files, also those that a crash left, and the folder if that empties it."""
+        with contextlib.suppress(OSError):
+            for path in self.folder.glob(".*.part"):
+                path.unlink()
+            self.folder.rmdir()
+
+    def advance_latest(self) -> None:
+        link, target = self._directory / "latest", self.folder.relative_to(self._directory)
+        try:
+            if not (link.is_symlink() and link.exists() and link.readlink() >= target):
+                fresh = self._directory / ".latest.part"
+                fresh.unlink(missing_ok=True)
+                fresh.symlink_to(target)
+                fresh.replace(link)
+        except OSError as error:
+            log.warning("latest link not moved", path=str(link), reason=error.strerror)
+
+    def _add(self, entry: dict[str, Any], write: Callable[[Path], object]) -> None:
+        name = f"{entry['scope']}_{entry['name']}_{self._time:%Y%m%dT%H%M%SZ}{WRITERS[entry['format']].suffix}"
+        self._stage(name, write)
+        self.entries.append(entry | {"path": name})
+
+    def _stage(self, name: str, write: Callable[[Path], object]) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        write(self._hidden(name))
+        self._flush(self._hidden(name))
+
+    def _hidden(self, name: str) -> Path:
+        return self.folder / f".{name}.part"
+
+    def _flush(self, path: Path) -> None:
+        """Without this, a power cut could leave a manifest that lists empty files."""
+        if self._is_durable:
+            descriptor = os.open(path, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
+
+
+def slot_folder(directory: Path, time: datetime) -> Path:
+    return directory / f"{time:%Y/%m/%d/%H%M%S}"
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """Return a slot's manifest, or nothing if it has none that can be read."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return manifest if isinstance(manifest, dict) else {}

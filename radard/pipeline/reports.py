@@ -1,0 +1,98 @@
+"""What became of a file or a slot, and the one line that the log gets for it."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any, Literal
+
+import structlog
+
+from radard.pipeline.records import FileOutcome, spell_time
+
+SiteStatus = Literal["ok", "partial", "missing", "failed"]
+SlotOutcome = Literal["complete", "partial", "revised", "unchanged", "empty", "failed"]
+
+log = structlog.get_logger()
+
+
+@dataclass
+class SiteReport:
+    status: SiteStatus
+    reason: str | None = None
+    files: int = 0
+    elevations_deg: list[float] = field(default_factory=list)
+    steps: list[str] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)
+    figures: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def for_manifest(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value}
+
+
+@dataclass
+class SlotReport:
+    time: datetime
+    revision: int
+    outcome: SlotOutcome = "empty"
+    reason: str | None = None
+    sites: dict[str, SiteReport] = field(default_factory=dict)
+    failures: list[dict[str, str]] = field(default_factory=list)
+    """The products that should be there and are not."""
+    stage_seconds: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def is_published(self) -> bool:
+        return self.outcome in ("complete", "partial", "revised")
+
+    def having(self, *statuses: SiteStatus) -> list[str]:
+        return [name for name, site in self.sites.items() if site.status in statuses]
+
+    def troubles(self) -> list[str]:
+        """Return a line for each thing that could not be made."""
+        lines = [f"site {name}: {self.sites[name].reason}" for name in self.having("failed")]
+        lines += [f"{failure['scope']} {failure['name']}: {failure['reason']}" for failure in self.failures]
+        return [f"{spell_time(self.time)}: {line}" for line in ([self.reason] if self.reason else lines)]
+
+    @contextmanager
+    def timing(self, stage: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.stage_seconds[stage] = time.perf_counter() - start
+
+    @contextmanager
+    def guarding(self, scope: str, product: str) -> Iterator[None]:
+        """Let the rest of the slot go out if one product fails. A failing disk fails the whole slot."""
+        try:
+            yield
+        except OSError:
+            raise
+        except Exception as error:
+            log.exception("product failed", slot=spell_time(self.time), scope=scope, product=product)
+            self.failures.append({"name": product, "scope": scope, "reason": f"{type(error).__name__}: {error}"})
+
+
+def log_slot(report: SlotReport) -> None:
+    details = {
+        "slot": spell_time(report.time),
+        "revision": report.revision,
+        "sites": report.having("ok", "partial"),
+        "missing": report.having("missing"),
+        **{status: names for status in ("partial", "failed") if (names := report.having(status))},
+        **({"reason": report.reason} if report.reason else {}),
+        "seconds": round(sum(report.stage_seconds.values()), 3),
+    }
+    if report.is_published:
+        (log.warning if report.having("failed") or report.failures else log.info)("slot published", **details)
+    elif report.outcome == "unchanged":
+        log.info("slot unchanged", slot=details["slot"], revision=report.revision)
+    else:
+        log.error("slot not published", **details)
+
+
+def log_file(path: Path, outcome: FileOutcome, site: str | None, reason: str | None) -> None:
+    details = {name: value for name, value in {"file": str(path), "site": site, "reason": reason}.items() if value}
+    (log.warning if outcome == "rejected" else log.debug)(f"file {outcome}", **details)

@@ -1,0 +1,131 @@
+"""When a slot is ready. A state machine that is handed the time, and keeps its state in the ledger."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime, timedelta
+
+from radard.model import REFLECTIVITIES
+from radard.pipeline.ledger import Ledger
+from radard.pipeline.records import Input, Order, slot_of
+
+_SLOTS_REMEMBERED = 3
+"""A site is expected to send as much as in the fullest of this many earlier slots."""
+
+
+class Slots:
+    def __init__(self, ledger: Ledger, cadence: timedelta, wait: timedelta, sites: Mapping[str, int | None]) -> None:
+        """`sites` gives the number of files that complete each site's slot, where the settings do."""
+        self._ledger, self._cadence, self._wait, self._sites = ledger, cadence, wait, sites
+        self._open = ledger.open_slots()
+        self._newest = max(filter(None, [ledger.last_published(), *self._open]), default=None)
+        self._counted_to: datetime | None = None
+
+    @property
+    def open(self) -> list[datetime]:
+        return sorted(self._open)
+
+    def add(self, item: Input, now: datetime) -> bool:
+        """Give the input to its slot, which opens or reopens. Return False, and change nothing, for a repeat."""
+        if not self._ledger.add_input(item):
+            return False
+        slot = slot_of(item.time, self._cadence)
+        if slot not in self._open:
+            self._open_at(slot, now)
+        self._newest = max(self._newest or slot, slot)
+        return True
+
+    def next_due(self, now: datetime, *, is_reading: bool = False) -> Order | None:
+        """Return the slot to make now, if any: live ones first, and then old ones in order.
+
+        Old slots are held back while files wait to be read, since more of theirs may be among those.
+        """
+        slots = self.open
+        live = [slot for slot in slots if self.is_live(slot, now)]
+        oldest = slots[:1] if len(live) < len(slots) and not is_reading else []
+        for slot in live + oldest:
+            # If the clock is set back, the wait must not grow with it.
+            self._open[slot] = min(self._open[slot], now)
+            if now >= self._open[slot] + self._wait or self._is_complete(slot):
+                return self.order(slot)
+        return None
+
+    def close(self, order: Order, revision: int, now: datetime) -> None:
+        """Record what was made. The slot stays open if files came for it meanwhile."""
+        self._ledger.close_slot(order.time, revision, len(order.inputs))
+        self._open.pop(order.time, None)
+        if len(self.inputs(order.time)) > len(order.inputs):
+            self._open_at(order.time, now)
+
+    def newly_empty(self, now: datetime) -> tuple[int, datetime]:
+        """Return how many slots have passed with no file since the last call, and the last slot looked at.
+
+        A scan takes up to a slot to measure and another to deliver, and then there is the wait.
+        """
+        horizon = slot_of(now - self._cadence - self._wait, self._cadence)
+        start = self._counted_to = self._counted_to or slot_of(now, self._cadence)
+        if horizon <= start:
+            return 0, start
+        self._counted_to = horizon
+        with_files = self._ledger.slots_with_files(start, horizon)
+        return (horizon - start) // self._cadence - len(with_files), horizon - self._cadence
+
+    def is_live(self, slot: datetime, now: datetime) -> bool:
+        """Live is measured from the newest data and not by the clock, so that a replay behaves like a feed."""
+        return slot >= min(self._newest or slot, now) - self._cadence - self._wait
+
+    def inputs(self, slot: datetime, site: str | None = None) -> list[Input]:
+        return [item for item in self._ledger.inputs(slot, slot + self._cadence, site) if item.site in self._sites]
+
+    def order(self, slot: datetime) -> Order:
+        inputs, row = self.inputs(slot), self._ledger.slot(slot)
+        return Order(slot, tuple(inputs), row.revision, self.partial_sites(slot, inputs), row.inputs)
+
+    def partial_sites(self, slot: datetime, inputs: Sequence[Input]) -> frozenset[str]:
+        """Return the sites that are known to have sent less than they should."""
+        return frozenset(site for site, sent in by_site(inputs).items() if self.has_sent_all(slot, sent) is False)
+
+    def has_sent_all(self, slot: datetime, sent: Sequence[Input]) -> bool | None:
+        """Say whether one site's inputs are all that it sends for a slot; None if that cannot be known yet."""
+        site, counts = sent[0].site, _files_by_quantity(sent)
+        if files := self._sites[site]:
+            return max(counts[name] for name in REFLECTIVITIES) >= files
+        if usual := self._usual(site, slot):
+            return counts >= usual
+        return any(item.is_whole and "DBZH" in item.quantities for item in sent) or None
+
+    def _is_complete(self, slot: datetime) -> bool:
+        inputs, row = self.inputs(slot), self._ledger.slot(slot)
+        sent = by_site(inputs)
+        # A revision waits only for the rest of what has begun to come.
+        awaited = {item.site for item in inputs[row.inputs :]} | (set() if row.revision else self._expected(slot))
+        return awaited <= sent.keys() and all(self.has_sent_all(slot, sent[site]) for site in awaited)
+
+    def _expected(self, slot: datetime) -> set[str]:
+        """Return the sites that were in the last slot, or all if there was none."""
+        previous = self._ledger.last_published(before=slot)
+        return set(by_site(self.inputs(previous)) if previous else self._sites)
+
+    def _usual(self, site: str, slot: datetime) -> Counter[str]:
+        usual: Counter[str] = Counter()
+        for _ in range(_SLOTS_REMEMBERED):
+            if (time := self._ledger.last_scan(site, before=slot)) is None:
+                break
+            slot = slot_of(time, self._cadence)
+            usual |= _files_by_quantity(self.inputs(slot, site))
+        return usual
+
+    def _open_at(self, slot: datetime, now: datetime) -> None:
+        self._ledger.open_slot(slot, now)
+        self._open[slot] = now
+
+
+def by_site(inputs: Iterable[Input]) -> dict[str, list[Input]]:
+    sent: dict[str, list[Input]] = {}
+    for item in inputs:
+        sent.setdefault(item.site, []).append(item)
+    return sent
+
+
+def _files_by_quantity(inputs: Iterable[Input]) -> Counter[str]:
+    """Count files and not elevations: some radars change their elevations from one slot to the next."""
+    return Counter(quantity for quantity, _ in {(name, item.scans) for item in inputs for name in item.quantities})

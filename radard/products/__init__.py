@@ -1,0 +1,1 @@
+"""From one site's corrected data to its maps. `table` lists the products."""

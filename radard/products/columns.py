@@ -1,0 +1,120 @@
+"""A corrected volume seen as columns that stand on the ground."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from radard.geometry.plane import Indices, Plane, Trace
+from radard.model import Bytes, Floats, Site, Sweep
+from radard.model.kernel import kernel
+
+SAME_ELEVATION_DEG = 0.08
+"""Sweeps nearer than this in elevation look at the same air."""
+STEEPEST_DEG = 60
+"""Steeper sweeps, such as those that point straight up for calibration, say nothing for a map."""
+
+_NO_SWEEP = 255
+
+
+@dataclass(frozen=True, eq=False)
+class Beam:
+    """One corrected sweep."""
+
+    sweep: Sweep
+    dbz: Floats
+    quality: Callable[[], Floats]
+    """Worked out only if a product asks."""
+
+
+def distinct_beams(beams: Sequence[Beam]) -> list[Beam]:
+    """Return one beam for each elevation, lowest first: the one that reaches farthest and, of those, the latest."""
+    groups: list[list[Beam]] = []
+    for beam in sorted(beams, key=lambda beam: beam.sweep.elevation_deg):
+        if groups and beam.sweep.elevation_deg - groups[-1][0].sweep.elevation_deg < SAME_ELEVATION_DEG:
+            groups[-1].append(beam)
+        elif beam.sweep.elevation_deg <= STEEPEST_DEG:
+            groups.append([beam])
+    return [max(group, key=lambda beam: (round(beam.sweep.range_end_m, -3), beam.sweep.start)) for group in groups]
+
+
+class Columns:
+    """Arrays that come out of here are on `plane`. Not for use by two threads at once."""
+
+    def __init__(self, site: Site, beams: Sequence[Beam]) -> None:
+        self.site = site
+        self.beams = distinct_beams(beams)
+        self.plane = Plane.below([beam.sweep for beam in self.beams])
+        self.traces = [self.plane.trace(beam.sweep) for beam in self.beams]
+        self._surface: tuple[Floats, Bytes] | None = None
+
+    def levels(self) -> list[Floats]:
+        """Return the reflectivity of each elevation."""
+        return [self._maximum([pair]) for pair in zip(self.beams, self.traces, strict=True)]
+
+    def maximum(self) -> Floats:
+        return self._maximum(list(zip(self.beams, self.traces, strict=True)))
+
+    def surface_dbz(self) -> Floats:
+        """Return the reflectivity of the lowest beam that observed each column."""
+        return self._find_surface()[0]
+
+    def surface_height_m(self) -> Floats:
+        """Return the height above sea level of the lowest beam that observed each column."""
+        heights = np.full((_NO_SWEEP + 1, self.plane.shape[1]), np.nan, np.float32)
+        for level, trace in enumerate(self.traces):
+            heights[level, trace.bins] = trace.heights_m + np.nan_to_num(self.site.altitude_m)
+        return np.take_along_axis(heights, self._find_surface()[1], axis=0)
+
+    def surface_quality(self) -> Floats:
+        """Return the quality of the lowest beam that observed each column."""
+        levels, quality = self._find_surface()[1], self.plane.blank()
+        for level, (beam, trace) in enumerate(zip(self.beams, self.traces, strict=True)):
+            if (levels == level).any():
+                _copy_level(beam.quality(), trace.rays, trace.first_bin, trace.gates, levels, level, quality)
+        return quality
+
+    def _maximum(self, pairs: list[tuple[Beam, Trace]]) -> Floats:
+        highest = self.plane.blank()
+        for beam, trace in pairs:
+            _raise_to(beam.dbz, trace.rays, trace.first_bin, trace.gates, highest)
+        return highest
+
+    def _find_surface(self) -> tuple[Floats, Bytes]:
+        if self._surface is None:
+            dbz, levels = self.plane.blank(), np.full(self.plane.shape, _NO_SWEEP, np.uint8)
+            for level, (beam, trace) in enumerate(zip(self.beams, self.traces, strict=True)):
+                _fill_gaps(beam.dbz, trace.rays, trace.first_bin, trace.gates, level, levels, dbz)
+            self._surface = dbz, levels
+        return self._surface
+
+
+@kernel
+def _raise_to(dbz: Floats, rays: Indices, first_bin: int, gates: Indices, highest: Floats) -> None:
+    for ray in range(rays.size):
+        line, top = dbz[rays[ray]], highest[ray, first_bin:]
+        for index in range(gates.size):
+            value, so_far = line[gates[index]], top[index]
+            top[index] = value if (value > so_far) | (so_far != so_far) else so_far
+
+
+@kernel
+def _fill_gaps(
+    dbz: Floats, rays: Indices, first_bin: int, gates: Indices, level: int, levels: Bytes, surface: Floats
+) -> None:
+    for ray in range(rays.size):
+        line, found, values = dbz[rays[ray]], levels[ray, first_bin:], surface[ray, first_bin:]
+        for index in range(gates.size):
+            if found[index] == _NO_SWEEP and not np.isnan(line[gates[index]]):
+                found[index], values[index] = level, line[gates[index]]
+
+
+@kernel
+def _copy_level(
+    values: Floats, rays: Indices, first_bin: int, gates: Indices, levels: Bytes, level: int, surface: Floats
+) -> None:
+    for ray in range(rays.size):
+        line, found, copies = values[rays[ray]], levels[ray, first_bin:], surface[ray, first_bin:]
+        for index in range(gates.size):
+            if found[index] == level:
+                copies[index] = line[gates[index]]

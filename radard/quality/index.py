@@ -1,0 +1,104 @@
+"""The quality indices of the RAMP chain and their product (Picciotti et al. 2018, section 2.4).
+
+Each runs from 0 (useless) to 1, and comes as an array that broadcasts to rays x gates.
+"""
+
+import statistics
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field, NonNegativeFloat, PositiveFloat
+
+from radard.model import Floats, Volume
+from radard.model.options import Settings, Share
+from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork
+
+_SHORTCOMING = 0.9
+
+
+class IndexSettings(Settings):
+    max_unknown_parameters: int = Field(
+        3, ge=0, le=7, description="With more of the seven system parameters unknown, the site's quality is unknown."
+    )
+    range_floor: Share = Field(0.5, description="The least that the range index falls to.")
+    pia_min_db: NonNegativeFloat | None = Field(
+        None, description="Attenuation up to this costs no quality. Default: 3 at X band, else 1."
+    )
+    pia_max_db: PositiveFloat | None = Field(
+        None, description="Attenuation from this on halves the quality. Default: 15 at X band, else 5."
+    )
+
+
+def system_checks(volume: Volume) -> dict[str, bool | None]:
+    """Say for each parameter of the paper's table 3, under its name in the settings, whether it is good."""
+    site = volume.site
+    return {
+        "band": None if site.band is None else site.band != "X",
+        "beam_width_deg": _at_most(site.beam_width_deg, 1),
+        "mds_dbm": _at_most(site.mds_dbm, -110),
+        "antenna_speed_deg_s": _at_most(site.antenna_speed_deg_s or _speed_from_times(volume), 15),
+        "radome_corrected": site.radome_corrected,
+        "calibrated_on": _at_most(_days_since(site.calibrated_on, volume), 180),
+        "altitude_m": _at_most(site.altitude_m, 1000),
+    }
+
+
+def system_index(volume: Volume) -> float:
+    """Return 0.9 to the power of the number of parameters that are poor or unknown."""
+    return _SHORTCOMING ** sum(not is_good for is_good in system_checks(volume).values())
+
+
+def why_ungraded(volume: Volume, settings: IndexSettings) -> str | None:
+    """Apply the paper's rule that a radar of which too little is known has no quality index."""
+    unknown = [name for name, is_good in system_checks(volume).items() if is_good is None]
+    if len(unknown) <= settings.max_unknown_parameters:
+        return None
+    too_many = len(unknown) - settings.max_unknown_parameters
+    return f"too many system parameters are unknown; set {too_many} of {', '.join(unknown)}"
+
+
+def range_index(ranges_m: NDArray[np.float64], max_range_m: float, floor: float) -> Floats:
+    """Return sqrt(1 - r / r_max), but no less than the floor."""
+    return np.asarray(np.maximum(np.sqrt(np.clip(1 - ranges_m / max_range_m, 0, 1)), floor), np.float32)
+
+
+def attenuation_index(pia_db: NDArray[np.float64], min_db: float, max_db: float, cap_db: float) -> Floats:
+    """Return 1 up to `min_db`, falling evenly to 0.5 at `max_db`; 0.5 also where the correction hit its cap."""
+    index = np.interp(pia_db, [min_db, max(max_db, min_db + 1e-6)], [1, 0.5])
+    return np.where(pia_db >= cap_db - PIA_STEP_DB / 2, 0.5, index).astype(np.float32)
+
+
+def indices(work: SweepWork, volume: VolumeWork, settings: IndexSettings, pia_cap_db: float) -> dict[str, Floats]:
+    """Return the indices that are known for the sweep, under the paper's abbreviations."""
+    max_range_m = max(other.sweep.range_end_m for other in volume.sweeps)
+    found = {
+        "sys": np.full(1, system_index(volume.volume), np.float32),
+        "ran": range_index(work.sweep.ranges_m, max_range_m, settings.range_floor),
+        "nme": np.ones(1, np.float32) if work.verdicts is None else work.verdicts * np.float32(0.5),
+    }
+    if work.pia is not None:
+        min_db, max_db = (3.0, 15.0) if volume.volume.site.band == "X" else (1.0, 5.0)
+        min_db, max_db = min_db if settings.pia_min_db is None else settings.pia_min_db, settings.pia_max_db or max_db
+        found["att"] = attenuation_index(np.arange(256.0) * PIA_STEP_DB, min_db, max_db, pia_cap_db).take(work.pia)
+    return found
+
+
+def total_index(factors: dict[str, Floats], shape: tuple[int, ...]) -> Floats:
+    total = np.ones(shape, np.float32)
+    for factor in factors.values():
+        total *= factor
+    return total
+
+
+def _at_most(value: float | None, limit: float) -> bool | None:
+    return None if value is None or np.isnan(value) else value <= limit
+
+
+def _days_since(day: date | None, volume: Volume) -> int | None:
+    return None if day is None else (volume.time.date() - day).days
+
+
+def _speed_from_times(volume: Volume) -> float | None:
+    seconds = [(sweep.end - sweep.start).total_seconds() for sweep in volume.sweeps if sweep.end > sweep.start]
+    return 360 / statistics.median(seconds) if seconds else None

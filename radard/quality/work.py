@@ -1,0 +1,73 @@
+"""A volume on its way through the quality steps, which change it in place."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radard.model import Bytes, Floats, Mask, Moment, Sweep, Volume
+from radard.model.kernel import kernel
+
+REMOVED, DOUBTFUL, WEATHER = 0, 1, 2
+"""The verdicts on a gate. Half of one is the gate's clutter index."""
+
+PIA_STEP_DB = 0.1
+
+
+@dataclass(eq=False)
+class SweepWork:
+    sweep: Sweep
+    dbz: Floats
+    flags: NDArray[np.uint32] | None
+    """One bit for each finding about a gate; None if no product will show them."""
+    verdicts: Bytes | None = None
+    """None until a filter has run."""
+    pia: Bytes | None = None
+    """Two-way path attenuation that has been made up for, in steps of `PIA_STEP_DB`."""
+
+    def flag(self, bit: int, gates: Mask) -> None:
+        if self.flags is not None:
+            _set_bit(self.flags.reshape(-1), np.uint32(1 << bit), gates.reshape(-1))
+
+
+@dataclass(eq=False)
+class VolumeWork:
+    volume: Volume
+    sweeps: list[SweepWork]
+    """Those with reflectivity, lowest first."""
+    done: list[str] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)
+    """Why each step that the site cannot feed was left out."""
+    figures: dict[str, float] = field(default_factory=dict)
+    """What the steps measured, for the manifest and the metrics."""
+
+    @classmethod
+    def start(cls, volume: Volume, *, keep_flags: bool = True) -> Self:
+        sweeps = [
+            SweepWork(sweep, _unpack(moment), np.zeros(moment.codes.shape, np.uint32) if keep_flags else None)
+            for sweep in sorted(volume.sweeps, key=lambda sweep: (sweep.elevation_deg, sweep.start))
+            if (moment := sweep.reflectivity)
+        ]
+        return cls(volume, sweeps)
+
+
+def _unpack(moment: Moment) -> Floats:
+    table = moment.table()
+    if table is None:
+        return moment.values()
+    values = np.empty(moment.codes.shape, np.float32)
+    _look_up(np.require(moment.codes, requirements=["C", "W"]).reshape(-1), table, values.reshape(-1))
+    return values
+
+
+@kernel
+def _look_up(codes: NDArray[Any], table: Floats, values: Floats) -> None:
+    for index in range(codes.size):
+        values[index] = table[codes[index]]
+
+
+@kernel
+def _set_bit(flags: NDArray[np.uint32], bit: np.uint32, gates: Mask) -> None:
+    for index in range(flags.size):
+        flags[index] |= bit if gates[index] else np.uint32(0)

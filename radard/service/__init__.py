@@ -1,0 +1,1 @@
+"""The daemon: clock, threads, signals, inbox watching and systemd."""

@@ -1,0 +1,81 @@
+"""The Prometheus metrics. They live in this process alone; label values come from the settings or the code."""
+
+import time
+from collections.abc import Sequence
+from typing import get_args
+
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
+
+from radard.pipeline.records import FileOutcome
+from radard.pipeline.reports import SlotOutcome, SlotReport
+from radard.quality.steps import FIGURES
+
+NO_SITE = "unknown"
+_SECONDS = (0.01, 0.03, 0.1, 0.3, 1, 2, 5, 10, 30, 60, 120, 300, 900)
+
+
+class Metrics:
+    def __init__(self, sites: Sequence[str]) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        self.files = self._counter("files", "Files examined.", "site", "outcome")
+        self.found_by_rescan = self._counter("files_found_by_rescan", "Files for which no event came.")
+        self.missed_rescans = self._counter("rescans_missed", "Rescans left out because the last one still ran.")
+        self.slots = self._counter("slots", "Slots closed.", "outcome")
+        self.absences = self._counter("site_slots_missed", "Slots first published without the site.", "site")
+        self.skipped = self._counter("steps_skipped", "Quality steps that a site could not feed.", "site", "step")
+        self.last_scan = self._gauge("site_last_scan_timestamp_seconds", "Time of the newest scan; 0 if none.", "site")
+        self.last_product = self._gauge("last_product_timestamp_seconds", "Time of the newest published slot.")
+        self.backlog = self._gauge("backlog_files", "Files waiting to be read.")
+        self.open_slots = self._gauge("open_slots", "Slots that have files and wait to be published.")
+        self.latency = self._histogram("product_latency_seconds", "From a slot's last file to its manifest.")
+        self.stages = self._histogram("stage_duration_seconds", "Time taken by a stage of a slot.", "stage")
+        self._figures = {name: self._gauge(f"site_{name}", meaning, "site") for name, meaning in FIGURES.items()}
+        self._newest_slot = 0.0
+        self._last_scans: dict[str, float] = {}
+        for site in sites:
+            self.absences.labels(site)
+            self.scanned(site, 0)
+        for site in [*sites, NO_SITE]:
+            for outcome in get_args(FileOutcome):
+                self.files.labels(site, outcome)
+        for outcome in get_args(SlotOutcome):
+            self.slots.labels(outcome)
+
+    def scanned(self, site: str, timestamp: float) -> None:
+        self._last_scans[site] = max(timestamp, self._last_scans.get(site, 0))
+        self.last_scan.labels(site).set(self._last_scans[site])
+
+    def published(self, timestamp: float) -> None:
+        self._newest_slot = max(self._newest_slot, timestamp)
+        self.last_product.set(self._newest_slot)
+
+    def record(self, report: SlotReport, last_arrival: float | None) -> None:
+        """`last_arrival` is on the monotonic clock, and unknown for a slot that a restart restored."""
+        self.slots.labels(report.outcome).inc()
+        if report.outcome != "failed":
+            self.published(report.time.timestamp())
+        if not report.is_published:
+            return
+        if last_arrival is not None:
+            self.latency.observe(time.monotonic() - last_arrival)
+        for stage, seconds in report.stage_seconds.items():
+            self.stages.labels(stage).observe(seconds)
+        for name in report.having("missing", "failed") if report.revision == 1 else ():
+            self.absences.labels(name).inc()
+        for name, site in report.sites.items():
+            for step in site.skipped:
+                self.skipped.labels(name, step).inc()
+            # The gauges show the present, which old data must not overwrite.
+            for figure, value in site.figures.items() if report.time.timestamp() == self._newest_slot else ():
+                self._figures[figure].labels(name).set(value)
+
+    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
+        return Counter(f"radard_{name}_total", meaning, labels, registry=self.registry)
+
+    def _gauge(self, name: str, meaning: str, *labels: str) -> Gauge:
+        return Gauge(f"radard_{name}", meaning, labels, registry=self.registry)
+
+    def _histogram(self, name: str, meaning: str, *labels: str) -> Histogram:
+        return Histogram(f"radard_{name}", meaning, labels, registry=self.registry, buckets=_SECONDS)

@@ -1,0 +1,115 @@
+"""The daemon's way out: have due slots made, one at a time, and record what became of them."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+
+import structlog
+
+from radard.pipeline.intake import Intake
+from radard.pipeline.ledger import Ledger
+from radard.pipeline.maker import Maker
+from radard.pipeline.records import Input, Order, slot_of, spell_time
+from radard.pipeline.reports import SlotReport, log_slot
+from radard.pipeline.slots import Slots
+from radard.pipeline.spool import SLOTS_KEPT, Spool
+from radard.service.health import Health
+from radard.service.metrics import Metrics
+from radard.service.systemd import notify
+
+log = structlog.get_logger()
+
+_RETRY_S = 5
+_TIDY_EVERY_S = 60
+
+
+@dataclass(frozen=True)
+class Made:
+    order: Order
+    report: Future[SlotReport]
+
+
+@dataclass
+class Production:
+    """For use by the daemon's main loop alone."""
+
+    cadence: timedelta
+    maker: Maker
+    intake: Intake
+    ledger: Ledger
+    slots: Slots
+    spool: Spool
+    metrics: Metrics
+    health: Health
+    is_busy: bool = False
+    _last_arrivals: dict[datetime, float] = field(default_factory=dict)
+    _trouble: str | None = None
+    _retry_at: float = 0
+    _tidy_at: float = 0
+
+    def welcome(self, item: Input, arrived: float) -> None:
+        """Start on a site as soon as its files for a live slot are all there."""
+        slot = slot_of(item.time, self.cadence)
+        self._last_arrivals[slot] = arrived
+        if self.slots.is_live(slot, datetime.now(UTC)) and not self._trouble:
+            sent = self.slots.inputs(slot, item.site)
+            if self.slots.has_sent_all(slot, sent):
+                self.maker.prepare(slot, sent)
+
+    def start_due(self, pool: Executor, tell: Callable[[Made], None], *, is_reading: bool) -> None:
+        now = datetime.now(UTC)
+        if not is_reading:
+            self._count_empty_slots(now)
+        self.metrics.open_slots.set(len(self.slots.open))
+        if self.is_busy or time.monotonic() < self._retry_at:
+            return
+        if order := self.slots.next_due(now, is_reading=is_reading):
+            self.is_busy = True
+            self.health.slot_started()
+            pool.submit(self.maker.make, order).add_done_callback(lambda done: tell(Made(order, done)))
+        elif time.monotonic() >= self._tidy_at:
+            self._tidy_spool(now)
+
+    def finish(self, made: Made) -> None:
+        order, self.is_busy = made.order, False
+        self.health.slot_ended()
+        try:
+            report = made.report.result()
+        except OSError as error:
+            self._put_off(order, error)
+            return
+        except Exception as error:
+            log.exception("slot failed", slot=spell_time(order.time))
+            report = SlotReport(order.time, order.revision, "failed", f"{type(error).__name__}: {error}")
+        self._trouble = None
+        self.slots.close(order, report.revision, datetime.now(UTC))
+        self.ledger.commit()
+        self.intake.forget(order.inputs)
+        self.metrics.record(report, self._last_arrivals.pop(order.time, None))
+        log_slot(report)
+        if report.is_published:
+            sites_in = len(report.having("ok", "partial"))
+            notify(STATUS=f"Published {spell_time(report.time)} with {sites_in} of {len(report.sites)} sites")
+
+    def _put_off(self, order: Order, error: OSError) -> None:
+        """The slot stays open until the disk recovers. The log gets one line, not one for each try."""
+        self._retry_at = time.monotonic() + _RETRY_S
+        self.metrics.slots.labels("failed").inc()
+        if self._trouble != (trouble := error.strerror or str(error)):
+            self._trouble = trouble
+            log.error("slot will be tried again", slot=spell_time(order.time), reason=trouble, path=error.filename)
+            notify(STATUS=f"Cannot publish: {trouble}")
+
+    def _count_empty_slots(self, now: datetime) -> None:
+        count, last = self.slots.newly_empty(now)
+        if count > 0:
+            self.metrics.slots.labels("empty").inc(count)
+            log.warning("slot empty", slot=spell_time(last), **({"slots": count} if count > 1 else {}))
+
+    def _tidy_spool(self, now: datetime) -> None:
+        self._tidy_at = time.monotonic() + _TIDY_EVERY_S
+        recent = [self.ledger.last_published(back=back) for back in range(SLOTS_KEPT)]
+        kept = [*self.slots.open, *filter(None, recent)]
+        self.spool.keep_only({item.digest for slot in kept for item in self.slots.inputs(slot)}, now)

@@ -1,0 +1,107 @@
+"""The daemon's way in: have new files read, and enter what they are in the ledger and their slots."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+import structlog
+
+from radard.pipeline.identity import Directory
+from radard.pipeline.intake import Arrival, Intake, Refusal
+from radard.pipeline.ledger import Ledger
+from radard.pipeline.records import FileOutcome, Input, Stamp
+from radard.pipeline.reports import log_file
+from radard.pipeline.slots import Slots
+from radard.pipeline.spool import Spool
+from radard.service.arrivals import Arrivals, stamp_of
+from radard.service.inboxes import Sighted
+from radard.service.metrics import NO_SITE, Metrics
+from radard.settings.service import IngestSettings
+
+log = structlog.get_logger()
+
+_RETRY_S = 30
+
+
+@dataclass(frozen=True)
+class Examined:
+    path: str
+    stamp: Stamp
+    started: float
+    result: Future[Arrival | Refusal]
+
+
+@dataclass
+class Reception:
+    """For use by the daemon's main loop alone."""
+
+    settings: IngestSettings
+    arrivals: Arrivals
+    intake: Intake
+    directory: Directory
+    ledger: Ledger
+    slots: Slots
+    spool: Spool
+    metrics: Metrics
+
+    def notice(self, sighted: Sighted) -> None:
+        is_news = self.arrivals.notice(sighted.path, time.monotonic(), is_finished=sighted.is_finished)
+        if is_news and sighted.was_unannounced:
+            self.metrics.found_by_rescan.inc()
+
+    def start_reading(self, pool: Executor, at_once: int, tell: Callable[[Examined], None]) -> None:
+        """Hand out no more files than there are decoders, so that a live file never queues behind a backlog."""
+        while self.arrivals.being_read < at_once and (taken := self.arrivals.take(time.monotonic())):
+            self._read(*taken, pool, tell)
+        self.metrics.backlog.set(len(self.arrivals))
+
+    def admit(self, examined: Examined) -> Input | None:
+        """Deal with a file that has been read. Return its input, if it adds to a slot."""
+        path, result, now = examined.path, examined.result.result(), datetime.now(UTC)
+        self.metrics.stages.labels("read").observe(time.monotonic() - examined.started)
+        if not self.arrivals.was_steady(path, time.monotonic()):
+            return None
+        if isinstance(result, Refusal):
+            if stamp_of(path) and not self._gets_another_try(examined, result, now):
+                self._record(examined, result.outcome, result.site, result.reason)
+            return None
+        item, max_age = result.input, self.settings.max_age
+        if max_age is not None and item.time < now - max_age:
+            self._record(examined, "unused", item.site, "it is older than ingest.max_age")
+            return None
+        if radar := self.directory.learn(item.site, result.radar):
+            self.ledger.note_radar(item.site, radar)
+        is_new = self.slots.add(item, now)
+        self._record(examined, "accepted" if is_new else "duplicate", item.site, None)
+        self.metrics.scanned(item.site, item.time.timestamp())
+        return item if is_new else None
+
+    def _read(self, path: str, stamp: Stamp, pool: Executor, tell: Callable[[Examined], None]) -> None:
+        now, started = datetime.now(UTC), time.monotonic()
+        future = pool.submit(self.intake.examine, Path(path), now, self.spool.folder_for(stamp, now))
+        future.add_done_callback(lambda done: tell(Examined(path, stamp, started, done)))
+
+    def _gets_another_try(self, examined: Examined, refusal: Refusal, now: datetime) -> bool:
+        """A fresh file that cannot be read may be only half there, and a failing disk or share may recover."""
+        path, stamp, patience_s = examined.path, examined.stamp, self.settings.patience.total_seconds()
+        is_first_failure = not self.arrivals.has_failed_before(path, stamp)
+        if refusal.is_passing:
+            if is_first_failure:
+                log.warning("file will be tried again", file=path, reason=refusal.reason)
+            self.arrivals.try_again(path, stamp, time.monotonic() + _RETRY_S)
+            return True
+        if refusal.may_be_unfinished and is_first_failure and now.timestamp() - stamp.changed_ns / 1e9 < patience_s:
+            self.arrivals.try_again(path, stamp, time.monotonic() + patience_s)
+            return True
+        return False
+
+    def _record(self, examined: Examined, outcome: FileOutcome, site: str | None, reason: str | None) -> None:
+        path = Path(examined.path)
+        self.ledger.note_file(path, examined.stamp, outcome, reason, site, datetime.now(UTC))
+        self.ledger.commit()
+        self.arrivals.settle(examined.path, examined.stamp)
+        self.metrics.files.labels(site or NO_SITE, outcome).inc()
+        log_file(path, outcome, site, reason)

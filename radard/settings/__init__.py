@@ -1,0 +1,1 @@
+"""The settings file: one TOML document, validated as a whole."""

@@ -1,0 +1,77 @@
+"""The whole settings file."""
+
+from datetime import timedelta
+from typing import Any
+
+from pydantic import Field, field_validator, model_validator
+
+from radard.composite.merge import CompositeSettings
+from radard.geometry.extent import GridSettings
+from radard.model import Grid, SettingsError
+from radard.model.options import Settings
+from radard.products.table import ProductSettings
+from radard.quality.settings import QualitySettings
+from radard.settings.output import OutputSettings
+from radard.settings.service import HttpSettings, IngestSettings, NetworkSettings, StateSettings
+from radard.settings.site import SiteSettings
+
+_INIT = "`radard init SAMPLES` writes settings that fit your files"
+
+
+class Config(Settings):
+    network: NetworkSettings = NetworkSettings()
+    grid: GridSettings = GridSettings()
+    sites: tuple[SiteSettings, ...] = Field((), description="One table for each radar or other feed.")
+    ingest: IngestSettings = IngestSettings()
+    quality: QualitySettings = QualitySettings()
+    products: ProductSettings = ProductSettings()
+    composite: CompositeSettings = CompositeSettings()
+    # Validating an empty table puts the default folders beside the settings file.
+    output: OutputSettings = Field(default_factory=dict, validate_default=True)
+    state: StateSettings = Field(default_factory=dict, validate_default=True)
+    http: HttpSettings = HttpSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sites_inherit_quality(cls, document: Any) -> Any:
+        if not isinstance(document, dict) or not isinstance(document.get("sites"), list):
+            return document
+        shared = {"quality": document.get("quality", {})}
+        return document | {"sites": [_overlaid(shared, site) for site in document["sites"]]}
+
+    @field_validator("sites")
+    @classmethod
+    def _distinct_ids(cls, sites: tuple[SiteSettings, ...]) -> tuple[SiteSettings, ...]:
+        ids = [site.id.lower() for site in sites]
+        if repeated := next((name for name in ids if ids.count(name) > 1), None):
+            raise ValueError(f"two sites have the id {repeated!r}; give each its own")
+        return sites
+
+    def site(self, name: str) -> SiteSettings:
+        return next(site for site in self.sites if site.id == name)
+
+    @property
+    def slot(self) -> timedelta:
+        if self.network.slot is None:
+            raise SettingsError(f'network.slot: the daemon needs its cadence, such as "5min"; {_INIT}')
+        return self.network.slot
+
+    @property
+    def wait(self) -> timedelta:
+        return self.slot if self.network.wait is None else self.network.wait
+
+    @property
+    def max_ahead(self) -> timedelta:
+        usual = max(self.network.slot or timedelta(hours=1), timedelta(minutes=2))
+        return usual if self.ingest.max_ahead is None else self.ingest.max_ahead
+
+    def written_grid(self) -> Grid:
+        if (grid := self.grid.written_down()) is None:
+            raise SettingsError(f"grid: the daemon needs crs, resolution_m and bounds; {_INIT}")
+        return grid
+
+
+def _overlaid(base: Any, changes: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(changes, dict)):
+        return changes
+    return base | {key: _overlaid(base.get(key), value) for key, value in changes.items()}

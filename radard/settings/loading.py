@@ -1,0 +1,89 @@
+"""Read a settings file, and put what is wrong with it into words."""
+
+import difflib
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from radard.formats.text import decode
+from radard.model import InputError, SettingsError
+from radard.settings.config import Config
+from radard.settings.tables import all_tables
+
+
+def load(path: Path | None) -> Config:
+    """Return the settings in a file, or the defaults. A SettingsError lists every problem, one to a line."""
+    if path is None:
+        return validate({}, Path.cwd(), "defaults")
+    try:
+        document = tomllib.loads(decode(path.read_bytes()))
+    except OSError as error:
+        raise SettingsError(f"{path}: cannot be read: {error.strerror}") from None
+    except (tomllib.TOMLDecodeError, InputError) as error:
+        about_escapes = any(sign in str(error) for sign in ("\\", "hex value"))
+        hint = "; write paths with / or in 'single quotes'" if about_escapes else ""
+        raise SettingsError(f"{path}: is not valid TOML: {error}{hint}") from None
+    return validate(document, path.absolute().parent, str(path))
+
+
+def validate(document: dict[str, Any], folder: Path, name: str) -> Config:
+    try:
+        return Config.model_validate(document, context={"folder": folder})
+    except ValidationError as error:
+        details = error.errors()
+    problems = [f"{name}: {_where(item, document)}: {_what(item)}" for item in details if not _is_echo(item, details)]
+    raise SettingsError("\n".join(dict.fromkeys(problems)))
+
+
+def _is_echo(item: ErrorDetails, details: list[ErrorDetails]) -> bool:
+    """A mistake in `[quality]` recurs in each site that inherits it, and a list seems short if its items are wrong."""
+    place = item["loc"]
+    is_inherited = place[:1] == ("sites",) and any(
+        (other["loc"], other["input"]) == (place[2:], item["input"]) for other in details
+    )
+    return is_inherited or (item["type"] == "too_short" and any(other["loc"][:-1] == place for other in details))
+
+
+def _where(item: ErrorDetails, document: dict[str, Any]) -> str:
+    names = [part for part in item["loc"] if isinstance(part, str)]
+    match item["loc"]:
+        case ("sites", int(number), *_):
+            site = document["sites"][number]
+            names[0] = f"sites[{site.get('id', number + 1) if isinstance(site, dict) else number + 1}]"
+    return ".".join(names)
+
+
+def _what(item: ErrorDetails) -> str:
+    value, message = item["input"], item["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    match item["type"]:
+        case "extra_forbidden":
+            return f"unknown key; {_suggestion([part for part in item['loc'] if isinstance(part, str)])}"
+        case "missing":
+            return "is missing" if isinstance(item["loc"][-1], str) else "has too few items"
+        case "model_type":
+            return f"should be a table of settings, not {value!r}"
+        case "tuple_type" if item["loc"] == ("sites",):
+            return "write [[sites]], with double brackets, above each site"
+        case "tuple_type":
+            return f"should be a list in [brackets], not {value!r}"
+        case "too_short":
+            return "has too few items"
+    return (
+        message
+        if isinstance(value, dict | list)
+        else f"{value!r} {message}".replace(f"{value!r} write", f"{value!r}: write")
+    )
+
+
+def _suggestion(names: list[str]) -> str:
+    *place, key = names
+    tables = all_tables(Config)
+    here = list(tables[".".join(place)].model_fields) if ".".join(place) in tables else []
+    elsewhere = [table for table, model in tables.items() if key in model.model_fields and table]
+    close = difflib.get_close_matches(key.lower(), here, n=1) or [name for name in here if name.startswith(key.lower())]
+    if close:
+        return f"did you mean {close[0]}?"
+    return f"it belongs in [{elsewhere[0]}]" if elsewhere else f"the known ones are {', '.join(here)}"

@@ -1,0 +1,62 @@
+"""Make the settings reference from the code: `python -m radard.settings.reference > docs/settings.md`."""
+
+import json
+from datetime import timedelta
+from typing import Any, Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from radard.model.options import spell_duration
+from radard.settings.config import Config
+from radard.settings.tables import all_tables, table_in
+
+_INTRODUCTION = """\
+# Settings
+
+One TOML file describes one network. `radard init SAMPLES` writes a first version, and `radard check -c FILE` names
+each problem and its cure. This page is made from the code by `make docs`.
+
+- Every key has a default, so any fragment is enough for `radard process`. The daemon needs `network.slot`, the
+  whole `[grid]`, and an `id` and `inbox` for each site.
+- An unknown key is an error. Choices such as `"max"` may be in any letter case.
+- Paths are relative to the settings file. Lengths of time are written `"30s"`, `"5min"`, `"1h"` or `"7d"`.
+- What a site's table says about the radar wins over what its files say.
+- `[sites.quality]` takes any part of `[quality]`, and changes it for the site above it.
+"""
+
+
+def reference() -> str:
+    sections = [_INTRODUCTION]
+    for name, model in all_tables(Config).items():
+        fields = {key: field for key, field in model.model_fields.items() if not table_in(field.annotation)}
+        if fields and not name.startswith("sites.quality"):
+            is_list = name == "sites"
+            rows = [f"| `{key}` | {_default(field)} | {_meaning(field)} |" for key, field in fields.items()]
+            heading = f"## `[[{name}]]`" if is_list else f"## `[{name}]`"
+            sections.append("\n".join([heading, "", "| Key | Default | Meaning |", "|---|---|---|", *rows, ""]))
+    return "\n".join(sections)
+
+
+def _default(field: FieldInfo) -> str:
+    if field.is_required():
+        return "required"
+    return "" if field.default is None else f"`{json.dumps(field.default, default=_spell)}`"
+
+
+def _spell(value: object) -> str:
+    return spell_duration(value) if isinstance(value, timedelta) else str(value)
+
+
+def _meaning(field: FieldInfo) -> str:
+    choices = ", ".join(f"`{choice}`" for choice in _choices(field.annotation))
+    return f"{field.description}{f' Choices: {choices}.' if choices else ''}".replace("|", "\\|")
+
+
+def _choices(annotation: Any) -> list[object]:
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    return [choice for inner in get_args(annotation) for choice in _choices(inner)]
+
+
+if __name__ == "__main__":
+    print(reference(), end="")

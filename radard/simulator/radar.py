@@ -1,0 +1,87 @@
+"""A radar that measures the made-up weather, with the faults that real ones have."""
+
+import zlib
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from radard.geometry.beam import beam_height_m, ground_distance_m
+from radard.geometry.projection import to_map, travel
+from radard.model import Floats, Moment, Site, Sweep, Volume
+from radard.simulator.weather import Weather
+
+_RAIN_LOSS = {"X": (1.064e-4, 0.800), "C": (4.32e-5, 0.744), "S": (1.09e-5, 0.625)}
+_SWEEP_TIME = timedelta(seconds=4)
+
+
+@dataclass(frozen=True)
+class Faults:
+    attenuation: bool = True
+    jitter_db: float = 0.7
+    """The spread of a measurement about the truth."""
+    clutter_range_m: float = 20_000.0
+    """Ground clutter lies in fixed patches out to here, and fades with elevation."""
+    speck_share: float = 0.001
+    faintest_dbz_at_1_km: float = -35.0
+
+
+FLAWLESS = Faults(attenuation=False, jitter_db=0, clutter_range_m=0, speck_share=0, faintest_dbz_at_1_km=-200)
+
+
+@dataclass(frozen=True)
+class Radar:
+    site: Site
+    elevations_deg: tuple[float, ...] = (0.5, 1.5, 3.0, 6.0)
+    rays: int = 360
+    gates: int = 240
+    gate_length_m: float = 450.0
+    faults: Faults = Faults()
+
+    def scan(self, weather: Weather, time: datetime) -> Volume:
+        """Return the volume as the radar delivers it, in steps of half a decibel. The same time gives the same one."""
+        random = np.random.default_rng([zlib.crc32(self.site.id.encode()), int(time.timestamp())])
+        sweeps = []
+        for number, elevation_deg in enumerate(self.elevations_deg):
+            dbz = self._measure(self.truth(weather, time, elevation_deg), elevation_deg, random)
+            codes = np.where(dbz > -32, np.clip(np.round((dbz + 32) * 2), 1, 254), 0).astype(np.uint8)
+            start, moments = time + number * _SWEEP_TIME, {"DBZH": Moment(codes, 0.5, -32, nodata=255, undetect=0)}
+            sweeps.append(
+                Sweep(elevation_deg, start, start + _SWEEP_TIME, self.rays, self.gates, self.gate_length_m, moments)
+            )
+        return Volume(self.site, time, tuple(sweeps))
+
+    def truth(self, weather: Weather, time: datetime, elevation_deg: float) -> Floats:
+        """Return the true reflectivity on the axis of each gate."""
+        # Over a radar's range a geodesic is straight in the weather's plane, to within metres.
+        reach_m, azimuths_deg = self.gates * self.gate_length_m, (np.arange(self.rays) + 0.5) * 360 / self.rays
+        origin = to_map(weather.crs, self.site.longitude, self.site.latitude)
+        ends = to_map(weather.crs, *travel(self.site, azimuths_deg, reach_m))
+        shares = ground_distance_m(self._ranges_m, elevation_deg) / reach_m
+        east, north = (start + np.outer(end - start, shares) for start, end in zip(origin, ends, strict=True))
+        return weather.dbz(east, north, self.site.altitude_m + beam_height_m(self._ranges_m, elevation_deg), time)
+
+    def clutter(self, elevation_deg: float) -> Floats:
+        """Return the ground's echo, which is the same in every scan."""
+        random, shape = np.random.default_rng(zlib.crc32(self.site.id.encode())), (self.rays, self.gates)
+        patches = np.kron(random.random((self.rays // 6 + 1, self.gates // 4 + 1)) < 0.2, np.ones((6, 4), bool))
+        dbz = random.normal(38, 12, shape) - 15 * elevation_deg
+        is_clutter = patches[: self.rays, : self.gates] & (self._ranges_m < self.faults.clutter_range_m) & (dbz > 0)
+        return np.where(is_clutter, dbz, -np.inf).astype(np.float32)
+
+    @property
+    def _ranges_m(self) -> Floats:
+        return (np.arange(self.gates, dtype=np.float32) + 0.5) * np.float32(self.gate_length_m)
+
+    def _measure(self, truth: Floats, elevation_deg: float, random: np.random.Generator) -> Floats:
+        faults, power = self.faults, 10 ** (truth / 10)
+        received = power + 10 ** (self.clutter(elevation_deg) / 10)
+        if faults.attenuation and self.site.band:
+            a, b = _RAIN_LOSS[self.site.band]
+            loss_db = 2 * a * power**b * self.gate_length_m / 1000
+            received *= 10 ** (-(np.cumsum(loss_db, axis=1) - loss_db / 2) / 10)
+        faintest_dbz = faults.faintest_dbz_at_1_km + 20 * np.log10(self._ranges_m / 1000)
+        received += (random.random(truth.shape) < faults.speck_share) * 10 ** (faintest_dbz / 10 + 1)
+        with np.errstate(divide="ignore"):
+            dbz = 10 * np.log10(received) + faults.jitter_db * random.standard_normal(truth.shape)
+        return np.where(dbz >= faintest_dbz, dbz, -np.inf).astype(np.float32)
