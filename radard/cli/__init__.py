@@ -6,7 +6,11 @@ from typing import Annotated
 
 import typer
 
-from radard.cli import files, network
+from radard.cli import bayes_learning, clutter_learning, files, network, nowcast_scores, visibility, volumes_3d
+from radard.cli.groups import GROUPS
+
+TOPICS = (bayes_learning, clutter_learning, nowcast_scores, visibility, volumes_3d)
+"""Importing one of these adds its subcommands to their group."""
 
 app = typer.Typer(
     help="From the scans of a weather-radar network to clean, graded composites.",
@@ -18,6 +22,8 @@ app = typer.Typer(
 )
 for command in (network.run, files.process, files.init, network.check, files.inspect, network.simulate, network.demo):
     app.command()(command)
+for group in GROUPS:
+    app.add_typer(group)
 
 
 def _show_version(is_asked: bool) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
 from radard.model.arrays import Floats
 from radard.model.grid import Grid
@@ -51,6 +51,10 @@ class Image:
     """ODIM's `prodpar` for each band, such as the elevation of a PPI."""
     legend: Mapping[int, str] = field(default_factory=dict)
     """The meaning of each value of an image of classes."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """What its entry in the manifest should say besides."""
+    band_periods: tuple[tuple[datetime, datetime], ...] = ()
+    """The start and end of each band, where that is not the time of the scans: totals and forecasts."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from radard.geometry.projection import separation_m
-from radard.model import REFLECTIVITIES, ImageSet, InputError, Observation, Sweep, Volume
+from radard.model import REFLECTIVITIES, Image, ImageSet, InputError, Observation, Sweep, Volume
 from radard.pipeline.identity import SAME_PLACE_M, merged
 from radard.settings.config import Config
 from radard.settings.site import SiteSettings
@@ -19,7 +19,7 @@ class NothingOfUseError(InputError):
 
 def quantities_needed(config: Config, site: SiteSettings) -> frozenset[str] | None:
     """Return the quantities worth decoding: all, if the `volume` product is to carry them on."""
-    return None if "volume" in config.output.wanted("site") else frozenset(REFLECTIVITIES)
+    return None if "volume" in config.output.wanted("site") else site.quality.quantities().union(REFLECTIVITIES)
 
 
 def quantities_in(part: Observation) -> frozenset[str]:
@@ -28,13 +28,18 @@ def quantities_in(part: Observation) -> frozenset[str]:
     return frozenset(name for sweep in part.sweeps for name in sweep.moments)
 
 
+def usable_images(sent: ImageSet) -> tuple[Image, ...]:
+    if not (images := tuple(image for image in sent.images if image.kind.name in _USABLE_IMAGES)):
+        held = ", ".join(image.kind.odim_quantity for image in sent.images)
+        raise InputError(f"it holds only {held}; maps of reflectivity and of rain rate can join a composite")
+    return images
+
+
 def usable_part(observation: Observation, site: SiteSettings) -> Observation:
     """Return what the site's settings want of one file, as they describe the radar and in UTC."""
     part = replace(observation, site=site.describe(observation.site), time=observation.time - site.utc_offset)
     if isinstance(part, ImageSet):
-        if not (images := tuple(image for image in part.images if image.kind.name in _USABLE_IMAGES)):
-            raise InputError("it holds rain totals; only reflectivity and rain rate can join a composite")
-        return replace(part, images=images)
+        return replace(part, images=usable_images(part))
     if not part.site.is_placed:
         raise InputError(f"it does not say where the radar is; set latitude and longitude for site {site.id}")
     if all(sweep.malfunction for sweep in part.sweeps):

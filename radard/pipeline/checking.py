@@ -10,14 +10,16 @@ from typing import Literal
 
 from radard.formats.readers import is_companion
 from radard.geometry.projection import holds
-from radard.model import Grid, InputError, SettingsError, Site
+from radard.model import Grid, InputError, SettingsError, Site, Volume
+from radard.model.memory import ShortMemory
 from radard.pipeline.assembly import assemble
 from radard.pipeline.decoders import Decoders
 from radard.pipeline.finding import Finder
 from radard.pipeline.identity import Directory
 from radard.pipeline.intake import Arrival, Intake
 from radard.pipeline.records import Input, spell_time
-from radard.pipeline.site_stage import clean, correct
+from radard.pipeline.site_stage import clean, correct, put_on_map
+from radard.pipeline.surroundings import Surroundings
 from radard.settings.config import Config
 from radard.settings.site import SiteSettings
 
@@ -53,6 +55,7 @@ def what_the_daemon_lacks(config: Config, radars: dict[str, Site]) -> list[str]:
 def check(config: Config) -> list[Finding]:
     """Test the settings and folders, and take each site's newest files through the quality steps."""
     findings, radars = list(_check_folders(config)), dict[str, Site]()
+    findings += [Finding("problem", text) for text in Surroundings(config).problems(None, None)]
     with Decoders(config.ingest) as decoders:
         directory = Directory(config.sites, radars)
         intake, inputs = Intake(config, decoders, directory), list[Input]()
@@ -108,9 +111,13 @@ def _check_site(site: SiteSettings, inputs: list[Input], intake: Intake, config:
 def _try_steps(
     site: SiteSettings, inputs: list[Input], intake: Intake, config: Config, grid: Grid | None
 ) -> Iterator[Finding]:
-    work = clean(assemble([intake.fetch(item) for item in inputs]), site, config)
+    observation, surroundings = assemble([intake.fetch(item) for item in inputs]), Surroundings(config)
+    if isinstance(observation, Volume):
+        yield from (Finding("warning", f"site {site.id}: {text}") for text in surroundings.problems(site, observation))
+    work = clean(observation, site, ShortMemory(observation.time), surroundings)
+    correct(work)
     if grid:
-        correct(work, config, grid)
+        put_on_map(work, config, grid)
         if not work.maps:
             yield Finding("warning", f"site {site.id}: it sees nothing of the grid; widen grid.bounds")
     for step, reason in work.volume.skipped.items() if work.volume else ():

@@ -28,10 +28,15 @@ class Edition:
         self.previous = read_manifest(self.folder)
         self.entries: list[dict[str, Any]] = []
 
-    def add_image(self, scope: str, file_format: str, image: Image, provenance: Provenance, **details: Any) -> None:
+    def add_image(self, scope: str, file_format: str, image: Image, provenance: Provenance) -> None:
         write = WRITERS[file_format].write_image
-        entry = {"name": image.kind.name, "scope": scope, "format": file_format, "unit": image.kind.unit}
-        self._add(entry | details, lambda path: write(path, image, provenance))
+        entry: dict[str, Any] = {
+            "name": image.kind.name,
+            "scope": scope,
+            "format": file_format,
+            "unit": image.kind.unit,
+        }
+        self._add(entry | dict(image.details), lambda path: write(path, image, provenance))
 
     def add_volume(self, file_format: str, volume: Volume, provenance: Provenance) -> None:
         write = WRITERS[file_format].write_volume

@@ -9,8 +9,8 @@ import numpy as np
 
 from radard.formats.feed import FeedSettings
 from radard.model import Floats, Image, InputError, SettingsError, Site, Sweep, Volume
+from radard.pipeline.archive import find_files
 from radard.pipeline.assembly import assemble
-from radard.pipeline.batch import find_files
 from radard.pipeline.decoder import Decoded, Job
 from radard.pipeline.decoders import Decoders
 from radard.pipeline.identity import Directory, discover

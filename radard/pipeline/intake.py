@@ -25,8 +25,12 @@ class Arrival:
     input: Input
     radar: Site
     """As the file describes it."""
-    notes: tuple[str, ...]
     outcome: FileOutcome = "accepted"
+    reason: None = None
+
+    @property
+    def site(self) -> str:
+        return self.input.site
 
 
 @dataclass(frozen=True)
@@ -43,8 +47,10 @@ class Refusal:
 class Intake:
     """Safe to use from any thread."""
 
-    def __init__(self, config: Config, decoders: Decoders, directory: Directory) -> None:
-        self._config, self._decoders, self._directory = config, decoders, directory
+    def __init__(
+        self, config: Config, decoders: Decoders, directory: Directory, also: frozenset[str] = frozenset()
+    ) -> None:
+        self._config, self._decoders, self._directory, self._also = config, decoders, directory, also
         self._cache: LRUCache[tuple[str, str, str], Observation] = LRUCache(_CACHE_BYTES, _size_bytes)
         self._lock = threading.Lock()
 
@@ -75,7 +81,7 @@ class Intake:
         item = Input(site.id, time, path, decoded.digest, scans, quantities_in(part), is_whole)
         with self._lock:
             self._cache[item.key] = part
-        return Arrival(item, decoded.observation.site, part.notes)
+        return Arrival(item, decoded.observation.site)
 
     def fetch(self, item: Input, spool: Path | None = None) -> Observation:
         """Return an input's data, reading it again if need be. Raise an InputError if it is to be had no more."""
@@ -83,7 +89,7 @@ class Intake:
             if (part := self._cache.get(item.key)) is not None:
                 return part
         site = self._config.site(item.site)
-        job = Job(item.path, site.feed, quantities_needed(self._config, site))
+        job = Job(item.path, site.feed, self._quantities(site))
         for attempt in [replace(job, copy=spool / item.digest), job] if spool else [job]:
             try:
                 decoded = self._decoders.decode(attempt)
@@ -98,9 +104,13 @@ class Intake:
             for item in items:
                 self._cache.pop(item.key, None)
 
+    def _quantities(self, site: SiteSettings) -> frozenset[str] | None:
+        needed = quantities_needed(self._config, site)
+        return None if needed is None else needed | self._also
+
     def _read(self, path: Path, candidates: list[SiteSettings], spool: Path | None) -> tuple[SiteSettings, Decoded]:
         """Sites that share an inbox may be read differently: try each way until a file turns out to be one's own."""
-        ways = [(site.feed, quantities_needed(self._config, site)) for site in candidates]
+        ways = [(site.feed, self._quantities(site)) for site in candidates]
         errors = []
         for feed, quantities in dict.fromkeys(ways):
             try:

@@ -11,15 +11,18 @@ import structlog
 from radard.model import Grid, InputError, Observation
 from radard.model.options import spell_duration
 from radard.pipeline.assembly import assemble
+from radard.pipeline.composites import Composites
 from radard.pipeline.decoders import core_count
 from radard.pipeline.edition import Edition
-from radard.pipeline.network import Network
-from radard.pipeline.printing import Printer
-from radard.pipeline.records import Input, Order, spell_time
+from radard.pipeline.memory import Store
+from radard.pipeline.network_check import check_network
+from radard.pipeline.printing import Printer, Scope
+from radard.pipeline.records import Input, Order, slot_of, spell_time
 from radard.pipeline.reports import SiteReport, SlotReport
-from radard.pipeline.site_stage import SiteWork, clean, correct
+from radard.pipeline.site_stage import SiteWork, clean, correct, put_on_map
 from radard.pipeline.slots import by_site
-from radard.products.table import PRODUCTS
+from radard.pipeline.surroundings import Surroundings
+from radard.products.table import column_products_for
 from radard.settings.config import Config
 from radard.settings.site import COMPOSITE
 
@@ -27,7 +30,7 @@ T = TypeVar("T")
 
 log = structlog.get_logger()
 
-_SHAPES_PRODUCTS = {"network", "sites", "quality", "products", "composite", "output"}
+_SHAPES_PRODUCTS = {"network", "sites", "terrain", "freezing_level", "quality", "products", "composite", "output"}
 _DOES_NOT = {"network": {"wait"}, "output": {"directory"}, "sites": {"__all__": {"inbox", "watch"}}}
 
 
@@ -41,6 +44,7 @@ class Maker:
     def __init__(self, config: Config, grid: Grid, fetch: Callable[[Input], Observation], *, is_durable: bool) -> None:
         self._config, self._grid, self._fetch, self._is_durable = config, grid, fetch, is_durable
         self._settings = config.model_dump_json(include=_SHAPES_PRODUCTS, exclude=_DOES_NOT) + repr(grid)  # type: ignore[arg-type]
+        self._store, self._surroundings = Store(config.state.directory), Surroundings(config)
         self._pool = ThreadPoolExecutor(core_count(), "site")
         self._prepared: dict[tuple[datetime, str], tuple[list[Input], Future[SiteWork]]] = {}
 
@@ -110,35 +114,41 @@ class Maker:
                 lost[item.scans, item.quantities] = error
         if lost:
             raise _LostInputError(next(iter(lost.values())))
-        return clean(assemble(parts), self._config.site(inputs[0].site), self._config)
+        site, keep_flags = self._config.site(inputs[0].site), "volume" in self._config.output.wanted("site")
+        memory = self._store.memory(site.id, slot_of(inputs[0].time, self._config.slot))
+        return clean(assemble(parts), site, memory, self._surroundings, keep_flags=keep_flags)
 
     def _make_products(self, works: list[SiteWork], report: SlotReport, edition: Edition) -> None:
-        printer, wanted = Printer(self._config, self._grid, report.time, edition), self._config.output.wanted
+        config, wanted = self._config, self._config.output.wanted
+        report.freezing_level = self._surroundings.freezing_level(report.time)
+        printer = Printer(config, self._grid, report.time, edition, self._store, report.freezing_level.height_m)
+
+        def write(product: str, scope: Scope) -> None:
+            with report.guarding(scope.name, product):
+                printer.write(product, scope)
 
         def finish_site(work: SiteWork) -> None:
-            name = work.settings.id
             try:
-                correct(work, self._config, self._grid)
+                correct(work)
+                put_on_map(work, config, self._grid)
                 if work.maps:
-                    work.maps.make_ahead(PRODUCTS.keys() & wanted("composite"))
+                    work.maps.make_ahead(column_products_for(wanted("composite")))
             except Exception as error:
                 work.maps = None
-                _fail(report, name, error)
+                _fail(report, work.settings.id, error)
                 return
-            work.describe(report.sites[name])
+            work.describe(report.sites[work.settings.id])
+            scope = printer.site_scope(work)
             for product in wanted("site"):
-                with report.guarding(name, product):
-                    printer.site_product(product, work)
+                write(product, scope)
 
-        def finish_composite(product: str) -> None:
-            with report.guarding(COMPOSITE, product):
-                printer.composite_product(product, network)
-
+        with report.timing("network"), report.guarding(COMPOSITE, "network check"):
+            check_network(works, self._each)
         with report.timing("sites"):
             self._each(finish_site, works)
         with report.timing("composite"):
-            network = Network(works, self._config, self._grid)
-            self._each(finish_composite, wanted("composite") if network.works else [])
+            scope = printer.composite_scope(Composites(works, config, self._grid))
+            self._each(lambda product: write(product, scope), wanted("composite") if scope.works else [])
 
     def _publish(self, report: SlotReport, edition: Edition, fingerprint: str) -> None:
         if not edition.entries:
@@ -158,7 +168,7 @@ class Maker:
                 "revision": revision,
                 "fingerprint": fingerprint,
                 "sites": {name: site.for_manifest() for name, site in report.sites.items()},
-                **({"failures": report.failures} if report.failures else {}),
+                **report.remarks(),
             }
         )
         is_complete = len(report.having("ok")) == len(report.sites) and not report.failures

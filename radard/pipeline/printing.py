@@ -1,65 +1,92 @@
-"""From the sites' maps to the files of an edition."""
+"""From the maps of a slot to the files of its edition."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 
 from radard.model import Floats, Grid, Image, Provenance, Volume
-from radard.model.image import SOURCE
+from radard.pipeline.composites import Composites, sweep_labels
 from radard.pipeline.edition import Edition
-from radard.pipeline.network import Network
+from radard.pipeline.memory import Store
 from radard.pipeline.site_stage import SiteWork
-from radard.products.table import PRODUCTS
+from radard.products.product import NotMadeError, Scene
+from radard.products.table import COLUMN_PRODUCTS, SCENE_PRODUCTS
 from radard.quality.chain import corrected_volume
 from radard.settings.config import Config
 from radard.settings.site import COMPOSITE
 
 
+@dataclass(frozen=True)
+class Scope:
+    """One site, or the composite."""
+
+    name: str
+    works: Sequence[SiteWork]
+    scene: Scene | None
+    """None for a site that sees nothing of the grid."""
+    composites: Composites | None = None
+
+
+@dataclass(frozen=True)
 class Printer:
-    """Writes the products of one slot."""
+    """Writes the products of one slot, from any thread."""
 
-    def __init__(self, config: Config, grid: Grid, time: datetime, edition: Edition) -> None:
-        self._config, self._grid, self._time, self._edition = config, grid, time, edition
+    config: Config
+    grid: Grid
+    time: datetime
+    edition: Edition
+    store: Store
+    freezing_level_m: float | None
 
-    def site_product(self, name: str, work: SiteWork) -> None:
-        """Write the product if the site can give it. Its images cover its own window of the grid."""
-        provenance, maps = self._provenance(name, [work], None), work.maps
+    def site_scope(self, work: SiteWork) -> Scope:
+        """A site's images cover its own window of the grid."""
+        name, maps = work.settings.id, work.maps
+        return Scope(name, [work], self._scene(name, self.grid.cut(maps.window), maps.bands, [work]) if maps else None)
+
+    def composite_scope(self, composites: Composites) -> Scope:
+        scene = self._scene(COMPOSITE, self.grid, composites.bands, composites.works)
+        return Scope(COMPOSITE, composites.works, scene, composites)
+
+    def write(self, name: str, scope: Scope) -> None:
+        """Write the product in each of its formats, or raise a NotMadeError."""
+        provenance, formats = self._provenance(name, scope), self.config.output.formats_of(name)
         if name == "volume":
-            if work.volume:
-                volume = corrected_volume(work.volume, work.settings.quality)
-                for file_format in self._config.output.formats_of(name):
-                    self._edition.add_volume(file_format, volume, provenance)
-        elif maps and (bands := maps.bands(name)):
-            angles = tuple(round(angle, 2) for angle in maps.elevations_deg) if name == "ppi" else ()
-            names = tuple(f"{angle:g} deg" for angle in angles)
-            image = Image(PRODUCTS[name].kind, self._grid.cut(maps.window), _stacked(bands), names, angles)
-            self._write(work.settings.id, image, provenance, **({"elevations_deg": angles} if angles else {}))
+            (work,) = scope.works
+            if work.volume is None:
+                raise NotMadeError("the site sends images")
+            volume = corrected_volume(work.volume, work.settings.quality)
+            for file_format in formats:
+                self.edition.add_volume(file_format, volume, provenance)
+        else:
+            image = self.image(name, scope)
+            for file_format in formats:
+                self.edition.add_image(scope.name, file_format, image, provenance)
 
-    def composite_product(self, name: str, network: Network) -> None:
-        provenance = self._provenance(name, network.works, self._config.composite.method)
-        if name == "source":
-            followed = ("vmi", "sri") if "sri" in self._config.output.products else ("vmi",)
-            bands = [np.where(found := network.sources(each), found, np.float32(np.nan)) for each in followed]
-            image = Image(SOURCE, self._grid, _stacked(bands), followed, legend=network.legend)
-            self._write(COMPOSITE, image, provenance, bands=followed, legend=network.legend)
-        elif bands := network.bands(name):
-            names, angles = network.sweep_labels() if name == "ppi" else ((), ())
-            image = Image(PRODUCTS[name].kind, self._grid, _stacked(bands), names, angles)
-            self._write(COMPOSITE, image, provenance, **({"elevations_deg": angles} if angles else {}))
+    def image(self, name: str, scope: Scope) -> Image:
+        if (scene := scope.scene) is None:
+            raise NotMadeError("the site sees nothing of the grid")
+        if name == "source" and scope.composites:
+            return scope.composites.source_image(("vmi", "sri") if "sri" in self.config.output.products else ("vmi",))
+        if name in SCENE_PRODUCTS:
+            return scene.once(name, lambda: SCENE_PRODUCTS[name].make(scene, self.config.products))
+        product, bands = COLUMN_PRODUCTS[name], scene.maps(name)
+        if not bands:
+            raise NotMadeError(product.needs if scene.columns else "it needs sweeps, and only images have come")
+        strategies = [work.maps.elevations_deg for work in scope.works if work.maps]
+        labels = sweep_labels(strategies) if name == "ppi" else product.bands(self.config.products)
+        values = bands[0][np.newaxis] if len(bands) == 1 else np.stack(bands)
+        return Image(product.kind, scene.grid, values, labels.names, labels.parameters, details=labels.details)
 
-    def _write(self, scope: str, image: Image, provenance: Provenance, **details: Any) -> None:
-        for file_format in self._config.output.formats_of(image.kind.name):
-            self._edition.add_image(scope, file_format, image, provenance, **details)
+    def _scene(self, name: str, grid: Grid, maps: Callable[[str], list[Floats]], works: Sequence[SiteWork]) -> Scene:
+        memory, columns = self.store.memory(name, self.time), tuple(work.columns for work in works if work.columns)
+        return Scene(self.time, self.config.slot, grid, maps, memory, self.freezing_level_m, columns)
 
-    def _provenance(self, name: str, works: Sequence[SiteWork], method: str | None) -> Provenance:
-        parts, network, law = [work.observation for work in works], self._config.network, self._config.products.sri
+    def _provenance(self, name: str, scope: Scope) -> Provenance:
+        parts, network, law = [work.observation for work in scope.works], self.config.network, self.config.products.sri
         sweeps = [sweep for part in parts if isinstance(part, Volume) for sweep in part.sweeps]
         times = [time for sweep in sweeps for time in (sweep.start, sweep.end)] or [part.time for part in parts]
-        sites, parameters = tuple(part.site for part in parts), {"zr_a": law.a, "zr_b": law.b} if name == "sri" else {}
-        return Provenance(network.name, self._time, min(times), max(times), sites, method, network.centre, parameters)
-
-
-def _stacked(bands: list[Floats]) -> Floats:
-    return bands[0][np.newaxis] if len(bands) == 1 else np.stack(bands)
+        sites, method = tuple(part.site for part in parts), self.config.composite.method if scope.composites else None
+        parameters = {"zr_a": law.a, "zr_b": law.b} if name in ("sri", "srt") else {}
+        return Provenance(network.name, self.time, min(times), max(times), sites, method, network.centre, parameters)

@@ -11,6 +11,8 @@ from typing import Any, Literal
 import structlog
 
 from radard.pipeline.records import FileOutcome, spell_time
+from radard.pipeline.surroundings import FreezingLevel
+from radard.products.product import NotMadeError
 
 SiteStatus = Literal["ok", "partial", "missing", "failed"]
 SlotOutcome = Literal["complete", "partial", "revised", "unchanged", "empty", "failed"]
@@ -42,6 +44,9 @@ class SlotReport:
     sites: dict[str, SiteReport] = field(default_factory=dict)
     failures: list[dict[str, str]] = field(default_factory=list)
     """The products that should be there and are not."""
+    omitted: list[dict[str, str]] = field(default_factory=list)
+    """The products that the data do not allow."""
+    freezing_level: FreezingLevel = field(default_factory=FreezingLevel)
     stage_seconds: dict[str, float] = field(default_factory=dict)
 
     @property
@@ -50,6 +55,15 @@ class SlotReport:
 
     def having(self, *statuses: SiteStatus) -> list[str]:
         return [name for name, site in self.sites.items() if site.status in statuses]
+
+    def remarks(self) -> dict[str, Any]:
+        """Return the parts of the manifest that are there only if they have something to say."""
+        lists = {"failures": self.failures, "omitted": self.omitted}
+        remarks: dict[str, Any] = {name: sorted(entries, key=repr) for name, entries in lists.items()}
+        remarks["freezing_level"] = {
+            key: value for key, value in self.freezing_level._asdict().items() if value is not None
+        }
+        return {name: remark for name, remark in remarks.items() if remark}
 
     def troubles(self) -> list[str]:
         """Return a line for each thing that could not be made."""
@@ -68,6 +82,8 @@ class SlotReport:
         """Let the rest of the slot go out if one product fails. A failing disk fails the whole slot."""
         try:
             yield
+        except NotMadeError as error:
+            self.omitted.append({"name": product, "scope": scope, "reason": str(error)})
         except OSError:
             raise
         except Exception as error:
@@ -83,6 +99,7 @@ def log_slot(report: SlotReport) -> None:
         "missing": report.having("missing"),
         **{status: names for status in ("partial", "failed") if (names := report.having(status))},
         **({"reason": report.reason} if report.reason else {}),
+        **({"freezing_level": trouble} if (trouble := report.freezing_level.trouble) else {}),
         "seconds": round(sum(report.stage_seconds.values()), 3),
     }
     if report.is_published:

@@ -7,7 +7,9 @@ from radard.geometry.lookup import look_from
 from radard.geometry.plane import reach_m
 from radard.geometry.regrid import regridding
 from radard.model import Grid, ImageSet, InputError, Observation
+from radard.model.memory import Memory
 from radard.pipeline.reports import SiteReport
+from radard.pipeline.surroundings import Surroundings
 from radard.products.columns import STEEPEST_DEG, Beam, Columns
 from radard.products.image_maps import ImageMaps
 from radard.products.site_maps import SiteMaps, VolumeMaps
@@ -24,8 +26,10 @@ class SiteWork:
     observation: Observation
     volume: VolumeWork | None
     """None for a site that sends images."""
+    columns: Columns | None = None
+    """None until the volume is corrected."""
     maps: SiteMaps | None = None
-    """None until the site is corrected, and if it sees nothing of the grid."""
+    """None until the site is mapped, and if it sees nothing of the grid."""
 
     def describe(self, report: SiteReport) -> None:
         report.notes = list(self.observation.notes)
@@ -38,34 +42,49 @@ class SiteWork:
             report.figures = {name: round(value, 5) for name, value in self.volume.figures.items()}
 
 
-def clean(observation: Observation, site: SiteSettings, config: Config) -> SiteWork:
+def clean(
+    observation: Observation,
+    site: SiteSettings,
+    memory: Memory,
+    surroundings: Surroundings,
+    *,
+    keep_flags: bool = False,
+) -> SiteWork:
     """Do what needs this site alone. Raise an InputError if its files give no map."""
     if isinstance(observation, ImageSet):
         if all(image.kind.name == "quality" for image in observation.images):
             raise InputError("only a quality image has come")
         return SiteWork(site, observation, None)
-    volume = VolumeWork.start(observation, keep_flags="volume" in config.output.wanted("site"))
+    volume = VolumeWork.start(observation, memory, keep_flags=keep_flags)
     if not any(work.sweep.elevation_deg <= STEEPEST_DEG for work in volume.sweeps):
         raise InputError(f"no sweep up to {STEEPEST_DEG} degrees with reflectivity has come")
+    volume.gas_loss_db_per_km = site.gas_loss_db_per_km
+    volume.terrain = surroundings.terrain(site, observation)
+    volume.freezing_level_m = surroundings.freezing_level(observation.time).height_m
     run_stage("clean", volume, site.quality)
     return SiteWork(site, observation, volume)
 
 
-def correct(work: SiteWork, config: Config, grid: Grid) -> None:
-    """Correct and grade the site's data, and set up its maps."""
-    site, volume = work.settings, work.volume
-    if isinstance(work.observation, ImageSet):
-        if found := regridding(work.observation.images[0].grid, grid):
-            work.maps = ImageMaps(work.observation, grid, found.window, config.products, site.image_quality)
+def correct(work: SiteWork) -> None:
+    """Correct and grade the site's volume, if it sent one, and stand it up as columns."""
+    settings, volume = work.settings.quality, work.volume
+    if volume is None:
         return
-    assert volume is not None
-    run_stage("correct", volume, site.quality)
-    if reason := why_ungraded(volume.volume, site.quality.index):
+    run_stage("correct", volume, settings)
+    if reason := why_ungraded(volume.volume, settings.index):
         volume.skipped["index"] = reason
     beams = [
-        Beam(sweep.sweep, sweep.dbz, functools.partial(total_quality, sweep, volume, site.quality))
-        for sweep in volume.sweeps
+        Beam(each.sweep, each.dbz, functools.partial(total_quality, each, volume, settings), each.moments.get("KDP"))
+        for each in volume.sweeps
     ]
-    columns = Columns(volume.volume.site, beams)
-    if lookup := look_from(columns.site, reach_m([beam.sweep for beam in columns.beams]), grid):
-        work.maps = VolumeMaps(columns, lookup, config.products, is_graded=reason is None)
+    work.columns = Columns(volume.volume.site, beams, volume.freezing_level_m)
+
+
+def put_on_map(work: SiteWork, config: Config, grid: Grid) -> None:
+    if isinstance(work.observation, ImageSet):
+        if found := regridding(work.observation.images[0].grid, grid):
+            work.maps = ImageMaps(work.observation, grid, found.window, config.products, work.settings.image_quality)
+    elif (columns := work.columns) and work.volume:
+        lookup = look_from(columns.site, reach_m([beam.sweep for beam in columns.beams]), grid)
+        if lookup:
+            work.maps = VolumeMaps(columns, lookup, config.products, is_graded="index" not in work.volume.skipped)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from radard.model import InputError
 from radard.model.options import spell_duration
-from radard.pipeline.batch import find_files
+from radard.pipeline.archive import find_files
 from radard.pipeline.decoders import Decoders
 from radard.pipeline.identity import merged
 from radard.pipeline.records import slot_of

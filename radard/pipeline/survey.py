@@ -13,13 +13,13 @@ from radard.geometry.extent import Coverage, grid_covering
 from radard.geometry.plane import reach_m
 from radard.geometry.projection import bearing, corners, to_degrees
 from radard.model import Grid, ImageSet, InputError, Observation, Site
+from radard.pipeline.assembly import usable_images
 from radard.pipeline.cadence import infer_cadence
 from radard.pipeline.decoder import Job
 from radard.pipeline.decoders import Decoders
 from radard.pipeline.identity import Directory, discover, is_named_in
 from radard.pipeline.intake import Refusal
 from radard.settings.config import Config
-from radard.settings.site import SiteSettings
 
 _NO_PLACE = "it does not say which radar it is from or where; describe the site in a settings file"
 
@@ -79,21 +79,21 @@ class Survey:
         self._sightings: list[Sighting] = []
         self._refusals: dict[Path, Refusal] = {}
 
-    def look_at(self, paths: Sequence[Path], on_file: Callable[[], None] = lambda: None) -> None:
+    def look_at(self, paths: Sequence[Path], progress: Callable[[str, int, int], None] = lambda *_: None) -> None:
         pool = ThreadPoolExecutor(self._decoders.count)
         try:
-            for path, result in zip(paths, pool.map(self._sight, paths), strict=True):
+            for done, (path, result) in enumerate(zip(paths, pool.map(self._sight, paths), strict=True), start=1):
                 if isinstance(result, Refusal):
                     self._refusals[path] = result
                 else:
                     self._sightings.append(result)
-                on_file()
+                progress("files", done, len(paths))
         finally:
             pool.shutdown(cancel_futures=True)
 
     def plan(self) -> Plan:
         config, radars = self._config, self._known_radars()
-        sites = config.sites or tuple(SiteSettings(id=name, quality=config.quality) for name in radars)
+        sites = config.sites or tuple(config.site_with_defaults(name) for name in radars)
         directory, sightings, refusals = Directory(sites, radars), [], dict(self._refusals)
         for sighting in self._sightings:
             try:
@@ -137,7 +137,7 @@ class Survey:
 
 def _summary(path: Path, observation: Observation) -> Sighting:
     if isinstance(observation, ImageSet):
-        return Sighting(path, observation.site, observation.time, image_grid=observation.images[0].grid)
+        return Sighting(path, observation.site, observation.time, image_grid=usable_images(observation)[0].grid)
     lowest = min(observation.sweeps, key=lambda sweep: sweep.elevation_deg)
     reach = max(reach_m(observation.sweeps), 1000)
     return Sighting(path, observation.site, observation.time, lowest.elevation_deg, reach, lowest.gate_length_m)

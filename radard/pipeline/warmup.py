@@ -21,9 +21,7 @@ def warm_up(config: Config) -> None:
     inputs = (Input(radar.site.id, time, Path(), "", "", frozenset({"DBZH"}), is_whole=True),)
     for quality in dict.fromkeys(site.quality for site in config.sites):
         with tempfile.TemporaryDirectory(prefix="radard-") as folder:
-            output = config.output.model_copy(update={"directory": Path(folder)})
-            state = config.state.model_copy(update={"directory": Path(folder)})
             sites = (SiteSettings(id=radar.site.id, quality=quality),)
-            trial = config.model_copy(update={"output": output, "state": state, "sites": sites})
+            trial = config.in_folders(Path(folder), Path(folder)).model_copy(update={"sites": sites})
             with Maker(trial, grid, lambda _: volume, is_durable=False) as maker:
                 maker.make(Order(time, inputs))

@@ -25,6 +25,8 @@ class Beam:
     dbz: Floats
     quality: Callable[[], Floats]
     """Worked out only if a product asks."""
+    kdp: Floats | None = None
+    """Specific differential phase in degrees per km; NaN where it is not known."""
 
 
 def distinct_beams(beams: Sequence[Beam]) -> list[Beam]:
@@ -41,8 +43,8 @@ def distinct_beams(beams: Sequence[Beam]) -> list[Beam]:
 class Columns:
     """Arrays that come out of here are on `plane`. Not for use by two threads at once."""
 
-    def __init__(self, site: Site, beams: Sequence[Beam]) -> None:
-        self.site = site
+    def __init__(self, site: Site, beams: Sequence[Beam], freezing_level_m: float | None = None) -> None:
+        self.site, self.freezing_level_m = site, freezing_level_m
         self.beams = distinct_beams(beams)
         self.plane = Plane.below([beam.sweep for beam in self.beams])
         self.traces = [self.plane.trace(beam.sweep) for beam in self.beams]

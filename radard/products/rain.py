@@ -7,6 +7,7 @@ from pydantic import Field, PositiveFloat
 
 from radard.model import Floats
 from radard.model.options import Settings
+from radard.products.columns import Columns
 
 
 class RainSettings(Settings):
@@ -27,3 +28,7 @@ def reflectivity_of(rain_mm_h: Floats, settings: RainSettings) -> Floats:
     """Return the dBZ that gives this rain rate."""
     with np.errstate(divide="ignore"):
         return np.float32(10 * math.log10(settings.a)) + np.float32(10 * settings.b) * np.log10(rain_mm_h)
+
+
+def surface_rain(columns: Columns, settings: RainSettings) -> Floats:
+    return rain_rate(columns.surface_dbz(), settings)

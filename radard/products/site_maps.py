@@ -8,7 +8,7 @@ import numpy as np
 from radard.geometry.lookup import Lookup
 from radard.model import Floats, Window
 from radard.products.columns import Columns
-from radard.products.table import PRODUCTS, ProductSettings
+from radard.products.table import COLUMN_PRODUCTS, ProductSettings
 
 
 class SiteMaps(ABC):
@@ -62,5 +62,7 @@ class VolumeMaps(SiteMaps):
         if name == "distance":
             return [self._lookup.distance_m()]
         columns = self._columns
-        bands = [columns.surface_height_m()] if name == "height" else PRODUCTS[name].make(columns, self._settings)
+        bands = (
+            [columns.surface_height_m()] if name == "height" else COLUMN_PRODUCTS[name].make(columns, self._settings)
+        )
         return [columns.plane.to_map(band, self._lookup) for band in bands]

@@ -1,29 +1,27 @@
-"""The table of map products that are made from one site's columns, and their settings."""
+"""The tables of map products, and the `[products]` settings."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
-from radard.model import Floats, ImageKind
 from radard.model.image import QUALITY, RAIN_RATE, REFLECTIVITY_MAXIMUM, REFLECTIVITY_SWEEPS
-from radard.model.options import Settings
-from radard.products.columns import Columns
-from radard.products.rain import RainSettings, rain_rate
+from radard.products.motion import table as motion
+from radard.products.product import ColumnProduct
+from radard.products.rain import RainSettings, surface_rain
+from radard.products.structure import table as structure
 
 
-class ProductSettings(Settings):
+class ProductSettings(motion.MotionTables, structure.StructureTables):
     sri: RainSettings = RainSettings()
 
 
-@dataclass(frozen=True)
-class Product:
-    kind: ImageKind
-    make: Callable[[Columns, ProductSettings], list[Floats]]
-    """Returns the bands, on the columns' plane."""
-
-
-PRODUCTS = {
-    "ppi": Product(REFLECTIVITY_SWEEPS, lambda columns, _: columns.levels()),
-    "vmi": Product(REFLECTIVITY_MAXIMUM, lambda columns, _: [columns.maximum()]),
-    "sri": Product(RAIN_RATE, lambda columns, settings: [rain_rate(columns.surface_dbz(), settings.sri)]),
-    "quality": Product(QUALITY, lambda columns, _: [columns.surface_quality()]),
+COLUMN_PRODUCTS = {
+    "ppi": ColumnProduct(REFLECTIVITY_SWEEPS, lambda columns, _: columns.levels()),
+    "vmi": ColumnProduct(REFLECTIVITY_MAXIMUM, lambda columns, _: [columns.maximum()]),
+    "sri": ColumnProduct(RAIN_RATE, lambda columns, settings: [surface_rain(columns, settings.sri)]),
+    "quality": ColumnProduct(QUALITY, lambda columns, _: [columns.surface_quality()]),
+    **structure.COLUMN_PRODUCTS,
 }
+SCENE_PRODUCTS = structure.SCENE_PRODUCTS | motion.SCENE_PRODUCTS
+
+
+def column_products_for(names: list[str]) -> set[str]:
+    """Return the column products among these, and those that the others are made from."""
+    needed = {need for name in names if name in SCENE_PRODUCTS for need in SCENE_PRODUCTS[name].needs}
+    return needed | (COLUMN_PRODUCTS.keys() & names)

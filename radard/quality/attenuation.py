@@ -18,7 +18,8 @@ from pydantic import Field, PositiveFloat
 from radard.model import Band, Bytes, Floats
 from radard.model.kernel import kernel
 from radard.model.options import AnyCase, Settings
-from radard.quality.work import PIA_STEP_DB
+from radard.quality.step import FLAG_BITS, Step
+from radard.quality.work import PIA_STEP_DB, VolumeWork
 
 LAWS: dict[Band, tuple[float, float]] = {"X": (1.064e-4, 0.800), "C": (4.32e-5, 0.744), "S": (1.09e-5, 0.625)}
 """a and b: at X and C band as in BALTRAD RAVE, at S band from a law in rain rate."""
@@ -91,3 +92,28 @@ def _apply_feedback(path: Floats, feedback: np.float32) -> None:
             total = path[gate]
             pia = -np.log(max(np.float32(1) - feedback * total, np.float32(1e-9))) / feedback
         path[gate] = pia
+
+
+class AttenuationTables(Settings):
+    attenuation: AttenuationSettings = AttenuationSettings()
+
+
+def _run(volume: VolumeWork, settings: AttenuationTables) -> None:
+    band, largest = volume.volume.site.band, 0
+    assert band is not None
+    for work in volume.sweeps:
+        work.pia = correct_attenuation(work.dbz, work.sweep.gate_length_m, band, settings.attenuation)
+        work.flag(FLAG_BITS["attenuation_capped"], work.pia >= round(settings.attenuation.max_db / PIA_STEP_DB))
+        largest = max(largest, int(work.pia[:, -1].max()))
+    volume.figures["max_attenuation_db"] = largest * PIA_STEP_DB
+
+
+def _lacks(volume: VolumeWork, _: AttenuationTables) -> str | None:
+    if "attenuation" in volume.volume.steps_done:
+        return "the data have been corrected already"
+    return None if volume.volume.site.band else "the band is unknown; set band or wavelength_cm for the site"
+
+
+STEPS = (
+    Step("attenuation", "correct", _run, _lacks, figures={"max_attenuation_db": "Largest attenuation made up for."}),
+)

@@ -7,25 +7,32 @@ import numpy as np
 from radard.model import Floats, Moment, QualityLayer, Sweep, Volume
 from radard.quality.index import indices, total_index, why_ungraded
 from radard.quality.settings import QualitySettings
-from radard.quality.steps import FLAG_BITS, STEPS, Stage
-from radard.quality.verdict import count_removed
+from radard.quality.step import FLAG_BITS, Stage, Step
+from radard.quality.steps import STEPS
 from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork
 
 
 def run_stage(stage: Stage, volume: VolumeWork, settings: QualitySettings) -> None:
     for step in STEPS:
-        if step.stage != stage or not settings.wants(step.name):
+        if step.stage != stage or not is_called_for(step, volume, settings):
             continue
-        if reason := step.lacks(volume):
+        if reason := step.lacks(volume, settings):
             volume.skipped[step.name] = reason
         else:
             step.run(volume, settings)
-            volume.done.append(step.name)
+            if step.is_optional and step.name not in volume.skipped:
+                volume.done.append(step.name)
     if stage == "correct":
-        removed = sum(map(count_removed, volume.sweeps))
-        volume.figures["removed_ratio"] = removed / sum(work.dbz.size for work in volume.sweeps)
+        removed = sum(
+            work.dbz.size - np.count_nonzero(work.verdicts) for work in volume.sweeps if work.verdicts is not None
+        )
+        volume.figures["removed_ratio"] = int(removed) / sum(work.dbz.size for work in volume.sweeps)
         if not why_ungraded(volume.volume, settings.index):
             volume.figures["mean_quality"] = float(total_quality(volume.sweeps[0], volume, settings).mean())
+
+
+def is_called_for(step: Step, volume: VolumeWork, settings: QualitySettings) -> bool:
+    return settings.wants(step) and (settings.steps is not None or step.suits(volume, settings))
 
 
 def total_quality(work: SweepWork, volume: VolumeWork, settings: QualitySettings) -> Floats:
@@ -37,7 +44,7 @@ def corrected_volume(volume: VolumeWork, settings: QualitySettings) -> Volume:
     corrected = {id(work.sweep): _corrected_sweep(work, volume, settings) for work in volume.sweeps}
     sweeps = tuple(corrected.get(id(sweep), sweep) for sweep in volume.volume.sweeps)
     steps_done = tuple(dict.fromkeys([*volume.volume.steps_done, *volume.done]))
-    return replace(volume.volume, sweeps=sweeps, steps_done=steps_done)
+    return replace(volume.volume, sweeps=sweeps, steps_done=steps_done, has_noise=False)
 
 
 def _corrected_sweep(work: SweepWork, volume: VolumeWork, settings: QualitySettings) -> Sweep:
@@ -45,7 +52,7 @@ def _corrected_sweep(work: SweepWork, volume: VolumeWork, settings: QualitySetti
     if why_ungraded(volume.volume, settings.index):
         factors["sys"] = np.full(1, np.nan, np.float32)
     factors["tqi"] = total_index(factors, work.dbz.shape)
-    steps = "; ".join(f"{name}: {getattr(settings, name)}" for name in volume.done)
+    steps = "; ".join(f"{name}: {getattr(settings, name, '')}" for name in volume.done)
     layers = [
         QualityLayer(f"radard.{name}", Moment.of(np.broadcast_to(values, work.dbz.shape)), str(settings.index))
         for name, values in factors.items()
@@ -54,5 +61,7 @@ def _corrected_sweep(work: SweepWork, volume: VolumeWork, settings: QualitySetti
         bits = ",".join(f"{bit}:{name}" for name, bit in FLAG_BITS.items())
         layers.append(QualityLayer("radard.flags", Moment(work.flags), f"bits: {bits}; {steps}"))
     measured = {name: moment for name, moment in work.sweep.moments.items() if name != "DBZH"}
-    added = {} if work.pia is None else {"PIA": Moment(work.pia, PIA_STEP_DB, nodata=255, undetect=254)}
+    added = {name: Moment.of(values) for name, values in work.moments.items()}
+    if work.pia is not None:
+        added["PIA"] = Moment(work.pia, PIA_STEP_DB, nodata=255, undetect=254)
     return replace(work.sweep, moments={"DBZH": Moment.of(work.dbz), **measured, **added}, quality=tuple(layers))

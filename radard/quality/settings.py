@@ -1,26 +1,39 @@
 """The `[quality]` table, assembled from each step's own settings."""
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
-from radard.model.options import AnyCase, Settings
-from radard.quality.attenuation import AttenuationSettings
+from radard.model.options import AnyCase
+from radard.quality.attenuation import AttenuationTables
+from radard.quality.blockage import BlockageTables
+from radard.quality.clutter.steps import ClutterTables
 from radard.quality.index import IndexSettings
-from radard.quality.speckle import SpeckleSettings
-from radard.quality.texture import TextureSettings
+from radard.quality.learning.steps import LearningTables
+from radard.quality.network.steps import NetworkTables
+from radard.quality.noise_step import NoiseTables
+from radard.quality.polarimetry.steps import PolarimetryTables
+from radard.quality.step import Step
+from radard.quality.steps import STEPS
 
-StepName = Literal["texture", "speckle", "attenuation"]
+if TYPE_CHECKING:
+    StepName = str
+else:
+    StepName = Literal[tuple(step.name for step in STEPS if step.is_optional)]
 
 
-class QualitySettings(Settings):
+class QualitySettings(
+    AttenuationTables, BlockageTables, NetworkTables, PolarimetryTables, LearningTables, ClutterTables, NoiseTables
+):
     steps: tuple[Annotated[StepName, AnyCase], ...] | None = Field(
         None, description="The steps to run, in any order; `[]` for none. Default: every step that suits the site."
     )
-    texture: TextureSettings = TextureSettings()
-    speckle: SpeckleSettings = SpeckleSettings()
-    attenuation: AttenuationSettings = AttenuationSettings()
+    skip: tuple[Annotated[StepName, AnyCase], ...] = Field((), description="Steps to leave out of those.")
     index: IndexSettings = IndexSettings()
 
-    def wants(self, step: str) -> bool:
-        return self.steps is None or step in self.steps
+    def wants(self, step: Step) -> bool:
+        return not step.is_optional or (step.name not in self.skip and (self.steps is None or step.name in self.steps))
+
+    def quantities(self) -> frozenset[str]:
+        """Return what the steps can use besides reflectivity."""
+        return frozenset(name for step in STEPS if self.wants(step) for name in step.quantities)

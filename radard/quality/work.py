@@ -6,8 +6,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from radard.geometry.terrain import Terrain
 from radard.model import Bytes, Floats, Mask, Moment, Sweep, Volume
 from radard.model.kernel import kernel
+from radard.model.memory import Memory, ShortMemory
 
 REMOVED, DOUBTFUL, WEATHER = 0, 1, 2
 """The verdicts on a gate. Half of one is the gate's clutter index."""
@@ -26,6 +28,13 @@ class SweepWork:
     pia: Bytes | None = None
     """Two-way path attenuation that has been made up for, in steps of `PIA_STEP_DB`."""
 
+    evidence: dict[str, Bytes] = field(default_factory=dict)
+    """What each filter holds against each gate until the verdict, in per cent of what it takes to remove it."""
+    blockage: Floats | None = None
+    """The share of the beam that terrain has cut off. Shared between slots, and never changed."""
+    moments: dict[str, Floats] = field(default_factory=dict)
+    """Processed moments by ODIM quantity, which take the place of those measured."""
+
     def flag(self, bit: int, gates: Mask) -> None:
         if self.flags is not None:
             _set_bit(self.flags.reshape(-1), np.uint32(1 << bit), gates.reshape(-1))
@@ -36,6 +45,12 @@ class VolumeWork:
     volume: Volume
     sweeps: list[SweepWork]
     """Those with reflectivity, lowest first."""
+    memory: Memory
+    terrain: Terrain | None = None
+    freezing_level_m: float | None = None
+    """Above sea level."""
+    gas_loss_db_per_km: float = 0.0
+    """The one-way loss that the reader has made up for."""
     done: list[str] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
     """Why each step that the site cannot feed was left out."""
@@ -43,13 +58,13 @@ class VolumeWork:
     """What the steps measured, for the manifest and the metrics."""
 
     @classmethod
-    def start(cls, volume: Volume, *, keep_flags: bool = True) -> Self:
+    def start(cls, volume: Volume, memory: Memory | None = None, *, keep_flags: bool = True) -> Self:
         sweeps = [
             SweepWork(sweep, _unpack(moment), np.zeros(moment.codes.shape, np.uint32) if keep_flags else None)
             for sweep in sorted(volume.sweeps, key=lambda sweep: (sweep.elevation_deg, sweep.start))
             if (moment := sweep.reflectivity)
         ]
-        return cls(volume, sweeps)
+        return cls(volume, sweeps, memory or ShortMemory(volume.time))
 
 
 def _unpack(moment: Moment) -> Floats:

@@ -1,7 +1,8 @@
 """The whole settings file."""
 
 from datetime import timedelta
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -14,6 +15,7 @@ from radard.quality.settings import QualitySettings
 from radard.settings.output import OutputSettings
 from radard.settings.service import HttpSettings, IngestSettings, NetworkSettings, StateSettings
 from radard.settings.site import SiteSettings
+from radard.settings.surroundings import FreezingLevelSettings, TerrainSettings
 
 _INIT = "`radard init SAMPLES` writes settings that fit your files"
 
@@ -23,6 +25,8 @@ class Config(Settings):
     grid: GridSettings = GridSettings()
     sites: tuple[SiteSettings, ...] = Field((), description="One table for each radar or other feed.")
     ingest: IngestSettings = IngestSettings()
+    terrain: TerrainSettings = TerrainSettings()
+    freezing_level: FreezingLevelSettings = FreezingLevelSettings()
     quality: QualitySettings = QualitySettings()
     products: ProductSettings = ProductSettings()
     composite: CompositeSettings = CompositeSettings()
@@ -33,10 +37,10 @@ class Config(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _sites_inherit_quality(cls, document: Any) -> Any:
+    def _sites_inherit(cls, document: Any) -> Any:
         if not isinstance(document, dict) or not isinstance(document.get("sites"), list):
             return document
-        shared = {"quality": document.get("quality", {})}
+        shared = {name: document.get(name, {}) for name in ("quality", "terrain")}
         return document | {"sites": [_overlaid(shared, site) for site in document["sites"]]}
 
     @field_validator("sites")
@@ -49,6 +53,15 @@ class Config(Settings):
 
     def site(self, name: str) -> SiteSettings:
         return next(site for site in self.sites if site.id == name)
+
+    def in_folders(self, output: Path, state: Path) -> Self:
+        folders = {"output": output, "state": state}
+        moved = {name: getattr(self, name).model_copy(update={"directory": path}) for name, path in folders.items()}
+        return self.model_copy(update=moved)
+
+    def site_with_defaults(self, name: str) -> SiteSettings:
+        """Return the settings of a site that has no table of its own."""
+        return SiteSettings(id=name, quality=self.quality, terrain=self.terrain)
 
     @property
     def slot(self) -> timedelta:

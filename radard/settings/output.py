@@ -1,13 +1,17 @@
 """The `[output]` table."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from radard.model.options import AnyCase, Location, Settings
+from radard.products.table import COLUMN_PRODUCTS, SCENE_PRODUCTS
 
-ProductName = Literal["volume", "ppi", "vmi", "sri", "quality", "source"]
+if TYPE_CHECKING:
+    ProductName = str
+else:
+    ProductName = Literal[("volume", *COLUMN_PRODUCTS, *SCENE_PRODUCTS, "source")]
 Scope = Literal["composite", "site"]
 FormatName = Literal["geotiff", "odim", "bufr"]
 

@@ -12,6 +12,7 @@ from radard.formats.readers import READERS
 from radard.model import Band, Site
 from radard.model.options import AnyCase, Location, Offset, Share
 from radard.quality.settings import QualitySettings
+from radard.settings.surroundings import TerrainSettings
 
 COMPOSITE = "composite"
 """The scope of the network's products, which no site can take as its id."""
@@ -54,6 +55,7 @@ class SiteSettings(FeedSettings):
     radome_corrected: bool | None = Field(None, description="Whether the radar corrects for its radome's loss.")
     calibrated_on: date | None = Field(None, description="The day of the last electronic calibration.")
     image_quality: Share = Field(0.5, description="The quality index of images that come without one.")
+    terrain: TerrainSettings = Field(TerrainSettings(), description="Any part of `[terrain]`, for this site alone.")
     quality: QualitySettings = Field(QualitySettings(), description="Any part of `[quality]`, for this site alone.")
 
     @field_validator("id")

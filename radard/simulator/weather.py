@@ -78,4 +78,4 @@ class Weather:
 
     def _gap(self, positions_m: Floats, centre_m: float) -> Floats:
         direct = np.abs(positions_m - np.float32(centre_m))
-        return np.minimum(direct, np.float32(self.span_m) - direct, out=direct)
+        return np.asarray(np.minimum(direct, np.float32(self.span_m) - direct))

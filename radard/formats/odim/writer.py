@@ -52,14 +52,15 @@ def write_image(path: Path, image: Image, provenance: Provenance) -> None:
         describe(root, "how", **provenance.parameters)
         for band, values in enumerate(image.values):
             dataset = root.create_group(f"dataset{band + 1}")
+            start, end = image.band_periods[band] if image.band_periods else (provenance.start, provenance.end)
             describe(
                 dataset,
                 "what",
                 product=image.kind.odim_product,
                 prodname=image.band_names[band] if image.band_names else image.kind.name,
                 prodpar=float(image.band_parameters[band]) if image.band_parameters else None,
-                **stamp("start", provenance.start),
-                **stamp("end", provenance.end),
+                **stamp("start", start),
+                **stamp("end", end),
             )
             data = add_moment(dataset, "data1", pack(values, image.kind), image.kind.odim_quantity)
             if image.legend:

@@ -21,10 +21,6 @@ def remove(work: SweepWork, gates: Mask, replacement: np.float32) -> None:
     _remove(gates.reshape(-1), replacement, _verdicts(work).reshape(-1), work.dbz.reshape(-1))
 
 
-def count_removed(work: SweepWork) -> int:
-    return 0 if work.verdicts is None else work.verdicts.size - int(np.count_nonzero(work.verdicts))
-
-
 def _verdicts(work: SweepWork) -> Bytes:
     if work.verdicts is None:
         work.verdicts = np.full(work.dbz.shape, WEATHER, np.uint8)
