@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: setup demo test lint pins
+.PHONY: setup demo test lint pins docs
 
 setup: $(READY)
 
@@ -30,3 +30,6 @@ pins:
 		pyproject.toml --extra dev --output-file requirements-dev.txt
 	uv pip compile --quiet --no-header --no-annotate --universal --python-version 3.11 \
 		pyproject.toml --constraint requirements-dev.txt --output-file requirements.txt
+
+docs: $(READY)
+	$(BIN)/python -m radard.settings.reference > docs/settings.md

@@ -4,6 +4,9 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+import radard
+from tests.running import Daemon
+
 settings.register_profile("radard", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("radard")
 
@@ -15,3 +18,23 @@ def real_data():
     if not folder.is_dir():
         pytest.skip(f"no real data at {folder}; set RADARD_TEST_DATA")
     return folder
+
+
+@pytest.fixture
+def process(tmp_path):
+    """Run `radard.process` over the folder `in`, with these settings."""
+
+    def run(text="", paths=None, output="out"):
+        (tmp_path / "radard.toml").write_text(text)
+        return radard.process(paths or tmp_path / "in", tmp_path / output, tmp_path / "radard.toml")
+
+    return run
+
+
+@pytest.fixture
+def daemon(tmp_path):
+    running = Daemon(tmp_path)
+    yield running
+    if running.child:
+        running.child.kill()
+        running.child.wait()

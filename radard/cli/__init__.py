@@ -6,10 +6,21 @@ from typing import Annotated
 
 import typer
 
-from radard.cli import bayes_learning, clutter_learning, files, network, nowcast_scores, visibility, volumes_3d
+from radard.cli import (
+    bayes_learning,
+    calibrate,
+    clutter_learning,
+    files,
+    network,
+    nowcast_scores,
+    serve,
+    verify_rain,
+    visibility,
+    volumes_3d,
+)
 from radard.cli.groups import GROUPS
 
-TOPICS = (bayes_learning, clutter_learning, nowcast_scores, visibility, volumes_3d)
+TOPICS = (bayes_learning, calibrate, clutter_learning, nowcast_scores, verify_rain, visibility, volumes_3d)
 """Importing one of these adds its subcommands to their group."""
 
 app = typer.Typer(
@@ -20,7 +31,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (network.run, files.process, files.init, network.check, files.inspect, network.simulate, network.demo):
+for command in (
+    network.run,
+    files.process,
+    files.init,
+    network.check,
+    files.inspect,
+    network.simulate,
+    network.demo,
+    serve.serve,
+):
     app.command()(command)
 for group in GROUPS:
     app.add_typer(group)

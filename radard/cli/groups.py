@@ -8,7 +8,8 @@ def _group(name: str, summary: str) -> typer.Typer:
 
 
 learn = _group("learn", "Learn a site's clutter from an archive, for the daemon to use.")
+calibrate = _group("calibrate", "Measure a radar's calibration over an archive.")
 verify = _group("verify", "Score products against a reference.")
 export = _group("export", "Write data for GIS and other programs.")
 
-GROUPS = (learn, verify, export)
+GROUPS = (learn, calibrate, verify, export)

@@ -16,7 +16,7 @@ def grid_from_corners(
 
     The corners must agree with the number and size of the cells: a misplaced map is worse than none.
     """
-    projection, scale, notes = _projection(projdef)
+    projection, notes = _projection(projdef)
     rows, columns = shape
     pair = next(((a, b) for a, b in (("UL", "LR"), ("LL", "UR")) if a in corners and b in corners), None)
     if pair is None:
@@ -28,6 +28,7 @@ def grid_from_corners(
         raise InputError("its corners are swapped or lie outside its projection")
     width, height = (east - west) / columns, (north - south) / rows
     if cell_m and not is_in_degrees:
+        scale = 1000 if cell_m[0] < width / 100 else 1  # Some producers give the cells in km.
         stated = cell_m[0] * scale, cell_m[1] * scale
         spare = columns - (east - west) / stated[0], rows - (north - south) / stated[1]
         if all(abs(cells - 1) < 0.1 for cells in spare):
@@ -44,8 +45,8 @@ def grid_from_corners(
     return Grid(projection.srs, west, north, width, height, rows, columns), notes
 
 
-def _projection(projdef: str) -> tuple[pyproj.Proj, float, list[str]]:
-    """Return the projection in metres, the factor that makes metres of the file's lengths, and notes."""
+def _projection(projdef: str) -> tuple[pyproj.Proj, list[str]]:
+    """Return the projection in metres, and notes."""
     lengths = {
         name: float(value) for name, value in _KM_AXES.findall(projdef) if value.count(".") < 2 and value.strip("-.")
     }
@@ -55,7 +56,7 @@ def _projection(projdef: str) -> tuple[pyproj.Proj, float, list[str]]:
     # PROJ would open the files that these name.
     projdef = re.sub(r"\+init=(?=epsg:)|\+(?:nadgrids|geoidgrids|grids|file|init)=\S*", "", projdef, flags=re.I)
     try:
-        projection = pyproj.Proj(projdef.strip(), preserve_units=False)
+        projection = pyproj.Proj(re.sub(r"\+units=\w+", "+units=m", projdef.strip()))
     except (pyproj.exceptions.ProjError, UnicodeError):
         raise InputError(f"its projection {projdef[:100]!r} is not understood") from None
-    return projection, 1000 if is_in_km else 1, ["its projection gives the earth's axes in km"] * is_in_km
+    return projection, ["its projection gives the earth's axes in km"] * is_in_km

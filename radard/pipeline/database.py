@@ -1,13 +1,19 @@
-"""The ledger's SQLite file: opening it, its lock, and its format versions."""
+"""The SQLite files of the state folder: opening them, the folder's lock, and format versions."""
 
 import fcntl
 import sqlite3
-from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+
+import structlog
 
 from radard.model import SettingsError
 
+log = structlog.get_logger()
+
+LEDGER = "ledger.sqlite"
 MIGRATIONS = (
     """
     CREATE TABLE files (
@@ -32,28 +38,65 @@ MIGRATIONS = (
 @contextmanager
 def open_database(directory: Path) -> Iterator[sqlite3.Connection]:
     """Yield the ledger in a state folder, which no other radard can use meanwhile."""
-    path = directory / "ledger.sqlite"
     with ExitStack() as stack:
         try:
             directory.mkdir(parents=True, exist_ok=True)
             fcntl.flock(stack.enter_context((directory / "lock").open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
-            database = stack.enter_context(closing(sqlite3.connect(path)))
-            database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
-            migrate(database, str(path))
         except BlockingIOError:
             raise SettingsError(f"{directory}: another radard is using this state; give each its own") from None
         except OSError as error:
             raise SettingsError(f"{directory}: cannot hold the state: {error.strerror}") from None
-        except sqlite3.Error as error:
-            raise SettingsError(
-                f"{path}: {error}; if it is damaged, move it away and radard starts a new one"
-            ) from None
-        yield database
+        yield stack.enter_context(closing(connect(directory / LEDGER, MIGRATIONS)))
 
 
-def migrate(database: sqlite3.Connection, name: str) -> None:
+def connect(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
+    """Open a database at its newest format version, for one thread at a time.
+
+    A damaged one is set aside and begun anew, since a service that will not start is the worst outcome.
+    """
+    try:
+        try:
+            return _connect(path, migrations)
+        except sqlite3.DatabaseError as error:
+            if error.sqlite_errorcode & 0xFF not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+                raise
+            aside = path.with_name(f"{path.name}.damaged-{time.time():.0f}")
+            log.error("stored state set aside", path=str(aside), reason=str(error))
+            for ending in ("-wal", "-shm", ""):
+                with suppress(FileNotFoundError):
+                    Path(f"{path}{ending}").replace(f"{aside}{ending}")
+            return _connect(path, migrations)
+    except sqlite3.Error as error:
+        raise SettingsError(f"{path}: cannot be opened: {error}") from None
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[sqlite3.Connection | None]:
+    """Yield a database that may be in use, read-only; None if it does not exist yet."""
+    if not path.is_file():
+        yield None
+        return
+    with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True)) as database:
+        yield database if database.execute("PRAGMA user_version").fetchone()[0] else None
+
+
+def migrate(database: sqlite3.Connection, name: str, migrations: Sequence[str] = MIGRATIONS) -> None:
     (version,) = database.execute("PRAGMA user_version").fetchone()
-    if version > len(MIGRATIONS):
+    if version > len(migrations):
         raise SettingsError(f"{name}: format version {version} is from a newer radard; upgrade this one")
-    for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
+    for number, script in enumerate(migrations[version:], start=version + 1):
         database.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT")
+
+
+def _connect(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with ExitStack() as on_failure:
+        database = on_failure.enter_context(closing(sqlite3.connect(path, timeout=30, check_same_thread=False)))
+        database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+        if (verdict := database.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            error = sqlite3.DatabaseError(verdict)
+            error.sqlite_errorcode = sqlite3.SQLITE_CORRUPT
+            raise error
+        migrate(database, str(path), migrations)
+        on_failure.pop_all()
+    return database

@@ -44,6 +44,11 @@ class Edition:
         entry = {"name": "volume", "scope": volume.site.id, "format": file_format, "unit": "dBZ"}
         self._add(entry, lambda path: write(path, volume, provenance))
 
+    def add_table(self, scope: str, name: str, file_format: str, content: bytes, **details: Any) -> None:
+        """Add a file that is no map. Its format is also its ending."""
+        entry = {"name": name, "scope": scope, "format": file_format}
+        self._add(entry | details, lambda path: path.write_bytes(content))
+
     def publish(self, manifest: dict[str, Any]) -> None:
         entries = sorted(self.entries, key=lambda entry: entry["path"])
         text = json.dumps({"format_version": FORMAT_VERSION, **manifest, "products": entries}, indent=2) + "\n"
@@ -76,7 +81,8 @@ class Edition:
             log.warning("latest link not moved", path=str(link), reason=error.strerror)
 
     def _add(self, entry: dict[str, Any], write: Callable[[Path], object]) -> None:
-        name = f"{entry['scope']}_{entry['name']}_{self._time:%Y%m%dT%H%M%SZ}{WRITERS[entry['format']].suffix}"
+        suffix = WRITERS[entry["format"]].suffix if entry["format"] in WRITERS else f".{entry['format']}"
+        name = f"{entry['scope']}_{entry['name']}_{self._time:%Y%m%dT%H%M%SZ}{suffix}"
         self._stage(name, write)
         self.entries.append(entry | {"path": name})
 

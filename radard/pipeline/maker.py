@@ -10,12 +10,16 @@ import structlog
 
 from radard.model import Grid, InputError, Observation
 from radard.model.options import spell_duration
+from radard.pipeline.alerts.observer import AlertsObserver
 from radard.pipeline.assembly import assemble
+from radard.pipeline.calibration.observer import CalibrationObserver
 from radard.pipeline.composites import Composites
 from radard.pipeline.decoders import core_count
 from radard.pipeline.edition import Edition
+from radard.pipeline.gauges.observer import GaugesObserver
 from radard.pipeline.memory import Store
 from radard.pipeline.network_check import check_network
+from radard.pipeline.observer import FinishedSlot, Observer
 from radard.pipeline.printing import Printer, Scope
 from radard.pipeline.records import Input, Order, slot_of, spell_time
 from radard.pipeline.reports import SiteReport, SlotReport
@@ -31,6 +35,7 @@ T = TypeVar("T")
 log = structlog.get_logger()
 
 _SHAPES_PRODUCTS = {"network", "sites", "terrain", "freezing_level", "quality", "products", "composite", "output"}
+_SHAPES_PRODUCTS |= {"calibration", "gauges", "alerts", "pictures"}
 _DOES_NOT = {"network": {"wait"}, "output": {"directory"}, "sites": {"__all__": {"inbox", "watch"}}}
 
 
@@ -45,6 +50,12 @@ class Maker:
         self._config, self._grid, self._fetch, self._is_durable = config, grid, fetch, is_durable
         self._settings = config.model_dump_json(include=_SHAPES_PRODUCTS, exclude=_DOES_NOT) + repr(grid)  # type: ignore[arg-type]
         self._store, self._surroundings = Store(config.state.directory), Surroundings(config)
+        self._calibration = CalibrationObserver(config)
+        self._observers: dict[str, Observer] = {
+            "gauges": GaugesObserver(config),
+            "alerts": AlertsObserver(config),
+            "calibration": self._calibration,
+        }
         self._pool = ThreadPoolExecutor(core_count(), "site")
         self._prepared: dict[tuple[datetime, str], tuple[list[Input], Future[SiteWork]]] = {}
 
@@ -53,6 +64,8 @@ class Maker:
 
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown(cancel_futures=True)
+        for observer in self._observers.values():
+            observer.close()
 
     def prepare(self, slot: datetime, inputs: list[Input]) -> None:
         """Start cleaning a site whose files have come, while the slot still waits for others."""
@@ -74,7 +87,7 @@ class Maker:
         try:
             with report.timing("clean"):
                 works = self._clean_all(order, report, prepared)
-            self._make_products(works, report, edition)
+            self._make_products(order, works, report, edition)
             with report.timing("publish"):
                 self._publish(report, edition, fingerprint)
         except _LostInputError as error:
@@ -115,10 +128,15 @@ class Maker:
         if lost:
             raise _LostInputError(next(iter(lost.values())))
         site, keep_flags = self._config.site(inputs[0].site), "volume" in self._config.output.wanted("site")
-        memory = self._store.memory(site.id, slot_of(inputs[0].time, self._config.slot))
-        return clean(assemble(parts), site, memory, self._surroundings, keep_flags=keep_flags)
+        slot = slot_of(inputs[0].time, self._config.slot)
+        work = clean(
+            assemble(parts), site, self._store.memory(site.id, slot), self._surroundings, keep_flags=keep_flags
+        )
+        if work.volume:
+            work.volume.offset_db += self._calibration.automatic_offset_db(site.id, slot)
+        return work
 
-    def _make_products(self, works: list[SiteWork], report: SlotReport, edition: Edition) -> None:
+    def _make_products(self, order: Order, works: list[SiteWork], report: SlotReport, edition: Edition) -> None:
         config, wanted = self._config, self._config.output.wanted
         report.freezing_level = self._surroundings.freezing_level(report.time)
         printer = Printer(config, self._grid, report.time, edition, self._store, report.freezing_level.height_m)
@@ -149,6 +167,11 @@ class Maker:
         with report.timing("composite"):
             scope = printer.composite_scope(Composites(works, config, self._grid))
             self._each(lambda product: write(product, scope), wanted("composite") if scope.works else [])
+        corrected = [work for work in works if report.sites[work.settings.id].status != "failed"]
+        finished = FinishedSlot(order, corrected, scope if scope.works else None, printer, report)
+        for name, observer in self._observers.items():
+            with report.timing(name), report.guarding(COMPOSITE, name):
+                observer.observe(finished)
 
     def _publish(self, report: SlotReport, edition: Edition, fingerprint: str) -> None:
         if not edition.entries:

@@ -51,7 +51,7 @@ class Printer:
 
     def write(self, name: str, scope: Scope) -> None:
         """Write the product in each of its formats, or raise a NotMadeError."""
-        provenance, formats = self._provenance(name, scope), self.config.output.formats_of(name)
+        provenance, formats = self.provenance(name, scope), self.config.output.formats_of(name)
         if name == "volume":
             (work,) = scope.works
             if work.volume is None:
@@ -83,10 +83,15 @@ class Printer:
         memory, columns = self.store.memory(name, self.time), tuple(work.columns for work in works if work.columns)
         return Scene(self.time, self.config.slot, grid, maps, memory, self.freezing_level_m, columns)
 
-    def _provenance(self, name: str, scope: Scope) -> Provenance:
+    def provenance(self, name: str, scope: Scope) -> Provenance:
         parts, network, law = [work.observation for work in scope.works], self.config.network, self.config.products.sri
         sweeps = [sweep for part in parts if isinstance(part, Volume) for sweep in part.sweeps]
         times = [time for sweep in sweeps for time in (sweep.start, sweep.end)] or [part.time for part in parts]
         sites, method = tuple(part.site for part in parts), self.config.composite.method if scope.composites else None
-        parameters = {"zr_a": law.a, "zr_b": law.b} if name in ("sri", "srt") else {}
+        parameters: dict[str, float | str] = {"zr_a": law.a, "zr_b": law.b} if name in ("sri", "srt") else {}
+        offsets = {
+            work.settings.id: work.volume.figures.get("applied_offset_db") for work in scope.works if work.volume
+        }
+        if applied := ",".join(f"{site}:{offset:.2f}" for site, offset in offsets.items() if offset):
+            parameters["radard_offsets_db"] = applied
         return Provenance(network.name, self.time, min(times), max(times), sites, method, network.centre, parameters)

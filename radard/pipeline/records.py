@@ -55,6 +55,8 @@ class Order:
     partial_sites: frozenset[str] = frozenset()
     published_inputs: int = 0
     """How many of the inputs the last revision was made from."""
+    is_live: bool = False
+    """True for the daemon's newest data; False for a backlog and in `process`."""
 
 
 def slot_of(time: datetime, cadence: timedelta) -> datetime:

@@ -59,6 +59,7 @@ def clean(
     if not any(work.sweep.elevation_deg <= STEEPEST_DEG for work in volume.sweeps):
         raise InputError(f"no sweep up to {STEEPEST_DEG} degrees with reflectivity has come")
     volume.gas_loss_db_per_km = site.gas_loss_db_per_km
+    volume.offset_db = site.offset_db
     volume.terrain = surroundings.terrain(site, observation)
     volume.freezing_level_m = surroundings.freezing_level(observation.time).height_m
     run_stage("clean", volume, site.quality)

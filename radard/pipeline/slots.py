@@ -46,7 +46,7 @@ class Slots:
             # If the clock is set back, the wait must not grow with it.
             self._open[slot] = min(self._open[slot], now)
             if now >= self._open[slot] + self._wait or self._is_complete(slot):
-                return self.order(slot)
+                return self._order(slot, is_live=slot in live)
         return None
 
     def close(self, order: Order, revision: int, now: datetime) -> None:
@@ -76,10 +76,6 @@ class Slots:
     def inputs(self, slot: datetime, site: str | None = None) -> list[Input]:
         return [item for item in self._ledger.inputs(slot, slot + self._cadence, site) if item.site in self._sites]
 
-    def order(self, slot: datetime) -> Order:
-        inputs, row = self.inputs(slot), self._ledger.slot(slot)
-        return Order(slot, tuple(inputs), row.revision, self.partial_sites(slot, inputs), row.inputs)
-
     def partial_sites(self, slot: datetime, inputs: Sequence[Input]) -> frozenset[str]:
         """Return the sites that are known to have sent less than they should."""
         return frozenset(site for site, sent in by_site(inputs).items() if self.has_sent_all(slot, sent) is False)
@@ -92,6 +88,10 @@ class Slots:
         if usual := self._usual(site, slot):
             return counts >= usual
         return any(item.is_whole and "DBZH" in item.quantities for item in sent) or None
+
+    def _order(self, slot: datetime, *, is_live: bool) -> Order:
+        inputs, row = self.inputs(slot), self._ledger.slot(slot)
+        return Order(slot, tuple(inputs), row.revision, self.partial_sites(slot, inputs), row.inputs, is_live)
 
     def _is_complete(self, slot: datetime) -> bool:
         inputs, row = self.inputs(slot), self._ledger.slot(slot)

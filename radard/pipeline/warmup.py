@@ -8,9 +8,13 @@ from pathlib import Path
 from radard.geometry.extent import Coverage, GridSettings, grid_covering
 from radard.pipeline.maker import Maker
 from radard.pipeline.records import Input, Order
+from radard.settings.alerts import AlertsSettings
 from radard.settings.config import Config
+from radard.settings.gauges import GaugesSettings
 from radard.settings.site import SiteSettings
 from radard.simulator.network import RADARS, weather
+
+_NO_FILES = {"alerts": AlertsSettings(), "gauges": GaugesSettings()}
 
 
 def warm_up(config: Config) -> None:
@@ -22,6 +26,6 @@ def warm_up(config: Config) -> None:
     for quality in dict.fromkeys(site.quality for site in config.sites):
         with tempfile.TemporaryDirectory(prefix="radard-") as folder:
             sites = (SiteSettings(id=radar.site.id, quality=quality),)
-            trial = config.in_folders(Path(folder), Path(folder)).model_copy(update={"sites": sites})
+            trial = config.in_folders(Path(folder), Path(folder)).model_copy(update={"sites": sites, **_NO_FILES})
             with Maker(trial, grid, lambda _: volume, is_durable=False) as maker:
                 maker.make(Order(time, inputs))

@@ -32,7 +32,7 @@ def run_stage(stage: Stage, volume: VolumeWork, settings: QualitySettings) -> No
 
 
 def is_called_for(step: Step, volume: VolumeWork, settings: QualitySettings) -> bool:
-    return settings.wants(step) and (settings.steps is not None or step.suits(volume, settings))
+    return settings.wants(step) and (step.name in (settings.steps or ()) or step.suits(volume, settings))
 
 
 def total_quality(work: SweepWork, volume: VolumeWork, settings: QualitySettings) -> Floats:

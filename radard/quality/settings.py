@@ -32,7 +32,9 @@ class QualitySettings(
     index: IndexSettings = IndexSettings()
 
     def wants(self, step: Step) -> bool:
-        return not step.is_optional or (step.name not in self.skip and (self.steps is None or step.name in self.steps))
+        """An offset is asked for by setting it, so it need not be listed too."""
+        is_listed = self.steps is None or step.name in (*self.steps, "offset")
+        return not step.is_optional or (is_listed and step.name not in self.skip)
 
     def quantities(self) -> frozenset[str]:
         """Return what the steps can use besides reflectivity."""

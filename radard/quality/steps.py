@@ -1,6 +1,6 @@
 """The table of quality steps, in their physical order."""
 
-from radard.quality import attenuation, blockage, noise_step
+from radard.quality import attenuation, blockage, noise_step, offset
 from radard.quality.clutter import steps as clutter
 from radard.quality.learning import steps as learning
 from radard.quality.network import steps as network
@@ -13,6 +13,7 @@ STEPS = (
     *polarimetry.STEPS,
     *clutter.VERDICT,
     *network.STEPS,
+    *offset.STEPS,
     *blockage.STEPS,
     *attenuation.STEPS,
 )

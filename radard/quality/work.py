@@ -51,6 +51,8 @@ class VolumeWork:
     """Above sea level."""
     gas_loss_db_per_km: float = 0.0
     """The one-way loss that the reader has made up for."""
+    offset_db: float = 0.0
+    """By how much the radar is taken to read high."""
     done: list[str] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
     """Why each step that the site cannot feed was left out."""

@@ -22,6 +22,7 @@ from radard.pipeline.maker import Maker
 from radard.pipeline.slots import Slots
 from radard.pipeline.spool import Spool
 from radard.pipeline.warmup import warm_up
+from radard.service import alerting, calibration_metrics
 from radard.service.arrivals import Arrivals
 from radard.service.health import Health
 from radard.service.inboxes import Inboxes, Sighted
@@ -32,6 +33,7 @@ from radard.service.systemd import notify
 from radard.settings.config import Config
 from radard.web.app import make_app
 from radard.web.server import serving
+from radard.web.viewer import viewer_routes
 
 log = structlog.get_logger()
 
@@ -57,8 +59,10 @@ class _Daemon:
         self._events: queue.SimpleQueue[Sighted | Examined | Made] = queue.SimpleQueue()
         self._health, metrics = Health(), _restored_metrics(config, ledger)
         if address := config.http.address:
-            stack.enter_context(serving(make_app(metrics.registry, self._health), address))
+            stack.enter_context(serving(make_app(metrics.registry, self._health, viewer_routes(config)), address))
         log.info("starting", network=config.network.name, version=version("radard"), listen=config.http.listen)
+        for extension in (alerting, calibration_metrics):
+            stack.enter_context(extension.serving(config, metrics.registry))
         self._readers = stack.enter_context(ThreadPoolExecutor(thread_name_prefix="read"))
         self._decoders = stack.enter_context(Decoders(config.ingest))
         notify(STATUS="Compiling kernels")

@@ -12,10 +12,14 @@ from radard.model import Grid, SettingsError
 from radard.model.options import Settings
 from radard.products.table import ProductSettings
 from radard.quality.settings import QualitySettings
+from radard.settings.alerts import AlertsSettings
+from radard.settings.calibration import CalibrationSettings
+from radard.settings.gauges import GaugesSettings
 from radard.settings.output import OutputSettings
 from radard.settings.service import HttpSettings, IngestSettings, NetworkSettings, StateSettings
 from radard.settings.site import SiteSettings
 from radard.settings.surroundings import FreezingLevelSettings, TerrainSettings
+from radard.settings.viewer import PictureSettings, ViewerSettings
 
 _INIT = "`radard init SAMPLES` writes settings that fit your files"
 
@@ -30,6 +34,11 @@ class Config(Settings):
     quality: QualitySettings = QualitySettings()
     products: ProductSettings = ProductSettings()
     composite: CompositeSettings = CompositeSettings()
+    calibration: CalibrationSettings = CalibrationSettings()
+    gauges: GaugesSettings = GaugesSettings()
+    alerts: AlertsSettings = AlertsSettings()
+    pictures: PictureSettings = PictureSettings()
+    viewer: ViewerSettings = ViewerSettings()
     # Validating an empty table puts the default folders beside the settings file.
     output: OutputSettings = Field(default_factory=dict, validate_default=True)
     state: StateSettings = Field(default_factory=dict, validate_default=True)

@@ -54,6 +54,7 @@ class SiteSettings(FeedSettings):
     mds_dbm: float | None = Field(None, lt=0, description="The minimum detectable signal, for the system index.")
     radome_corrected: bool | None = Field(None, description="Whether the radar corrects for its radome's loss.")
     calibrated_on: date | None = Field(None, description="The day of the last electronic calibration.")
+    offset_db: float = Field(0, ge=-30, le=30, description="By how much the radar reads high; it is subtracted.")
     image_quality: Share = Field(0.5, description="The quality index of images that come without one.")
     terrain: TerrainSettings = Field(TerrainSettings(), description="Any part of `[terrain]`, for this site alone.")
     quality: QualitySettings = Field(QualitySettings(), description="Any part of `[quality]`, for this site alone.")

@@ -1,6 +1,6 @@
 """The routes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from prometheus_client import CollectorRegistry
@@ -8,7 +8,7 @@ from prometheus_client.exposition import choose_encoder
 from starlette.applications import Starlette
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
-from starlette.routing import Route
+from starlette.routing import BaseRoute, Route
 
 
 class Condition(Protocol):
@@ -16,13 +16,14 @@ class Condition(Protocol):
     def why_not_ready(self) -> str | None: ...
 
 
-def make_app(registry: CollectorRegistry, condition: Condition) -> Starlette:
+def make_app(registry: CollectorRegistry, condition: Condition, more: Sequence[BaseRoute]) -> Starlette:
     def metrics(request: Request) -> Response:
         encode, content_type = choose_encoder(request.headers.get("accept", ""))
         return Response(encode(registry), headers={"content-type": content_type})
 
     probes = {"/healthz": condition.why_stalled, "/readyz": condition.why_not_ready}
-    return Starlette(routes=[Route("/metrics", metrics), *(Route(path, _probe(why)) for path, why in probes.items())])
+    own = [Route("/metrics", metrics), *(Route(path, _probe(why)) for path, why in probes.items())]
+    return Starlette(routes=[*own, *more])
 
 
 def _probe(why_not: Callable[[], str | None]) -> Callable[[Request], Response]:

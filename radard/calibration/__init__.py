@@ -1,0 +1,1 @@
+"""Calibration and verification: arrays in, estimates out."""

@@ -1,0 +1,7 @@
+"""."""
+
+from radard.model.options import Settings
+
+
+class GaugesSettings(Settings):
+    pass

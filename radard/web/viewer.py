@@ -1,0 +1,9 @@
+"""."""
+
+from starlette.routing import BaseRoute
+
+from radard.settings.config import Config
+
+
+def viewer_routes(config: Config) -> list[BaseRoute]:
+    return []

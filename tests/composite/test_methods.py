@@ -1,0 +1,75 @@
+"""The products of two radars that see even rain of different strength."""
+
+import json
+
+import numpy as np
+import pytest
+
+from tests.scans import NETWORK, describe, entry, even, pixels, place, value_at, write_odim
+
+NEAR_WEST, NEAR_EAST = place("west", 90, 8000), place("east", 270, 8000)
+PLAIN = NETWORK + "quality.steps = []\n"
+
+
+@pytest.fixture
+def pair(tmp_path):
+    """West: C band, low, 20 dBZ. East: X band of a wide beam, on a mountain, with other rays and gates, 30 dBZ."""
+
+    def on_a_mountain(file):
+        describe(file, "where", height=2000.0)
+        describe(file, "how", wavelength=3.2, beamwidth=3.0)
+
+    write_odim(tmp_path / "in/west.h5", {0.5: even(20, gates=45), 4.0: even(10)})
+    write_odim(tmp_path / "in/east.h5", {1.0: even(30, 420, 80)}, site="east", gate_m=500.0, edit=on_a_mountain)
+
+
+@pytest.mark.parametrize(
+    ("method", "near_west", "near_east"),
+    [("max", 30, 30), ("nearest", 20, 30), ("lowest", 20, 20), ("quality", 20, 20), ("mean", 27.5, 27.5)],
+)
+def test_each_method_takes_its_site_and_names_it(pair, process, method, near_west, near_east):
+    (manifest,) = process(PLAIN + f'composite.method = "{method}"').manifests
+    legend = entry(manifest, "source")["legend"]
+    for point, expected, nearest in ((NEAR_WEST, near_west, "west"), (NEAR_EAST, near_east, "east")):
+        assert value_at(manifest, "vmi", point) == expected
+        giver = legend[str(int(value_at(manifest, "source", point)))]
+        assert giver == {20: "west", 30: "east", 27.5: nearest}[expected]
+        assert value_at(manifest, "quality", point) == value_at(manifest, "quality", point, giver)
+    assert value_at(manifest, "vmi", place("west", 270, 30_000)) == 20
+    assert np.isnan(pixels(manifest, "source")[0, 0, 0])
+
+
+@pytest.mark.parametrize(("seen_by_west", "expected"), [(np.nan, 30), (-np.inf, -32)])
+def test_a_gap_is_left_to_the_next_site_but_a_dry_sky_is_not(pair, tmp_path, process, seen_by_west, expected):
+    write_odim(tmp_path / "in/west.h5", {0.5: even(seen_by_west)})
+    assert value_at(process(PLAIN + 'composite.method = "nearest"').manifests[0], "vmi", NEAR_WEST) == expected
+
+
+def test_a_composite_ppi_has_each_sites_nth_sweep_in_band_n(pair, process):
+    (manifest,) = process(PLAIN + 'output.products = ["ppi"]').manifests
+    assert [value_at(manifest, "ppi", NEAR_WEST, band=band) for band in (0, 1)] == [30, 10]
+    assert entry(manifest, "ppi", "west")["elevations_deg"] == [0.5, 4.0]
+
+
+def test_rain_comes_from_the_lowest_beam_that_observed_and_the_maximum_from_all(tmp_path, process):
+    lowest = even(23)
+    lowest[:180] = np.nan
+    write_odim(tmp_path / "in/west.h5", {0.5: lowest, 1.5: even(39), 2.5: even(45)})
+    (manifest,) = process(PLAIN).manifests
+    for azimuth, dbz in ((270, 23), (90, 39)):
+        point = place("west", azimuth, 20_000)
+        assert value_at(manifest, "sri", point) == pytest.approx((10 ** (dbz / 10) / 200) ** (1 / 1.6), abs=0.01)
+        assert value_at(manifest, "vmi", point) == 45
+
+
+def test_of_two_sweeps_at_one_elevation_the_longer_counts(tmp_path, process):
+    write_odim(tmp_path / "in/west.h5", {0.5: even(20), 0.51: even(50, gates=20), 90.0: even(60)})
+    (manifest,) = process(PLAIN).manifests
+    assert np.nanmax(pixels(manifest, "vmi")) == 20
+
+
+def test_a_site_can_restrict_its_elevations(tmp_path, process):
+    write_odim(tmp_path / "in/west.h5", {0.48: even(50), 1.52: even(20)})
+    (manifest,) = process(PLAIN + 'sites = [{id = "west", elevations_deg = [1.5]}]').manifests
+    assert np.nanmax(pixels(manifest, "vmi")) == 20
+    assert json.loads(manifest.read_text())["sites"]["west"]["elevations_deg"] == [1.52]

@@ -1,0 +1,64 @@
+import numpy as np
+import pyproj
+import pytest
+
+from radard.geometry.beam import beam_height_m, ground_distance_m, slant_range_m
+from radard.geometry.extent import Coverage, GridSettings, grid_covering
+from radard.geometry.lookup import OUT_OF_REACH, STEPS, look_from
+from radard.geometry.plane import Plane
+from radard.geometry.projection import holds
+from radard.geometry.regrid import cell_centres
+from radard.model import Grid, Site, Sweep
+from tests.scans import GEOD, NOON
+
+ARCTIC = Site("arctic", 69.2, 16.0, 400)
+GRID = Grid("+proj=stere +lat_0=90 +lon_0=-10 +lat_ts=60 +datum=WGS84", 700_000, -1_700_000, 1000, 1000, 500, 500)
+
+
+def true_bearings(lookup):
+    to_degrees = pyproj.Transformer.from_crs(GRID.crs, 4326, always_xy=True).transform
+    longitude, latitude = to_degrees(*cell_centres(GRID.cut(lookup.window)))
+    azimuth, _, distance = GEOD.inv(np.full_like(longitude, 16.0), np.full_like(longitude, 69.2), longitude, latitude)
+    return azimuth % 360, distance
+
+
+def test_a_level_beam_rises_with_the_square_of_the_range():
+    assert beam_height_m(100_000, 0) == pytest.approx(100_000**2 / (2 * 8_494_667), rel=1e-3)
+
+
+@pytest.mark.parametrize("elevation", [-0.5, 0.5, 25])
+def test_slant_range_undoes_ground_distance(elevation):
+    assert slant_range_m(ground_distance_m(200_000, elevation), elevation) == pytest.approx(200_000)
+
+
+def test_the_lookup_follows_true_geodesics_where_grid_north_is_not_north():
+    lookup = look_from(ARCTIC, 200_000, GRID)
+    azimuth, distance = true_bearings(lookup)
+    seen = lookup.distance != OUT_OF_REACH
+    assert (seen == (distance < 200_000)).mean() > 0.9999
+    assert np.abs(lookup.distance_m() - distance)[seen].max() < 5
+    across = ((lookup.azimuth / STEPS * 360 - azimuth + 180) % 360 - 180) * np.pi / 180 * distance
+    assert np.abs(across[seen]).max() < 25
+
+
+@pytest.mark.parametrize(("rays", "azimuth_start", "range_start"), [(360, 0, 0), (360, -0.5, 500), (450, 0.2, 900)])
+def test_each_cell_gets_the_gate_that_its_centre_lies_in(rays, azimuth_start, range_start):
+    sweep = Sweep(0.5, NOON, NOON, rays, 150, 1000, {}, range_start, azimuth_start)
+    plane, lookup = Plane.below([sweep]), look_from(ARCTIC, 200_000, GRID)
+    trace, numbers = plane.trace(sweep), plane.blank()
+    numbers[:, trace.bins] = trace.rays[:, None] * 150 + trace.gates
+    azimuth, distance = true_bearings(lookup)
+    ray, gate = (azimuth - azimuth_start) % 360 // (360 / rays), (slant_range_m(distance, 0.5) - range_start) // 1000
+    expected = np.where((gate >= 0) & (gate < 150), ray * 150 + gate, -1)
+    assert (np.nan_to_num(plane.to_map(numbers, lookup), nan=-1) == expected).mean() > 0.99
+
+
+def test_a_radar_far_from_the_grid_has_no_lookup():
+    assert look_from(Site("far", 50, 5), 200_000, GRID) is None
+
+
+def test_a_grid_can_straddle_the_date_line():
+    sites = [Site("a", -17, 179.5), Site("b", -17, -179.5)]
+    grid = grid_covering([Coverage(site, 100_000, 500) for site in sites], GridSettings())
+    assert all(holds(grid, site) for site in sites)
+    assert 300_000 < grid.east - grid.west < 310_000
