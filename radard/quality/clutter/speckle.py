@@ -21,6 +21,12 @@ def find_specks(dbz: Floats, settings: SpeckleSettings) -> Mask:
     return specks
 
 
+def beside_gaps(dbz: Floats, indices: NDArray[np.intp]) -> Mask:
+    """Say of each gate, given by its flat index, whether the gate before or after it was not observed."""
+    gates = indices % dbz.shape[1]
+    return np.asarray(np.isnan(dbz.take(indices - (gates > 0)) + dbz.take(indices + (gates < dbz.shape[1] - 1))))
+
+
 @kernel
 def _find_specks(echo: Mask, reach: int, fewest: np.uint16, specks: Mask) -> None:
     rays, gates = echo.shape
@@ -30,7 +36,8 @@ def _find_specks(echo: Mask, reach: int, fewest: np.uint16, specks: Mask) -> Non
         _add(across, echo[turn % rays], 1)
     for ray in range(rays):
         _add(across, echo[(ray + reach) % rays], 1)
-        in_box[:] = 0
+        for gate in range(gates):
+            in_box[gate] = 0
         for shift in range(2 * reach + 1):
             _add(in_box, padded[shift:], 1)
         line, found = echo[ray], specks[ray]

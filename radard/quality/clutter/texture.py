@@ -13,30 +13,31 @@ from radard.model.options import OddInt, Settings
 class TextureSettings(Settings):
     window_gates: OddInt = Field(3, description="The side of the box, in rays and in gates.")
     threshold_db: PositiveFloat = Field(
-        14.0, description="The texture from which a gate is removed. From 71 % of it, a gate is doubtful."
+        17.0, description="The texture that is enough to remove a gate. The evidence grows with its square."
     )
 
 
-def texture_evidence(dbz: Floats, settings: TextureSettings) -> Bytes:
-    """Return each gate's squared texture in per cent of the squared threshold.
+def texture_evidence(dbz: Floats, gates: int, settings: TextureSettings) -> Bytes:
+    """Return each gate's squared texture in per cent of the squared threshold, for the first `gates`.
 
     The texture is the root mean square difference between a gate and the others in its box, in dB.
     Gates without echo are left out of the mean, so the edge of a shower is not rough.
     """
     evidence = np.zeros(dbz.shape, np.uint8)
-    _texture(dbz, settings.window_gates // 2, np.float32(100 / settings.threshold_db**2), evidence)
+    _texture(dbz, gates, settings.window_gates // 2, np.float32(100 / settings.threshold_db**2), evidence)
     return evidence
 
 
 @kernel
-def _texture(dbz: Floats, reach: int, scale: np.float32, evidence: Bytes) -> None:
+def _texture(dbz: Floats, last_gate: int, reach: int, scale: np.float32, evidence: Bytes) -> None:
     rays, gates = dbz.shape
     squares, counts = np.empty(gates, np.float32), np.empty(gates, np.float32)
     for ray in range(rays):
-        end = gates
+        end = last_gate
         while end > 0 and not dbz[ray, end - 1] > -math.inf:
             end -= 1
-        squares[:end], counts[:end] = 0, 0
+        for gate in range(end):
+            squares[gate], counts[gate] = 0, 0
         for turn in range(-reach, reach + 1):
             other = dbz[(ray + turn) % rays]
             for shift in range(-reach, reach + 1):
