@@ -1,0 +1,136 @@
+"""Rain totals over periods that end at the slot: SRT (Picciotti et al. 2018, product 4).
+
+The last few slots stay open, and are added up anew each time, so that their revisions reach later totals.
+"""
+
+import bisect
+from dataclasses import dataclass
+from datetime import timedelta
+
+import numpy as np
+
+from radard.model import Floats, Grid, Image
+from radard.model.image import RAIN_TOTAL
+from radard.products.motion.counters import Entry, Reading, Shelves, origin_before
+from radard.products.motion.flow import Flow
+from radard.products.motion.rainfall import Rainfall
+from radard.products.motion.settings import MotionSettings
+from radard.products.motion.tally import Counts, Tally, blank, since
+from radard.products.motion.tracking import motion_of
+from radard.products.motion.windows import moved, place_in, spanning
+from radard.products.product import NotMadeError, Scene
+
+OPEN_SLOTS = 5
+"""A total takes up the revisions of this many slots before its own."""
+
+_NAME = "rain"
+_ROUNDING = 1e-4
+
+
+def make_totals(scene: Scene, settings: MotionSettings) -> Image:
+    periods = settings.srt.hours
+    bands, completeness = np.empty((len(periods), *scene.grid.shape), np.float32), []
+    for band, hours in zip(bands, periods, strict=True):
+        rain_mm, share = rain_so_far(scene, settings, hours)
+        np.copyto(band, rain_mm)
+        np.copyto(band, np.float32(np.nan), where=share < _enough(settings))
+        completeness.append(round(float(share.sum()) / max(int(np.count_nonzero(share > 0)), 1), 3))
+    details = {"hours": [int(hours) if hours % 1 == 0 else hours for hours in periods], "completeness": completeness}
+    names = tuple(f"{hours:g} h" for hours in periods)
+    spans = tuple((scene.time - timedelta(hours=hours), scene.time) for hours in periods)
+    return Image(RAIN_TOTAL, scene.grid, bands, names, details=details, band_periods=spans)
+
+
+def rain_so_far(scene: Scene, settings: MotionSettings, hours: float) -> tuple[Floats, Floats]:
+    """Return the rain of the last hours in mm, and the share of that time for which each cell was observed.
+
+    Where the share reaches `srt.min_completeness` the rain is that of `srt`. Elsewhere it is what was seen to fall,
+    a lower bound, and NaN if the share is 0. The past reaches back 24 hours, or the longest of `srt.hours`.
+    This must be called, or `srt` made, at every slot, since that is what counts the slot's rain.
+    """
+    account = scene.once(_NAME, lambda: _count(scene, settings))
+    starts, weight = account.round_about(scene.time.timestamp() - 3600 * hours)
+    rain_mm, share = since(account.now, account.grid, starts, weight, 3600 * hours, _enough(settings))
+    return moved(rain_mm, account.grid, scene.grid, np.nan), moved(share, account.grid, scene.grid, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class _Account:
+    shelves: Shelves
+    settled: Reading
+    open_slots: list[Rainfall]
+    grid: Grid
+    """Holds every window that the scene has had."""
+    now: Counts
+
+    def round_about(self, start_s: float) -> tuple[tuple[Tally, Tally], float]:
+        """Return the nearest readings before and after a time, and the weight of the first."""
+        entries = list(self.settled.entries or [origin_before(self.open_slots[0])])
+        entries += [Entry(int(each.time.timestamp()), each.span_s, 0, 0) for each in self.open_slots]
+        next_one = bisect.bisect_right(entries, start_s, key=lambda entry: entry.time_s)
+        before = next(((n, t) for n in reversed(range(next_one)) if (t := self._tally(entries, n))), None)
+        if before and entries[before[0]].time_s == start_s:
+            return (before[1], before[1]), 1
+        last, after = next((n, t) for n in range(next_one, len(entries)) if (t := self._tally(entries, n)))
+        if before is None:
+            return (after, after), 1
+        between = entries[before[0] + 1 : last + 1]
+        inside_s = sum(min(max(entry.time_s - start_s, 0), entry.span_s) for entry in between)
+        return (before[1], after), inside_s / max(sum(entry.span_s for entry in between), 1)
+
+    def _tally(self, entries: list[Entry], number: int) -> Tally | None:
+        opened = number + 1 - (len(entries) - len(self.open_slots))
+        if opened < 0:
+            return self.shelves.find(entries[number], self.grid)
+        if opened == 0:
+            return self.settled.tally
+        return Tally.of(self.grid, _sum(self.settled, self.open_slots[:opened], self.grid))
+
+
+def _count(scene: Scene, settings: MotionSettings) -> _Account:
+    if not (bands := scene.maps("sri")):
+        raise NotMadeError("it needs a rain rate")
+    # Slots that arrived late are waiting too, and the oldest needs the one before it.
+    count = 2 * OPEN_SLOTS
+    shelves = Shelves(scene.memory, scene.cadence, max(settings.srt.hours))
+    slots = _recall(scene, OPEN_SLOTS + 1)
+    settled = shelves.latest(slots[-OPEN_SLOTS:][0].time if slots else scene.time, scene.grid)
+    settled_s = settled.entries[-1].time_s if settled.entries else 0
+    if len(slots) > OPEN_SLOTS and slots[0].time.timestamp() > settled_s:
+        slots = _recall(scene, count)
+    slots.append(Rainfall.of(scene.time, scene.grid, bands[0], _flow(scene)))
+    waiting = [
+        each if earlier is None and each.stored and each.follows else each.after(earlier, scene.cadence)
+        for earlier, each in zip([None, *slots], slots, strict=False)
+        if each.time.timestamp() > settled_s
+    ]
+    scene.memory.keep(_NAME, waiting[-1].record(), count)
+    while len(waiting) > OPEN_SLOTS:
+        settled = shelves.settle(settled, waiting.pop(0), waiting[0].time)
+    grid = settled.tally.grid
+    for each in waiting:
+        grid = spanning(grid, each.grid)
+    return _Account(shelves, settled, waiting, grid, _sum(settled, waiting, grid))
+
+
+def _recall(scene: Scene, count: int) -> list[Rainfall]:
+    slots = (Rainfall.from_record(*each) for each in scene.memory.recall(_NAME, count))
+    return [each for each in slots if place_in(scene.grid, each.grid)]
+
+
+def _flow(scene: Scene) -> Flow:
+    try:
+        return motion_of(scene).flow
+    except NotMadeError:
+        return Flow.calm(scene.grid.shape, max(scene.grid.shape))
+
+
+def _sum(settled: Reading, slots: list[Rainfall], grid: Grid) -> Counts:
+    layers = blank(grid)
+    for each in (settled, *slots):
+        each.tally.add_to(layers, grid)
+    return layers
+
+
+def _enough(settings: MotionSettings) -> float:
+    return settings.srt.min_completeness * (1 - _ROUNDING)
