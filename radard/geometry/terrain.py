@@ -1,11 +1,15 @@
 """The ground round a radar."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from radard.geometry.beam import ground_distance_m
 from radard.model import Floats, Mask, Sweep
+
+MAST_M = 10.0
+"""How far above the ground an antenna is put whose altitude is unknown, or below the ground."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +21,22 @@ class Terrain:
     """Above sea level; None without a terrain model."""
     is_sea: Mask | None
     """None without a land-sea mask."""
+    cell_m: float = 0.0
+    """The size of the terrain model's cells, where they are larger than a bin."""
+    failure: str | None = None
+    """Why there are no heights although a terrain model is set."""
+    token: object = field(default_factory=object, init=False, repr=False)
+    """Stands for this terrain in a cache's key, without keeping its arrays alive."""
+
+    @property
+    def ground_m(self) -> float:
+        """The height of the ground at the radar; NaN without a terrain model."""
+        return math.nan if self.heights_m is None else float(self.heights_m[:, 0].mean())
+
+    def antenna_m(self, altitude_m: float) -> float:
+        """Return the altitude from which to look: from below the model's surface, every ray would be blocked."""
+        ground_m = self.ground_m
+        return altitude_m if altitude_m > ground_m or math.isnan(ground_m) else ground_m + MAST_M
 
     def sea_below(self, sweep: Sweep) -> Mask | None:
         """Return the gates of the sweep that lie over the sea."""

@@ -1,12 +1,47 @@
 """The ground and the air round the radars."""
 
-from datetime import datetime
+import math
+import os
+import threading
+import time as clock
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from typing import NamedTuple
 
-from radard.geometry.terrain import Terrain
-from radard.model import Volume
+import numpy as np
+import structlog
+from cachetools import LRUCache
+
+from radard.formats.dem import Relief, check_raster, read_relief, tiles_in
+from radard.formats.land_mask import check_mask, read_sea
+from radard.formats.sounding import read_soundings
+from radard.geometry.fan import Fan
+from radard.geometry.freezing_level import freezing_level_m
+from radard.geometry.terrain import MAST_M, Terrain
+from radard.model import InputError, Mask, Site, Volume
+from radard.model.options import spell_duration
 from radard.settings.config import Config
 from radard.settings.site import SiteSettings
+from radard.settings.surroundings import TerrainSettings
+
+log = structlog.get_logger()
+
+_GROUNDS_KEPT = 64
+"""Of 11 MB each."""
+_REACH_STEP_M = 10_000
+_RETRY_S = 600
+"""A file that could not be read is tried again after this long, or as soon as it changes."""
+_LAUNCH_LEAD = timedelta(hours=1)
+"""A balloon is let go about this long before the hour that its sounding is named after."""
+_RESCAN_S = 10
+"""A new file shows at once in the folder's own time; one that grows, or lies in a folder below, does not."""
+_MAX_SOUNDING_BYTES = 32 << 20
+_UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload", "~")
+
+_FileState = tuple[int, int, int] | None
+"""Differs once a file has been written to, or its permissions have changed; None if it is not there."""
 
 
 class FreezingLevel(NamedTuple):
@@ -17,18 +52,208 @@ class FreezingLevel(NamedTuple):
     """What the operator should know, such as that the newest sounding is stale."""
 
 
+@dataclass
+class _Ground:
+    """One site's terrain, as last read."""
+
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    terrain: Terrain | None = None
+    remarks: list[str] = field(default_factory=list)
+    stamps: list[_FileState] = field(default_factory=list)
+    retry_at: float = math.inf
+
+
 class Surroundings:
     """Safe to use from any thread."""
 
     def __init__(self, config: Config) -> None:
         self._config = config
+        self._grounds: LRUCache[object, _Ground] = LRUCache(max(_GROUNDS_KEPT, len(config.sites)))
+        self._lock = threading.Lock()
+        folder = config.freezing_level.soundings
+        self._soundings = _Soundings(folder) if folder else None
 
     def terrain(self, site: SiteSettings, volume: Volume) -> Terrain | None:
-        return None
+        """Return None if no terrain is set. What cannot be read is logged and left out."""
+        return self._ground(site, volume).terrain
 
     def freezing_level(self, time: datetime) -> FreezingLevel:
-        return FreezingLevel()
+        """Return the level of the newest sounding at that time or, if there is no fresh one, the fixed height."""
+        settings = self._config.freezing_level
+        fixed = FreezingLevel() if settings.height_m is None else FreezingLevel(settings.height_m, "settings")
+        if self._soundings is None:
+            return fixed
+        levels, failure = self._soundings.look()
+        newest = max((level for level in levels if level.time <= time + _LAUNCH_LEAD), default=None)
+        if newest is None:
+            trouble = f"there is no sounding from before {time:%Y-%m-%d %H:%M}"
+        elif time - newest.time > settings.max_age:
+            age = spell_duration(settings.max_age)
+            trouble = f"the newest sounding, of {newest.time:%Y-%m-%d %H:%M}, is stale (older than {age})"
+        else:
+            return FreezingLevel(float(round(newest.height_m)), f"sounding of {newest.time:%Y-%m-%dT%H:%MZ}")
+        cure = "set freezing_level.height_m to stand in" if settings.height_m is None else "the fixed height stands in"
+        return fixed._replace(trouble="; ".join(filter(None, (trouble, failure, cure))))
 
     def problems(self, site: SiteSettings | None, volume: Volume | None) -> list[str]:
         """Return what `radard check` should say: of the settings alone, or of one site's terrain."""
-        return []
+        if site and volume:
+            ground = self._ground(site, volume)
+            return ground.remarks + list(_oddities(ground.terrain, volume.site) if ground.terrain else ())
+        tables = [each.terrain for each in ([site] if site else self._config.sites)] or [self._config.terrain]
+        found = [problem for table in dict.fromkeys(tables) for problem in _faults_in(table)]
+        if not site and (trouble := self.freezing_level(datetime.now(UTC)).trouble):
+            found.append(f"freezing_level.soundings: {trouble}")
+        return list(dict.fromkeys(found))
+
+    def _ground(self, site: SiteSettings, volume: Volume) -> _Ground:
+        settings = site.terrain
+        if not (settings.dem or settings.mask):
+            return _Ground()
+        place = Site(latitude=round(volume.site.latitude, 5), longitude=round(volume.site.longitude, 5))
+        # The slant range of the longest sweep does not jitter with its angle.
+        reach = math.ceil(max(sweep.range_end_m for sweep in volume.sweeps) / _REACH_STEP_M) * _REACH_STEP_M
+        with self._lock:
+            ground = self._grounds.setdefault((settings, place.latitude, place.longitude, reach), _Ground())
+        with ground.lock:
+            tiles = tiles_in(settings.dem)
+            stamps = [_state_of(path) for path in (*tiles, settings.mask) if path]
+            if stamps != ground.stamps or clock.monotonic() > ground.retry_at:
+                ground.terrain, failures, gaps = _read_terrain(settings, tiles, Fan(place, reach))
+                ground.stamps, ground.remarks = stamps, failures + gaps
+                ground.retry_at = clock.monotonic() + _RETRY_S if failures else math.inf
+                for failure in failures:
+                    log.warning("terrain not read", site=site.id, reason=failure)
+        return ground
+
+
+def _read_terrain(settings: TerrainSettings, tiles: list[Path], fan: Fan) -> tuple[Terrain, list[str], list[str]]:
+    """Return the terrain, what could not be read, and what it lacks besides."""
+    relief = read_relief(tiles, fan, settings.crs)
+    failures, is_sea = [f"terrain.dem: {failure}" for failure in relief.failures], None
+    is_known = relief.is_known
+    if tiles and not failures and not is_known.any():
+        failures.append("terrain.dem: it has no heights within the radar's range; check its area and terrain.crs")
+    failure = failures[0] if failures else None
+    if settings.mask:
+        try:
+            is_sea = read_sea(settings.mask, fan, settings.mask_marks, settings.crs)
+        except InputError as error:
+            failures.append(f"terrain.mask: {settings.mask}: {error}")
+    if not is_known.any():
+        return Terrain(fan.bin_length_m, None, is_sea, failure=failure), failures, []
+    if not settings.mask:
+        is_sea = _sea_in(relief, settings)
+    heights_m, gaps = relief.heights_m, []
+    # Round a radar that stands below sea level, unknown ground at 0 m would be a wall.
+    heights_m[~is_known] += min(heights_m[:, 0].min(), 0)
+    if is_sea is not None:
+        # The beam meets the water, not the sea bed.
+        water_m = min(heights_m[:, 0].max(), 0)
+        is_known, heights_m[is_sea] = is_known | is_sea, np.maximum(heights_m[is_sea], water_m)
+    if (unknown := np.average((~is_known).mean(axis=0), weights=np.arange(fan.shape[1]) + 0.5)) >= 0.01:
+        gaps.append(f"terrain.dem: {unknown:.0%} of the radar's area has no height, and is taken to be at sea level")
+    return Terrain(fan.bin_length_m, heights_m, is_sea, relief.cell_m), failures, gaps
+
+
+def _sea_in(relief: Relief, settings: TerrainSettings) -> Mask | None:
+    is_void = relief.is_covered & ~relief.is_known
+    return {"nodata": is_void, "zero": relief.is_low, "both": is_void | relief.is_low}.get(settings.sea_in_dem)
+
+
+def _oddities(terrain: Terrain, site: Site) -> Iterator[str]:
+    """Yield what suggests that the terrain and the site do not fit together."""
+    if terrain.heights_m is not None and not site.altitude_m > terrain.ground_m:
+        state = "unknown" if math.isnan(site.altitude_m) else f"{site.altitude_m:.0f} m"
+        yield (
+            f"the antenna's altitude is {state} and the terrain model's surface is at {terrain.ground_m:.0f} m, so "
+            f"blockage is worked out from {MAST_M:.0f} m above that; check altitude_m and the position"
+        )
+    if terrain.is_sea is not None and terrain.is_sea[:, : math.ceil(1000 / terrain.bin_length_m)].all():
+        yield "the land-sea mask puts the radar out at sea; check terrain.mask_marks or terrain.sea_in_dem"
+
+
+def _faults_in(settings: TerrainSettings) -> Iterator[str]:
+    """Yield what is wrong with the files, as far as their headers show."""
+    files = [("dem", tile) for tile in tiles_in(settings.dem)] + ([("mask", settings.mask)] if settings.mask else [])
+    for key, path in files:
+        try:
+            (check_raster if key == "dem" else check_mask)(path, settings.crs)
+        except InputError as error:
+            yield f"terrain.{key}: {path}: {error}"
+    if settings.sea_in_dem != "unknown" and not (settings.dem or settings.mask):
+        yield "terrain.sea_in_dem: there is no terrain model to find the sea in; set terrain.dem"
+
+
+class _Level(NamedTuple):
+    time: datetime
+    height_m: float
+
+
+class _Reading(NamedTuple):
+    state: _FileState
+    levels: list[_Level]
+    failure: str | None = None
+
+
+class _Soundings:
+    """Keeps up with a folder. A file is read once, and again only if it changes."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._lock = folder, threading.Lock()
+        self._readings: dict[Path, _Reading] = {}
+        self._found: tuple[list[_Level], str | None] = [], None
+        self._state: _FileState = None
+        self._due = -math.inf
+
+    def look(self) -> tuple[list[_Level], str | None]:
+        """Return the freezing level of every sounding, and what is wrong with the folder or its newest file."""
+        with self._lock:
+            state, now = _state_of(self._folder), clock.monotonic()
+            if state != self._state or now >= self._due:
+                self._state, self._due, self._found = state, now + _RESCAN_S, self._scan()
+            return self._found
+
+    def _scan(self) -> tuple[list[_Level], str | None]:
+        errors: list[OSError] = []
+        readings = {}
+        for folder, folders, names in os.walk(self._folder, onerror=errors.append):
+            folders[:] = [name for name in folders if not name.startswith(".")]
+            for path in (Path(folder, name) for name in names if name[0] != "." and not name.endswith(_UNFINISHED)):
+                state, known = _state_of(path), self._readings.get(path)
+                readings[path] = known if known and known.state == state else _read_levels(path, state)
+        # What has been read stays good while a share is away.
+        self._readings = self._readings | readings if errors else readings
+        levels = [level for reading in self._readings.values() for level in reading.levels]
+        if errors:
+            return levels, f"{errors[0].filename} cannot be read: {errors[0].strerror}"
+        newest = max(readings.values(), key=lambda reading: reading.state or (), default=None)
+        return levels, newest.failure if newest else None
+
+
+def _state_of(path: Path) -> _FileState:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_mtime_ns, status.st_ctime_ns, status.st_size
+
+
+def _read_levels(path: Path, state: _FileState) -> _Reading:
+    levels, reason = [], None
+    try:
+        if not path.is_file() or path.stat().st_size > _MAX_SOUNDING_BYTES:
+            raise InputError(f"it is no plain file of up to {_MAX_SOUNDING_BYTES >> 20} MB")
+        for sounding in read_soundings(path.read_bytes(), path.name):
+            try:
+                levels.append(_Level(sounding.time, freezing_level_m(sounding.levels)))
+            except InputError as error:
+                reason = str(error)
+    except InputError as error:
+        reason = str(error)
+    except OSError as error:
+        # That may pass without the file changing, so it is tried again at the next look.
+        return _Reading(None, [], f"{path.name}: it cannot be read: {error.strerror}")
+    if reason:
+        log.warning("sounding not used", file=str(path), reason=reason)
+    return _Reading(state, levels, reason and f"{path.name}: {reason}")

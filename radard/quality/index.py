@@ -3,6 +3,7 @@
 Each runs from 0 (useless) to 1, and comes as an array that broadcasts to rays x gates.
 """
 
+import math
 import statistics
 from datetime import date
 
@@ -10,8 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from radard.model import Floats, Volume
+from radard.geometry.beam import beam_height_m
+from radard.geometry.freezing_level import LAYER_ABOVE_M, LAYER_BELOW_M
+from radard.geometry.shadow import USUAL_BEAM_WIDTH_DEG
+from radard.model import Bytes, Floats, Sweep, Volume
+from radard.model.kernel import kernel
 from radard.model.options import Settings, Share
+from radard.quality.blockage import CORRECTABLE, NEGLIGIBLE
 from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork
 
 _SHORTCOMING = 0.9
@@ -22,6 +28,9 @@ class IndexSettings(Settings):
         3, ge=0, le=7, description="With more of the seven system parameters unknown, the site's quality is unknown."
     )
     range_floor: Share = Field(0.5, description="The least that the range index falls to.")
+    melting_floor: Share = Field(
+        0.5, description="The least that the profile index falls to, in the melting layer. The paper has 0."
+    )
     pia_min_db: NonNegativeFloat | None = Field(
         None, description="Attenuation up to this costs no quality. Default: 3 at X band, else 1."
     )
@@ -69,6 +78,26 @@ def attenuation_index(pia_db: NDArray[np.float64], min_db: float, max_db: float,
     return np.where(pia_db >= cap_db - PIA_STEP_DB / 2, 0.5, index).astype(np.float32)
 
 
+def blockage_index(blockage: Floats, *, is_corrected: bool) -> Floats:
+    """Return 1 up to a blockage of 0.1, then 0.9 as far as it has been made up for, and else 1 - blockage."""
+    index = np.empty(blockage.shape, np.float32)
+    _grade_blockage(blockage.ravel(), np.float32(CORRECTABLE if is_corrected else NEGLIGIBLE), index.reshape(-1))
+    return index
+
+
+def profile_index(sweep: Sweep, beam_width_deg: float, freezing_level_m: float, floor: float) -> Floats:
+    """Return the share of the beam's depth below the melting layer plus half that above it, or the floor if more.
+
+    The freezing level is counted from the antenna. The beam ends at its half-power points.
+    """
+    ranges_m, half_deg = np.maximum(sweep.ranges_m, 1), beam_width_deg / 2
+    bottom_m, top_m = (beam_height_m(ranges_m, sweep.elevation_deg + side) for side in (-half_deg, half_deg))
+    depth_m = np.maximum(top_m - bottom_m, 1e-3)
+    below = np.clip((freezing_level_m - LAYER_BELOW_M - bottom_m) / depth_m, 0, 1)
+    above = np.clip((top_m - freezing_level_m - LAYER_ABOVE_M) / depth_m, 0, 1)
+    return np.asarray(np.maximum(below + above / 2, floor), np.float32)
+
+
 def indices(work: SweepWork, volume: VolumeWork, settings: IndexSettings, pia_cap_db: float) -> dict[str, Floats]:
     """Return the indices that are known for the sweep, under the paper's abbreviations."""
     max_range_m = max(other.sweep.range_end_m for other in volume.sweeps)
@@ -77,18 +106,50 @@ def indices(work: SweepWork, volume: VolumeWork, settings: IndexSettings, pia_ca
         "ran": range_index(work.sweep.ranges_m, max_range_m, settings.range_floor),
         "nme": np.ones(1, np.float32) if work.verdicts is None else work.verdicts * np.float32(0.5),
     }
+    site = volume.volume.site
+    if work.blockage is not None:
+        is_corrected = "blockage" in (*volume.done, *volume.volume.steps_done)
+        is_clear = work.blockage[:, -1].max() <= NEGLIGIBLE
+        found["pbb"] = np.ones(1, np.float32) if is_clear else blockage_index(work.blockage, is_corrected=is_corrected)
     if work.pia is not None:
-        min_db, max_db = (3.0, 15.0) if volume.volume.site.band == "X" else (1.0, 5.0)
+        min_db, max_db = (3.0, 15.0) if site.band == "X" else (1.0, 5.0)
         min_db, max_db = min_db if settings.pia_min_db is None else settings.pia_min_db, settings.pia_max_db or max_db
-        found["att"] = attenuation_index(np.arange(256.0) * PIA_STEP_DB, min_db, max_db, pia_cap_db).take(work.pia)
+        table = attenuation_index(np.arange(256.0) * PIA_STEP_DB, min_db, max_db, pia_cap_db)
+        found["att"] = np.empty(work.pia.shape, np.float32)
+        _grade_codes(work.pia.ravel(), table, found["att"].reshape(-1))
+    if volume.freezing_level_m is not None:
+        antenna_m = volume.terrain.antenna_m(site.altitude_m) if volume.terrain else site.altitude_m
+        level_m = volume.freezing_level_m - (0 if math.isnan(antenna_m) else antenna_m)
+        width_deg = site.beam_width_deg or USUAL_BEAM_WIDTH_DEG
+        found["vpr"] = profile_index(work.sweep, width_deg, level_m, settings.melting_floor)
     return found
 
 
 def total_index(factors: dict[str, Floats], shape: tuple[int, ...]) -> Floats:
-    total = np.ones(shape, np.float32)
+    """Return the product. Those that depend on range alone are multiplied first, which spares passes over the sweep."""
+    along_ray, total = np.ones(shape[-1], np.float32), np.empty(shape, np.float32)
     for factor in factors.values():
+        if factor.ndim == 1:
+            along_ray *= factor
+    first, *others = [factor for factor in factors.values() if factor.ndim > 1] or [np.ones(1, np.float32)]
+    np.multiply(first, along_ray, out=total)
+    for factor in others:
         total *= factor
     return total
+
+
+@kernel
+def _grade_blockage(blockage: Floats, corrected: np.float32, index: Floats) -> None:
+    for gate in range(blockage.size):
+        share = blockage[gate]
+        blocked = np.float32(_SHORTCOMING) if share <= corrected else np.float32(1) - share
+        index[gate] = np.float32(1) if share <= np.float32(NEGLIGIBLE) else blocked
+
+
+@kernel
+def _grade_codes(codes: Bytes, table: Floats, index: Floats) -> None:
+    for gate in range(codes.size):
+        index[gate] = table[codes[gate]]
 
 
 def _at_most(value: float | None, limit: float) -> bool | None:

@@ -1,0 +1,78 @@
+"""Read a land-sea mask: a raster, or polygons in any format that GDAL reads."""
+
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pyproj
+import rasterio
+from rasterio.enums import Resampling
+from rasterio.features import rasterize
+
+from radard.formats.dem import assumed_crs, cells_at, check_raster, open_raster, patches
+from radard.geometry.fan import BINS, Fan
+from radard.model import InputError, Mask
+
+Marked = Literal["land", "sea"]
+
+_SIDE = 2 * BINS
+"""Polygons are drawn on this many cells each way, which makes a cell as long as a bin."""
+
+
+def read_sea(path: Path, fan: Fan, marks: Marked = "land", crs: str | None = None) -> Mask:
+    """Return the fan's points that lie over the sea.
+
+    `marks` says what the polygons, or the cells other than 0 and nodata, stand for. What lies beyond a raster
+    counts as land, since the test for sea clutter is the harsher one.
+    """
+    if (polygons_crs := check_mask(path, crs)) is not None:
+        return np.asarray(_within_polygons(path, fan, polygons_crs) == (marks == "sea"))
+    is_sea, is_near = np.zeros(fan.shape, bool), False
+    with open_raster(path) as raster:
+        for patch in patches(raster, fan, crs, Resampling.nearest):
+            is_sea[patch.inside], is_near = (np.nan_to_num(patch.nearest()) != 0) == (marks == "sea"), True
+    if not is_near:
+        raise InputError("it covers nothing of what the radar sees")
+    return is_sea
+
+
+def check_mask(path: Path, crs: str | None) -> str | None:
+    """Return the projection of a file of polygons, or None for a raster. Raise an InputError if it is neither."""
+    try:
+        check_raster(path, crs)
+    except InputError as not_a_raster:
+        import pyogrio
+
+        try:
+            about = pyogrio.read_info(path, layer=0, force_total_bounds=True, force_feature_count=True)
+        except (RuntimeError, ValueError):
+            raise not_a_raster from None
+        kind = about["geometry_type"] or ""
+        if not about["features"] or not any(name in kind for name in ("Polygon", "Unknown", "Collection")):
+            raise InputError("it holds no polygons; a coastline must be closed into areas") from None
+        return str(about["crs"] or assumed_crs(about["total_bounds"], crs))
+    return None
+
+
+def _within_polygons(path: Path, fan: Fan, crs: str) -> Mask:
+    import pyogrio
+    import shapely
+
+    within = np.zeros(fan.shape, bool)
+    try:
+        for shift, box in fan.bounds(crs):
+            shapes = shapely.from_wkb(pyogrio.raw.read(path, layer=0, columns=[], bbox=box, force_2d=True)[2])
+            parts = shapely.get_parts(shapely.get_parts(shapes))
+            areas = shapely.clip_by_rect(parts[shapely.get_dimensions(parts) == 2], *box)
+            if not (areas := list(areas[~shapely.is_empty(areas)])):
+                continue
+            west, south, east, north = box
+            to_map = rasterio.Affine((east - west) / _SIDE, 0, west, 0, (south - north) / _SIDE, north)
+            drawn = rasterize(areas, (_SIDE, _SIDE), transform=to_map, dtype="uint8")
+            x, y = fan.points(crs)
+            cells = cells_at(to_map, x + shift, y)
+            columns, rows = (np.nan_to_num(axis).clip(0, _SIDE - 1).astype(np.intp) for axis in cells)
+            within |= (drawn[rows, columns] > 0) & ~np.isnan(x)
+    except (RuntimeError, ValueError, shapely.errors.ShapelyError, pyproj.exceptions.ProjError) as error:
+        raise InputError(f"its polygons cannot be read: {error}") from None
+    return within
