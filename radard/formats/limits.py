@@ -1,23 +1,39 @@
 """Bounds on input, far above real use, so that a damaged header cannot ask for all the memory."""
 
 import math
+from contextvars import ContextVar
+
+from pydantic import Field, PositiveInt
 
 from radard.model import InputError
+from radard.model.options import Settings
 
-MAX_FILE_BYTES = 1 << 30
-"""Of a file as it arrives, and again after inflating."""
-MAX_ARRAY_CELLS = 100_000_000
 MAX_RAYS = 36_000
 MAX_GATES = 20_000
 MAX_RANGE_M = 1_000_000
 MAX_SWEEPS = 200
 
 
+class LimitSettings(Settings):
+    file_mb: PositiveInt = Field(1024, description="The size of a file as it arrives.")
+    inflated_mb: PositiveInt = Field(1024, description="The size of a gzip or bzip2 file's content.")
+    array_cells: PositiveInt = Field(100_000_000, description="The gates of a sweep, or the cells of an input image.")
+    grid_cells: PositiveInt = Field(200_000_000, description="The cells of the output grid.")
+    queue_files: PositiveInt = Field(
+        50_000, description="Files waiting to be read. More stay in their inbox, and a later rescan finds them."
+    )
+
+
+IN_FORCE = ContextVar("limits", default=LimitSettings())  # noqa: B039
+"""A decoder process sets this once, for all its readers."""
+
+
 def check_shape(*shape: int) -> None:
     """Refuse an array before it is allocated, if it is empty or too large."""
-    if min(shape) < 1 or math.prod(shape) > MAX_ARRAY_CELLS:
+    most = IN_FORCE.get().array_cells
+    if min(shape) < 1 or math.prod(shape) > most:
         size = " x ".join(map(str, shape))
-        raise InputError(f"an array of {size} is empty or past the limit of {MAX_ARRAY_CELLS:,} cells")
+        raise InputError(f"an array of {size} is empty or past the limit of {most:,} cells (limits.array_cells)")
 
 
 def check_geometry(elevation_deg: float, rays: int, gates: int, gate_length_m: float) -> None:

@@ -6,7 +6,7 @@ import stat
 import zlib
 from pathlib import Path
 
-from radard.formats.limits import MAX_FILE_BYTES
+from radard.formats.limits import IN_FORCE
 from radard.model import InputError
 
 _GZIP = b"\x1f\x8b\x08"
@@ -19,8 +19,8 @@ def load(path: Path) -> bytes:
     status = path.stat()
     if not stat.S_ISREG(status.st_mode):
         raise InputError("it is not an ordinary file")
-    if status.st_size > MAX_FILE_BYTES:
-        raise InputError(f"its {status.st_size:,} bytes are past the limit of {MAX_FILE_BYTES:,}")
+    if status.st_size > (most_mb := IN_FORCE.get().file_mb) << 20:
+        raise InputError(f"its {status.st_size:,} bytes are past the limit of {most_mb} MB (limits.file_mb)")
     return path.read_bytes()
 
 
@@ -31,7 +31,8 @@ def unwrap(content: bytes) -> bytes:
     Météo-France appends a part in another compression, which holds no radar data.
     """
     members: list[bytes] = []
-    room = MAX_FILE_BYTES
+    most_mb = IN_FORCE.get().inflated_mb
+    room = most_mb << 20
     while (is_gzip := content.startswith(_GZIP)) or _BZIP2.match(content):
         name, stream = ("gzip", zlib.decompressobj(31)) if is_gzip else ("bzip2", bz2.BZ2Decompressor())
         try:
@@ -39,8 +40,10 @@ def unwrap(content: bytes) -> bytes:
         except (OSError, zlib.error) as error:
             raise InputError(f"the {name} file is damaged ({error})") from error
         room -= len(members[-1])
-        if room < 0 or len(members) > _MAX_MEMBERS:
-            raise InputError(f"it inflates to more than {MAX_FILE_BYTES:,} bytes or {_MAX_MEMBERS} parts, the limits")
+        if room < 0:
+            raise InputError(f"it inflates to more than the limit of {most_mb} MB (limits.inflated_mb)")
+        if len(members) > _MAX_MEMBERS:
+            raise InputError(f"it has more than the limit of {_MAX_MEMBERS} compressed parts")
         if not stream.eof:
             raise InputError(f"the {name} file is cut short")
         content = stream.unused_data

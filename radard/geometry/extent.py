@@ -14,7 +14,6 @@ from radard.geometry.projection import centred_crs, outline
 from radard.model import Grid, SettingsError, Site
 from radard.model.options import Settings
 
-MAX_GRID_CELLS = 200_000_000
 _USUAL_RESOLUTIONS_M = (50, 100, 250, 500, 1000, 2000, 4000, 8000, 16000)
 _COMFORTABLE_CELLS = 2200**2
 
@@ -52,8 +51,6 @@ class GridSettings(Settings):
         if west >= east or south >= north:
             raise ValueError("bounds must be in the order west, south, east, north")
         columns, rows = (east - west) / self.resolution_m, (north - south) / self.resolution_m
-        if columns * rows > MAX_GRID_CELLS:
-            raise ValueError(f"{columns:.0f} x {rows:.0f} cells are past the limit of {MAX_GRID_CELLS:,}")
         if any(count < 1 or abs(count - round(count)) > 1e-6 for count in (columns, rows)):
             raise ValueError(f"bounds span {columns:g} x {rows:g} cells; make them a multiple of resolution_m")
         return self
@@ -85,6 +82,4 @@ def grid_covering(coverages: Sequence[Coverage], settings: GridSettings) -> Grid
     cell = settings.resolution_m or next((usual for usual in _USUAL_RESOLUTIONS_M if usual >= finest_m), finest_m)
     left, right = math.floor(x.min() / cell), math.ceil(x.max() / cell)
     bottom, top = math.floor(y.min() / cell), math.ceil(y.max() / cell)
-    if (right - left) * (top - bottom) > MAX_GRID_CELLS:
-        raise SettingsError(f"grid.resolution_m: {right - left} x {top - bottom} cells are too many; use larger ones")
     return Grid(crs, left * cell, top * cell, cell, cell, top - bottom, right - left)

@@ -1,9 +1,13 @@
 """The one way in which radard compiles a loop."""
 
+import contextlib
+import functools
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
+import structlog
+from numba.core.caching import FunctionCache
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -16,4 +20,30 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     meaning. The disk cache notices changes to a kernel's own file only, so a kernel calls no kernel
     from another file.
     """
-    return cast("Callable[P, R]", numba.njit(nogil=True, cache=True, error_model="numpy")(function))
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    # This is `cache=True`, except that a cache that is damaged, full or not writable costs only time.
+    with contextlib.suppress(RuntimeError):
+        compiled._cache = _ForgivingCache(function)
+    return cast("Callable[P, R]", compiled)
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            found = super().load_overload(signature, context)
+        except Exception:
+            found = None
+            with contextlib.suppress(OSError):
+                self.flush()
+        if found is None:
+            _announce_compiling()
+        return found
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(signature, compiled)
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    structlog.get_logger("radard").info("compiling kernels", note="this takes up to a minute, once for each version")

@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from radard.pipeline.records import slot_of
 
 _USUAL = [timedelta(minutes=minutes) for minutes in (0.5, 1, 2, 2.5, 3, 4, 5, 6, 7.5, 10, 12, 15, 20, 30, 60)]
+SHORTEST = _USUAL[0]
 _FIVE_MINUTES = timedelta(minutes=5)
 _SAME_VOLUME = timedelta(seconds=20)
 

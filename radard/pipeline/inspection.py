@@ -26,7 +26,7 @@ def inspect(path: Path, config: Config, site_id: str | None) -> dict[str, Any]:
     sites = [site for site in config.sites if site_id in (None, site.id)]
     if site_id and not sites:
         raise SettingsError(f"--site: the settings, given with -c, have no site {site_id!r}")
-    with Decoders(config.ingest.model_copy(update={"decoders": 1})) as decoders:
+    with Decoders(config.ingest.model_copy(update={"decoders": 1}), config.limits) as decoders:
         files = [_decode(file, sites, decoders) for file in (find_files([path], config) if path.is_dir() else [path])]
     parts = [file.observation for file in files]
     times = [part.time for part in parts]

@@ -42,6 +42,10 @@ products = ["vmi", "sri", "quality", "source"]
 scopes = ["composite", "site"]
 formats = ["geotiff", "odim"]
 
+[retention]
+# products = "30d"  # default: keep them all
+# min_free_mb = 2000  # remove the oldest slots when the disk has less
+
 [state]
 directory = "state"
 
@@ -52,7 +56,7 @@ listen = "127.0.0.1:9464"
 
 def starter_settings(paths: Sequence[Path], config: Config) -> tuple[str, int]:
     """Return the text of the settings, and how many of the samples were rejected."""
-    with Decoders(config.ingest) as decoders:
+    with Decoders(config.ingest, config.limits) as decoders:
         survey = Survey(config, decoders)
         survey.look_at(find_files(paths, config))
     plan = survey.plan()

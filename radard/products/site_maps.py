@@ -1,5 +1,6 @@
 """One site's products on its window of the network's grid."""
 
+import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
@@ -30,7 +31,9 @@ class SiteMaps(ABC):
     def make_ahead(self, names: Iterable[str]) -> None:
         """Make maps now, on the site's own thread, that the composites will ask for."""
         for name in names:
-            self._once(name)
+            # A failure recurs when the product is asked for, and is reported there.
+            with contextlib.suppress(Exception):
+                self._once(name)
 
     def merit(self) -> Floats:
         """Return the quality by which sites are ranked. It is a number even where `quality` must say unknown."""

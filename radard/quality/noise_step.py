@@ -50,5 +50,6 @@ STEPS = (
         _lacks,
         suits=lambda volume, _: volume.volume.has_noise,
         figures={"noise_dbz": "The receiver's noise, as dBZ at 1 km."},
+        is_vital=True,
     ),
 )

@@ -47,5 +47,7 @@ class Step:
     """What it needs decoded besides reflectivity."""
     figures: Mapping[str, str] = field(default_factory=dict)
     """What it measures, with the meaning. Each is in the manifest, and is the metric `radard_site_<name>`."""
+    is_vital: bool = False
+    """True if the site's data are unfit for a map should the step fail."""
     is_optional: bool = True
     """False for the glue between steps, which always runs and is not listed."""

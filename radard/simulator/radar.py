@@ -1,7 +1,7 @@
 """A radar that measures the made-up weather, with the faults that real ones have."""
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -9,24 +9,15 @@ import numpy as np
 from radard.geometry.beam import beam_height_m, ground_distance_m
 from radard.geometry.projection import to_map, travel
 from radard.model import Floats, Moment, Site, Sweep, Volume
+from radard.simulator.faults import FLAWLESS, Faults, ghosts, rings, sea, spokes, targets
 from radard.simulator.weather import Weather
+
+__all__ = ["FLAWLESS", "Faults", "Radar"]
 
 _RAIN_LOSS = {"X": (1.064e-4, 0.800), "C": (4.32e-5, 0.744), "S": (1.09e-5, 0.625)}
 _SWEEP_TIME = timedelta(seconds=4)
-
-
-@dataclass(frozen=True)
-class Faults:
-    attenuation: bool = True
-    jitter_db: float = 0.7
-    """The spread of a measurement about the truth."""
-    clutter_range_m: float = 20_000.0
-    """Ground clutter lies in fixed patches out to here, and fades with elevation."""
-    speck_share: float = 0.001
-    faintest_dbz_at_1_km: float = -35.0
-
-
-FLAWLESS = Faults(attenuation=False, jitter_db=0, clutter_range_m=0, speck_share=0, faintest_dbz_at_1_km=-200)
+_INTERFERENCE = ("spokes", "rings")
+"""These are no echoes, so rain along the ray does not weaken them."""
 
 
 @dataclass(frozen=True)
@@ -36,20 +27,20 @@ class Radar:
     rays: int = 360
     gates: int = 240
     gate_length_m: float = 450.0
-    faults: Faults = Faults()
+    faults: Faults = field(default_factory=Faults)
 
     def scan(self, weather: Weather, time: datetime) -> Volume:
         """Return the volume as the radar delivers it, in steps of half a decibel. The same time gives the same one."""
         random = np.random.default_rng([zlib.crc32(self.site.id.encode()), int(time.timestamp())])
         sweeps = []
         for number, elevation_deg in enumerate(self.elevations_deg):
-            dbz = self._measure(self.truth(weather, time, elevation_deg), elevation_deg, random)
+            dbz = self._measure(self.truth(weather, time, elevation_deg), self.false_echo(time, elevation_deg), random)
             codes = np.where(dbz > -32, np.clip(np.round((dbz + 32) * 2), 1, 254), 0).astype(np.uint8)
             start, moments = time + number * _SWEEP_TIME, {"DBZH": Moment(codes, 0.5, -32, nodata=255, undetect=0)}
             sweeps.append(
                 Sweep(elevation_deg, start, start + _SWEEP_TIME, self.rays, self.gates, self.gate_length_m, moments)
             )
-        return Volume(self.site, time, tuple(sweeps))
+        return Volume(self.site, time, tuple(sweeps), has_noise=self.faults.noise_dbz_at_1_km is not None)
 
     def truth(self, weather: Weather, time: datetime, elevation_deg: float) -> Floats:
         """Return the true reflectivity on the axis of each gate."""
@@ -69,17 +60,44 @@ class Radar:
         is_clutter = patches[: self.rays, : self.gates] & (self._ranges_m < self.faults.clutter_range_m) & (dbz > 0)
         return np.where(is_clutter, dbz, -np.inf).astype(np.float32)
 
+    def false_echo(self, time: datetime, elevation_deg: float) -> dict[str, Floats]:
+        """Return each kind of echo that the faults put into a sweep, before attenuation."""
+        faults, rays, ranges_m = self.faults, self.rays, self._ranges_m
+        site, scan = zlib.crc32(self.site.id.encode()), int(time.timestamp())
+
+        def passing(source: int, angle_deg: float = elevation_deg) -> np.random.Generator:
+            return np.random.default_rng([site, scan, source, round(100 * (angle_deg + 90))])
+
+        found = {"ground": self.clutter(elevation_deg)}
+        if faults.clutter_flicker_db:
+            found["ground"] += passing(1).normal(0, faults.clutter_flicker_db, (rays, self.gates)).astype(np.float32)
+        if faults.spokes:
+            fixed = np.random.default_rng([site, 2])
+            found["spokes"] = spokes(faults.spokes, rays, ranges_m, elevation_deg, fixed, passing(2))
+        if faults.rings:
+            found["rings"] = rings(faults.rings, rays, ranges_m, passing(3))
+        if faults.targets:
+            found["targets"] = targets(faults.targets, rays, ranges_m, passing(4))
+        if faults.ghosts:
+            found["ghosts"] = ghosts(faults.ghosts, rays, ranges_m, elevation_deg, passing(5, 0))
+        if faults.sea_sector_deg:
+            found["sea"] = sea(faults.sea_sector_deg, rays, ranges_m, elevation_deg, passing(6))
+        return found
+
     @property
     def _ranges_m(self) -> Floats:
         return (np.arange(self.gates, dtype=np.float32) + 0.5) * np.float32(self.gate_length_m)
 
-    def _measure(self, truth: Floats, elevation_deg: float, random: np.random.Generator) -> Floats:
+    def _measure(self, truth: Floats, false_echo: dict[str, Floats], random: np.random.Generator) -> Floats:
         faults, power = self.faults, 10 ** (truth / 10)
-        received = power + 10 ** (self.clutter(elevation_deg) / 10)
+        received = power + sum(10 ** (dbz / 10) for kind, dbz in false_echo.items() if kind not in _INTERFERENCE)
         if faults.attenuation and self.site.band:
             a, b = _RAIN_LOSS[self.site.band]
             loss_db = 2 * a * power**b * self.gate_length_m / 1000
             received *= 10 ** (-(np.cumsum(loss_db, axis=1) - loss_db / 2) / 10)
+        received += sum(10 ** (dbz / 10) for kind, dbz in false_echo.items() if kind in _INTERFERENCE)
+        if faults.noise_dbz_at_1_km is not None:
+            received += 10 ** (faults.noise_dbz_at_1_km / 10) * (self._ranges_m / 1000) ** 2
         faintest_dbz = faults.faintest_dbz_at_1_km + 20 * np.log10(self._ranges_m / 1000)
         received += (random.random(truth.shape) < faults.speck_share) * 10 ** (faintest_dbz / 10 + 1)
         with np.errstate(divide="ignore"):

@@ -1,6 +1,7 @@
 """Read an ODIM polar volume: sequence 3 21 203 of OPERA's tables 7 and 8, or 3 21 207 of table 9."""
 
 import math
+import re
 from dataclasses import replace
 from datetime import timedelta
 
@@ -30,7 +31,8 @@ def read_odim_volume(record: Record, second: int, request: Request, budget: Budg
         raise InputError(f"no sweep can be read; {notes[0]}")
     time = record.time() + timedelta(seconds=second if second < 60 else 0)
     has_noise = How(record).flag("has_noise")
-    return Volume(read_odim_site(record, 0), time, tuple(sweeps), len(scans) > 1, has_noise, tuple(notes))
+    site, steps_done = read_odim_site(record, 0), tuple(re.findall(r"\w+", How(record).text("radard_steps")))
+    return Volume(site, time, tuple(sweeps), len(scans) > 1, has_noise, steps_done, tuple(notes))
 
 
 def _read_sweep(scan: Record, request: Request, budget: Budget, notes: list[str]) -> Sweep:

@@ -97,7 +97,8 @@ def _volume_values(volume: Volume, provenance: Provenance, is_start_wide: bool) 
     yield from identifier_values([pair for pair in site.identifiers.items() if not number or pair[0] != "WMO"])
     yield from (*divmod(number, 1000), 0, *volume.time.utctimetuple()[:5])
     yield from (site.latitude, _longitude(site.longitude), site.altitude_m)
-    yield from how_values(_how(provenance) | _site_how(site) | {"has_noise": "True" if volume.has_noise else None})
+    state = {"has_noise": "True" if volume.has_noise else None, "radard_steps": ",".join(volume.steps_done) or None}
+    yield from how_values(_how(provenance) | _site_how(site) | state)
     yield len(volume.sweeps)
     for sweep in volume.sweeps:
         yield from _sweep_values(sweep, is_start_wide)

@@ -1,0 +1,95 @@
+"""The daemon's working parts, and the loop that alone touches the ledger."""
+
+import contextlib
+import functools
+import hashlib
+import queue
+import time
+from concurrent.futures import ThreadPoolExecutor
+from importlib.metadata import version
+
+import structlog
+
+from radard.pipeline.decoders import Decoders
+from radard.pipeline.identity import Directory
+from radard.pipeline.intake import Intake
+from radard.pipeline.ledger import Ledger
+from radard.pipeline.maker import Maker
+from radard.pipeline.slots import Slots
+from radard.pipeline.spool import Spool
+from radard.service.arrivals import Arrivals
+from radard.service.health import Health
+from radard.service.housekeeping import housekeeping
+from radard.service.inboxes import Inboxes, Sighted
+from radard.service.metrics import Metrics
+from radard.service.production import Made, Production
+from radard.service.reception import Examined, Reception
+from radard.service.systemd import notify
+from radard.settings.config import Config
+
+log = structlog.get_logger()
+
+_TURN_S = 0.2
+_EVENTS_A_TURN = 2000
+
+
+class Loop:
+    """Everything it starts ends with `stack`. All that matters is in the ledger, so a new Loop carries on from it."""
+
+    def __init__(
+        self, config: Config, ledger: Ledger, metrics: Metrics, health: Health, stack: contextlib.ExitStack
+    ) -> None:
+        self._events: queue.SimpleQueue[Sighted | Examined | Made] = queue.SimpleQueue()
+        self._health = health
+        reading = config.model_dump_json(include={"sites", "ingest", "limits", "quality", "output"}) + version("radard")
+        ledger.reconsider_if_changed(hashlib.sha256(reading.encode()).hexdigest())
+        ledger.commit()
+        self._readers = stack.enter_context(ThreadPoolExecutor(thread_name_prefix="read"))
+        self._decoders = stack.enter_context(Decoders(config.ingest, config.limits))
+        directory, spool = Directory(config.sites, ledger.radars()), Spool(config.state.directory)
+        intake = Intake(config, self._decoders, directory)
+        slots = Slots(ledger, config.slot, config.wait, {site.id: site.files_per_slot for site in config.sites})
+        fetch = functools.partial(intake.fetch, spool=spool.folder)
+        maker = stack.enter_context(Maker(config, config.written_grid(), fetch, is_daemon=True))
+        self._press = stack.enter_context(ThreadPoolExecutor(1, "slot"))
+        settle_s = config.ingest.settle.total_seconds()
+        self._arrivals = arrivals = Arrivals(ledger.stamps(), settle_s, config.limits.queue_files)
+        self._reception = Reception(config.ingest, arrivals, intake, directory, ledger, slots, spool, metrics)
+        self._production = Production(config.slot, maker, intake, ledger, slots, spool, metrics, health)
+        stack.enter_context(housekeeping(config, arrivals.known))
+        self._inboxes = stack.enter_context(Inboxes(config, arrivals.known, self._events.put, metrics))
+        self._settled_at = time.monotonic() + settle_s + 1
+
+    def turn(self) -> None:
+        were_scanned = self._inboxes.are_scanned
+        has_caught_up = self._handle_events()
+        self._reception.start_reading(self._readers, self._decoders.count, self._events.put)
+        # Files that came just before the start are part of the backlog, though they have yet to settle.
+        is_settling = len(self._arrivals) > 0 and time.monotonic() < self._settled_at
+        is_reading = self._arrivals.is_busy or is_settling or not (were_scanned and has_caught_up)
+        self._production.start_due(self._press, self._events.put, is_reading=is_reading)
+        if self._health.not_ready_because and not is_reading:
+            self._health.not_ready_because = None
+            notify(STATUS="Waiting for scans")
+            log.info("ready")
+
+    def finish_slot_in_hand(self) -> None:
+        """Open slots and unread files are left to the next start."""
+        while self._production.is_busy:
+            if isinstance(event := self._events.get(), Made):
+                self._production.finish(event)
+
+    def _handle_events(self) -> bool:
+        """Wait briefly for an event, and handle those that have come. Return whether none is left."""
+        for count in range(_EVENTS_A_TURN):
+            try:
+                event = self._events.get(block=not count, timeout=_TURN_S)
+            except queue.Empty:
+                return True
+            if isinstance(event, Sighted):
+                self._reception.notice(event)
+            elif isinstance(event, Made):
+                self._production.finish(event)
+            elif item := self._reception.admit(event):
+                self._production.welcome(item, event.started)
+        return False
