@@ -18,14 +18,17 @@ MOST_EVIDENCE = 70
 """Shallow rain has nothing above it either, so the gradient never removes a gate alone."""
 _LEAST_RISE_DEG = 0.25
 """A sweep that is nearer than this is a repeat of the same one."""
-_CLEAR_IN_BEAM_WIDTHS = 1.3
-"""So far above the ground, the main lobe has left it."""
 
 
 class GradientSettings(Settings):
     drop_db: PositiveFloat = Field(42.0, description="The drop to a sweep above that counts as 100 % evidence.")
     rain_db_per_km: NonNegativeFloat = Field(4.0, description="The part of the drop that is allowed to rain.")
     max_height_m: PositiveFloat = Field(6000.0, description="A beam higher above the antenna is not compared with.")
+
+
+def clear_rise_deg(beam_width_deg: float) -> float:
+    """Return how far the antenna must rise for its main lobe to leave the ground."""
+    return 1.3 * max(beam_width_deg, 1)
 
 
 def sweeps_above(work: SweepWork, sweeps: Sequence[SweepWork]) -> Iterator[SweepWork]:
@@ -62,7 +65,7 @@ def gradient_evidence(
         allowed_db = (settings.rain_db_per_km * rise_m / 1000).astype(np.float32)
         scale = np.float32(100 / settings.drop_db)
         _raise_to_drop(work.dbz, upper.dbz, rays, gates, allowed_db, scale, np.empty_like(allowed_db), evidence)
-        if upper.sweep.elevation_deg - lower.elevation_deg >= _CLEAR_IN_BEAM_WIDTHS * max(beam_width_deg, 1):
+        if upper.sweep.elevation_deg - lower.elevation_deg >= clear_rise_deg(beam_width_deg):
             break
     return evidence
 

@@ -10,8 +10,8 @@ from pydantic import Field, PositiveFloat
 from radard.model import Bytes, Floats
 from radard.model.kernel import kernel
 from radard.model.options import OddInt, Settings
-from radard.quality.clutter.windows import Marks, box_evidence
 from radard.quality.clutter.verdict import ENOUGH_TO_REMOVE
+from radard.quality.clutter.windows import Marks, box_evidence
 
 _THINNEST_RAIN_M = 200
 

@@ -62,10 +62,11 @@ def _find_spokes(dbz: Floats, gain_db: Floats, reach: int, settings: SpokeSettin
         stretch = 0 if is_thin[ray] else _MIN_STRETCH
         return _top_db(samples[ray] - gain_db[::stride][:length], gates[ray], settings.share, stretch)
 
-    middles = [ray for ray in np.flatnonzero(_is_long(is_clear, settings.share)) if top_db(ray, is_clear) is not None]
-    beside = {int(ray + turn) % rays for ray in middles for turn in range(-(reach // 2), reach // 2 + 1)}
+    candidates = np.flatnonzero(_is_long(is_clear, settings.share)).tolist()
+    middles = [ray for ray in candidates if top_db(ray, is_clear) is not None]
+    beside = {(ray + turn) % rays for ray in middles for turn in range(-(reach // 2), reach // 2 + 1)}
     tops = {ray: top_db(ray, is_out) for ray in beside}
-    tops |= {int(ray): top_db(ray, is_clear) for ray in middles if tops[ray] is None}
+    tops |= {ray: top_db(ray, is_clear) for ray in middles if tops[ray] is None}
     return {ray: top for ray, top in tops.items() if top is not None}
 
 
@@ -84,7 +85,7 @@ def _top_db(powers: Floats, is_out: Mask, share: float, stretch: float) -> float
     is_level = is_out & (np.abs(powers - level_db) <= _SCATTER_DB)
     level = np.flatnonzero(is_level)
     # A spoke adds its power to every gate, so weaker echo speaks against it.
-    weaker = np.count_nonzero((powers < level_db - _SCATTER_DB) & (powers > -np.inf))
+    weaker = int(np.count_nonzero((powers < level_db - _SCATTER_DB) & (powers > -np.inf)))
     if not _is_long(is_level, share) or len(level) < max(len(ordered) / 3, weaker):
         return None
     inner, outer = np.array_split(powers[level], 2)

@@ -129,7 +129,7 @@ def _verdict(volume: VolumeWork, settings: ClutterTables) -> None:
     if accused := [work for work in volume.sweeps if work.evidence]:
         weight = circumstantial_weight(volume, settings.verdict)
         for work in accused:
-            judge(work, combine(work.evidence, weight, settings.verdict))
+            judge(work, combine(work, volume, weight, settings.verdict))
             work.evidence.clear()
 
 

@@ -24,8 +24,38 @@ def texture_evidence(dbz: Floats, gates: int, settings: TextureSettings) -> Byte
     Gates without echo are left out of the mean, so the edge of a shower is not rough.
     """
     evidence = np.zeros(dbz.shape, np.uint8)
-    _texture(dbz, gates, settings.window_gates // 2, np.float32(100 / settings.threshold_db**2), evidence)
+    scale = np.float32(100 / settings.threshold_db**2)
+    if settings.window_gates == 3:
+        _texture_of_nine(dbz, gates, scale, np.full((3, dbz.shape[1] + 2), np.nan, np.float32), evidence)
+    else:
+        _texture(dbz, gates, settings.window_gates // 2, scale, evidence)
     return evidence
+
+
+@kernel
+def _texture_of_nine(dbz: Floats, gates: int, scale: np.float32, padded: Floats, evidence: Bytes) -> None:
+    """The usual box in one pass, which is twice as quick. `padded` holds the last three rays between NaNs."""
+    rays = len(dbz)
+    for ray in range(-2, rays):
+        source, target = dbz[(ray + 1) % rays], padded[(ray + 1) % 3]
+        for gate in range(min(gates + 1, source.size)):
+            target[gate + 1] = source[gate]
+        if ray < 0:
+            continue
+        left, line, right, found = padded[(ray - 1) % 3], padded[ray % 3], padded[(ray + 1) % 3], evidence[ray]
+        for gate in range(gates):
+            centre, sums = line[gate + 1], (np.float32(0), np.float32(0))
+            sums = _with(_with(_with(sums, centre - left[gate]), centre - left[gate + 1]), centre - left[gate + 2])
+            sums = _with(_with(_with(sums, centre - right[gate]), centre - right[gate + 1]), centre - right[gate + 2])
+            squares, count = _with(_with(sums, centre - line[gate]), centre - line[gate + 2])
+            found[gate] = np.int32(min(scale * squares / max(count, np.float32(1)), np.float32(255)))
+
+
+@kernel
+def _with(sums: tuple[np.float32, np.float32], step: np.float32) -> tuple[np.float32, np.float32]:
+    square = step * step
+    both_echo = square < np.float32(np.inf)
+    return sums[0] + (square if both_echo else np.float32(0)), sums[1] + np.float32(both_echo)
 
 
 @kernel
@@ -52,8 +82,4 @@ def _texture(dbz: Floats, last_gate: int, reach: int, scale: np.float32, evidenc
 @kernel
 def _add_squares(centres: Floats, others: Floats, squares: Floats, counts: Floats) -> None:
     for gate in range(centres.size):
-        step = centres[gate] - others[gate]
-        square = step * step
-        both_echo = square < np.float32(np.inf)
-        squares[gate] += square if both_echo else np.float32(0)
-        counts[gate] += np.float32(1) if both_echo else np.float32(0)
+        squares[gate], counts[gate] = _with((squares[gate], counts[gate]), centres[gate] - others[gate])

@@ -5,7 +5,6 @@ so each filter's threshold is high, and their evidence adds up.
 """
 
 import functools
-from collections.abc import Mapping
 from typing import Annotated, Literal
 
 import numpy as np
@@ -15,6 +14,7 @@ from pydantic import Field
 from radard.model import Bytes, Floats
 from radard.model.kernel import kernel
 from radard.model.options import AnyCase, Settings
+from radard.quality.clutter.cores import are_cores
 from radard.quality.step import FLAG_BITS
 from radard.quality.work import DOUBTFUL, REMOVED, WEATHER, SweepWork, VolumeWork
 
@@ -23,7 +23,8 @@ ENOUGH_TO_DOUBT, ENOUGH_TO_REMOVE = 50, 100
 _ROUGHNESS = ("texture", "tdbz")
 """Two measures of one thing, which counts once."""
 _CIRCUMSTANTIAL = (*_ROUGHNESS, "spin", "gradient")
-"""What rain can show too, and so weighs less where clutter is unlikely."""
+"""What rain can show too, and so weighs less where clutter is unlikely, and never removes a storm core."""
+_BLOCK = 1024
 _FILTERED_WEIGHT = 0.6
 _NEAR_M, _PEAK_DBZ, _PEAK_DB = 25_000, 25, 3
 _PEAK_SHARES = (0.004, 0.01)
@@ -57,21 +58,22 @@ def circumstantial_weight(volume: VolumeWork, settings: VerdictSettings) -> floa
     return float(np.interp(np.count_nonzero(is_peak) / max(is_peak.size, 1), _PEAK_SHARES, (_FILTERED_WEIGHT, 1)))
 
 
-def combine(evidence: Mapping[str, Bytes], weight: float, settings: VerdictSettings) -> Bytes:
-    """Return all that is held against each gate. Evidence from other steps than the four weighted counts in full."""
+def combine(work: SweepWork, volume: VolumeWork, weight: float, settings: VerdictSettings) -> Bytes:
+    """Return all that is held against each gate. The sweeps above must not have been judged yet."""
+    evidence = work.evidence
     if settings.rule == "any":
-        terms = [(functools.reduce(np.maximum, evidence.values()), 1.0)]
-    else:
-        terms = [
-            (each, weight if name in _CIRCUMSTANTIAL else 1.0)
-            for name, each in evidence.items()
-            if name not in _ROUGHNESS
-        ]
-        if rough := [evidence[name] for name in _ROUGHNESS if name in evidence]:
-            terms.append((functools.reduce(np.maximum, rough), weight))
-    total = np.zeros(terms[0][0].shape, np.uint8)
-    for each, factor in terms:
-        _add(total.reshape(-1), np.ascontiguousarray(each).reshape(-1), np.uint16(round(256 * factor)))
+        return np.ascontiguousarray(functools.reduce(np.maximum, evidence.values()))
+    circumstantial = [evidence[name] for name in _CIRCUMSTANTIAL if name in evidence and name not in _ROUGHNESS]
+    if rough := [evidence[name] for name in _ROUGHNESS if name in evidence]:
+        circumstantial.append(functools.reduce(np.maximum, rough))
+    total = np.zeros(work.dbz.shape, np.uint8)
+    for each in circumstantial:
+        _add(total.reshape(-1), each.reshape(-1), np.uint16(round(256 * weight)))
+    condemned = np.flatnonzero(total >= ENOUGH_TO_REMOVE)
+    is_core = are_cores(work, volume.sweeps, condemned, volume.volume.site.beam_width_deg or 1)
+    total.put(condemned[is_core], ENOUGH_TO_DOUBT)
+    for name in evidence.keys() - _CIRCUMSTANTIAL:
+        _add(total.reshape(-1), evidence[name].reshape(-1), np.uint16(256))
     return total
 
 
@@ -83,7 +85,7 @@ def judge(work: SweepWork, total: Bytes) -> None:
     if work.flags is not None:
         for name, evidence in work.evidence.items():
             bit = np.uint32(1 << FLAG_BITS[name])
-            _flag(work.flags.reshape(-1), bit, np.ascontiguousarray(evidence).reshape(-1), total.reshape(-1))
+            _flag(work.flags.reshape(-1), bit, evidence.reshape(-1), total.reshape(-1))
     _judge(total.reshape(-1), verdicts_of(work).reshape(-1), work.dbz.reshape(-1))
 
 
@@ -110,7 +112,7 @@ def _add(total: Bytes, evidence: Bytes, weight_256ths: np.uint16) -> None:
 def _flag(flags: NDArray[np.uint32], bit: np.uint32, evidence: Bytes, total: Bytes) -> None:
     for index in range(flags.size):
         own, against = np.int32(evidence[index]), np.int32(total[index])
-        has_part = (against >= ENOUGH_TO_DOUBT) & (4 * own >= min(against, ENOUGH_TO_REMOVE))
+        has_part = (against >= ENOUGH_TO_DOUBT) & (4 * own >= min(against, np.int32(ENOUGH_TO_REMOVE)))
         flags[index] |= bit if has_part | (own >= ENOUGH_TO_DOUBT) else np.uint32(0)
 
 
@@ -120,6 +122,10 @@ def _judge(total: Bytes, verdicts: Bytes, dbz: Floats) -> None:
         against = total[index]
         verdict = REMOVED if against >= ENOUGH_TO_REMOVE else DOUBTFUL if against >= ENOUGH_TO_DOUBT else WEATHER
         verdicts[index] = min(verdicts[index], np.uint8(verdict))
-    for index in range(total.size):
-        if total[index] >= ENOUGH_TO_REMOVE:
-            dbz[index] = np.float32(np.nan)
+    for start in range(0, total.size, _BLOCK):
+        # Most blocks have nothing to remove, and their reflectivity is never fetched.
+        block, line, most = total[start : start + _BLOCK], dbz[start:], np.uint8(0)
+        for index in range(block.size):
+            most = max(most, block[index])
+        for index in range(block.size if most >= ENOUGH_TO_REMOVE else 0):
+            line[index] = np.float32(np.nan) if block[index] >= ENOUGH_TO_REMOVE else line[index]
