@@ -49,7 +49,7 @@ def test_a_running_site_takes_up_the_learnt_map_and_keeps_it(folder):
 
     assert not removed(0).any()
     write_scans(folder, 12)
-    assert "from 1" in learn_clutter([folder / "in"], load(folder / "radard.toml")).learnt["a"]
+    assert list(learn_clutter([folder / "in"], load(folder / "radard.toml")).learnt) == ["a"]
     for hours in (0.1, 2, 4):
         assert removed(hours)[RADAR.clutter(0.5) > 15].mean() > 0.95
 
