@@ -1,21 +1,75 @@
-"""."""
+"""Run the calibration monitors on each slot, and say what correction their earlier days call for."""
 
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 
+import structlog
+
+from radard.model import SettingsError
+from radard.pipeline.calibration.book import FILE, MIGRATIONS, Book
+from radard.pipeline.calibration.clutter_monitor import ClutterMonitor
+from radard.pipeline.calibration.correction import correction_db
+from radard.pipeline.calibration.measuring import is_measurable
+from radard.pipeline.calibration.overlap_monitor import observe_overlap
+from radard.pipeline.calibration.sun_monitor import observe_sun
+from radard.pipeline.database import connect
 from radard.pipeline.observer import FinishedSlot
 from radard.settings.config import Config
+from radard.settings.site import COMPOSITE
+
+log = structlog.get_logger()
 
 
 class CalibrationObserver:
-    def __init__(self, config: Config) -> None:
-        self._config = config
+    """Safe to use from several threads. The database is opened only when something needs it."""
+
+    def __init__(self, config: Config, *, is_daemon: bool = False) -> None:
+        self._config, self._is_daemon = config, is_daemon
+        self._clutter = ClutterMonitor(config.state.directory, config.calibration)
+        self._lock = threading.Lock()
+        self._database: sqlite3.Connection | None = None
 
     def observe(self, slot: FinishedSlot) -> None:
-        return None
+        monitors = self._config.calibration.running(is_daemon=self._is_daemon or slot.order.is_live)
+        time, works = slot.order.time, list(filter(is_measurable, slot.works))
+        if not monitors or not works:
+            return
+        with self._book() as book:
+            if book.is_closed(time.date()):
+                return
+            for method, observe in (("clutter", self._clutter.observe), ("sun", observe_sun)):
+                for work in works if method in monitors else ():
+                    with slot.report.guarding(work.settings.id, f"{method} monitor"):
+                        observe(book, time, work)
+            if "overlap" in monitors:
+                with slot.report.guarding(COMPOSITE, "overlap monitor"):
+                    observe_overlap(book, time, works, self._config)
+            book.prune(time.date())
 
     def close(self) -> None:
-        return None
+        with self._lock:
+            if self._database:
+                self._database.close()
+            self._database = None
 
     def automatic_offset_db(self, site: str, slot: datetime) -> float:
         """Return the bounded correction that the monitors' earlier days call for, if the operator turned it on."""
-        return 0.0
+        if self._config.calibration.correct_by == "none":
+            return 0.0
+        try:
+            with self._book() as book:
+                return correction_db(book, self._config.site(site), slot.date(), self._config.calibration)
+        except (sqlite3.Error, SettingsError) as error:
+            # A map that is a few decibels off is better than none.
+            log.error("automatic correction left out", site=site, reason=str(error))
+            return 0.0
+
+    @contextmanager
+    def _book(self) -> Iterator[Book]:
+        with self._lock:
+            self._database = self._database or connect(self._config.state.directory / FILE, MIGRATIONS)
+            with self._database:
+                yield Book(self._database)

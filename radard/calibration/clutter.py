@@ -1,0 +1,179 @@
+"""Relative calibration from ground clutter (Falconi et al. 2016, eq. 9).
+
+A reference period fixes which gates are clutter and what each usually reads. A later scan is compared with it gate
+by gate, so that leaving out the gates under rain does not shift the mean.
+"""
+
+import math
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radard.calibration.clutter_rain import tiles_of, under_rain
+from radard.calibration.estimate import Estimate, mean_with_spread, reined_in
+from radard.calibration.regions import GevFit, merge_regions
+from radard.model import Floats, Mask
+
+FEWEST_SCANS = 3
+
+_FEWEST_GATES = 50
+_PERSISTENCE = 0.9
+_WEAKEST_DBZ, _STRONGEST_DBZ, _BOX = 10.0, 60.0, 5
+"""Weaker clutter drowns in drizzle and insects. Stronger clutter may saturate, and so seem the most stable of all."""
+_DRY_SHARE = 0.5
+"""With less of the clutter dry, the radome may well be wet too."""
+
+
+class Scan(NamedTuple):
+    """The part of a low sweep that is near enough for clutter, as rays x gates."""
+
+    time: datetime
+    dbz: Floats
+    zdr: Floats
+    """NaN where there is none."""
+    probability: Floats | None = None
+    """Of clutter, by the Bayes classifier; NaN where it cannot tell. Only reference scans need it."""
+
+
+class Reading(NamedTuple):
+    """One scan's clutter; NaN for what rain or missing data hide."""
+
+    mean_dbz: float = math.nan
+    p95_dbz: float = math.nan
+    mean_zdr_db: float = math.nan
+    p95_zdr_db: float = math.nan
+
+
+class Reference(NamedTuple):
+    """Region 0 is all the clutter. The last axis of `levels` and `spreads` is that of a `Reading`."""
+
+    usual_dbz: Floats
+    gates: NDArray[np.intp]
+    """The flat index of each gate of clutter."""
+    regions: NDArray[np.int8]
+    baseline: Floats
+    """The mean reflectivity and ZDR of each of those gates."""
+    levels: NDArray[np.float64]
+    spreads: NDArray[np.float64]
+    """By region: the standard deviation from scan to scan within a day."""
+    scans: NDArray[np.intp]
+    """By region: the number of dry scans."""
+    gev: NDArray[np.float64]
+    """By region: shape, location and scale."""
+
+    def members(self, region: int) -> Mask:
+        return np.asarray((self.regions == region) | (region == 0))
+
+    @property
+    def stable_regions(self) -> tuple[int, int]:
+        """Those whose mean reflectivity, and mean ZDR, spread the least."""
+        spreads = np.nan_to_num(self.spreads, nan=np.inf)
+        return int(spreads[:, 0].argmin()), int(spreads[:, 2].argmin())
+
+    def read(self, scan: Scan) -> Reading:
+        values, (for_dbz, for_zdr) = self._dry_values(scan), self.stable_regions
+        return Reading(*self._moments(values, 0, for_dbz), *self._moments(values, 1, for_zdr))
+
+    def read_regions(self, scan: Scan) -> list[Reading]:
+        values, regions = self._dry_values(scan), range(self.regions.max() + 1)
+        return [Reading(*self._moments(values, 0, region), *self._moments(values, 1, region)) for region in regions]
+
+    def offsets(self, readings: Sequence[Reading]) -> list[Estimate | None]:
+        """Return by how much each field of the readings is above the reference period."""
+        found = []
+        for field, now in enumerate(levels_of(readings)):
+            region = self.stable_regions[field // 2]
+            then = Estimate(float(self.levels[region, field]), float(self.spreads[region, field]), 0)
+            found.append(now.minus(then) if now and math.isfinite(then.uncertainty) else None)
+        return found
+
+    def _dry_values(self, scan: Scan) -> Floats:
+        values = np.stack([scan.dbz.take(self.gates), scan.zdr.take(self.gates)])
+        is_wet = under_rain(scan.dbz, self.usual_dbz).take(self.gates)
+        values[:, is_wet | (is_wet.mean() > 1 - _DRY_SHARE)] = np.nan
+        return values
+
+    def _moments(self, values: Floats, quantity: int, region: int) -> tuple[float, float]:
+        now, then = values[quantity], self.baseline[quantity]
+        known = self.members(region) & np.isfinite(then)
+        used = known & ~np.isnan(now)
+        if np.isfinite(now[used]).sum() < max(_FEWEST_GATES, _DRY_SHARE * known.sum()):
+            return math.nan, math.nan
+        # A gate that has sunk below the noise counts as a low outlier: leaving it out would hide a loss of gain.
+        changes = reined_in(now[used] - then[used])
+        top, top_of_used, top_of_all = (
+            np.percentile(each, 95) for each in (then[used] + changes, then[used], then[known])
+        )
+        return float(then[known].mean() + changes.mean()), float(top_of_all + top - top_of_used)
+
+
+def levels_of(readings: Sequence[Reading]) -> list[Estimate | None]:
+    """Return the mean of each field. As in the paper, the uncertainty is the spread from scan to scan."""
+    columns = np.array(readings, float).reshape(-1, len(Reading._fields)).T
+    return [mean_with_spread(column, FEWEST_SCANS) for column in columns]
+
+
+def learn_reference(scans: Sequence[Scan], fit: GevFit) -> Reference | None:
+    """Return None if the scans show too little dry, persistent clutter."""
+    if len(scans) < FEWEST_SCANS:
+        return None
+    dbz = np.stack([np.where(under_rain(scan.dbz), np.float32(np.nan), scan.dbz) for scan in scans])
+    ordered, dry = np.sort(dbz, axis=0), (~np.isnan(dbz)).sum(axis=0)
+    usual_dbz = np.take_along_axis(ordered, dry[np.newaxis] // 2, axis=0)[0]
+    gates = np.flatnonzero(_is_clutter(dbz, usual_dbz, [scan.probability for scan in scans]))
+    if gates.size < _FEWEST_GATES:
+        return None
+    nothing = np.empty(0)
+    draft = Reference(usual_dbz, gates, np.empty(0, np.int8), usual_dbz, nothing, nothing, gates[:0], nothing)
+    values = np.stack([draft._dry_values(scan) for scan in scans])
+    if np.isfinite(values[:, 0]).sum() < FEWEST_SCANS * _FEWEST_GATES:
+        return None
+    regions = merge_regions(values[:, 0], tiles_of(usual_dbz.shape).take(gates), fit)
+    draft = draft._replace(regions=regions, baseline=_mean(values, FEWEST_SCANS).astype(np.float32))
+    readings = np.array([draft.read_regions(scan) for scan in scans])
+    samples = [values[:, 0, draft.members(region)] for region in range(readings.shape[1])]
+    reference = draft._replace(
+        levels=_mean(readings, FEWEST_SCANS),
+        spreads=_daily_spread(readings, np.array([scan.time.toordinal() for scan in scans])),
+        scans=np.isfinite(readings[:, :, 0]).sum(axis=0),
+        gev=np.array([fit(sample[np.isfinite(sample)]) for sample in samples]),
+    )
+    return reference if np.isfinite(reference.spreads[:, 0]).any() else None
+
+
+def _is_clutter(dbz: Floats, usual_dbz: Floats, probabilities: Sequence[Floats | None]) -> Mask:
+    """Clutter is there in nearly every dry scan. Where the classifier can mostly tell, it must agree."""
+    echoes, dry = np.isfinite(dbz).sum(axis=0), (~np.isnan(dbz)).sum(axis=0)
+    is_clutter = (echoes >= FEWEST_SCANS) & (echoes >= _PERSISTENCE * dry)
+    votes = np.stack([np.full(usual_dbz.shape, np.nan, np.float32) if each is None else each for each in probabilities])
+    is_clutter &= ~(_mean(np.where(np.isnan(dbz), np.nan, votes), np.maximum(dry / 2, 1)) < 0.5)
+    # Strength is judged by the surroundings. Gates chosen for their own high readings would read lower ever after.
+    strength_dbz = _box_sums(np.where(is_clutter, usual_dbz, 0)) / np.maximum(_box_sums(is_clutter), 1)
+    return np.asarray(is_clutter & (strength_dbz >= _WEAKEST_DBZ) & (usual_dbz <= _STRONGEST_DBZ))
+
+
+def _box_sums(values: NDArray[Any]) -> NDArray[Any]:
+    padded = np.pad(np.pad(values, ((_BOX // 2,) * 2, (0, 0)), "wrap"), ((0, 0), (_BOX // 2,) * 2))
+    return np.asarray(np.lib.stride_tricks.sliding_window_view(padded, (_BOX, _BOX)).sum(axis=(2, 3)))
+
+
+def _mean(values: NDArray[Any], fewest: int | NDArray[Any]) -> NDArray[Any]:
+    """Return the mean of the finite values along the first axis; NaN where they are too few."""
+    is_known = np.isfinite(values)
+    counts = is_known.sum(axis=0)
+    return np.where(counts >= fewest, np.where(is_known, values, 0).sum(axis=0) / np.maximum(counts, 1), np.nan)
+
+
+def _daily_spread(readings: NDArray[np.float64], days: NDArray[np.intp]) -> NDArray[np.float64]:
+    """Pool the variances within days. Where the days have too few scans for that, take the period as one day."""
+
+    def within(groups: list[NDArray[np.float64]]) -> NDArray[np.float64]:
+        squares = sum(np.nansum((group - _mean(group, 1)) ** 2, axis=0) for group in groups)
+        freedom = sum(np.maximum(np.isfinite(group).sum(axis=0) - 1, 0) for group in groups)
+        return np.where(freedom >= FEWEST_SCANS - 1, np.sqrt(squares / np.maximum(freedom, 1)), np.nan)
+
+    daily = within([readings[days == day] for day in np.unique(days)])
+    return np.where(np.isnan(daily), within([readings]), daily)

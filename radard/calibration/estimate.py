@@ -1,0 +1,54 @@
+"""A value that comes with its uncertainty and sample size. Where there is too little data there is None instead."""
+
+import math
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+_FEWEST_BLOCKS = 4
+_OUTLYING_DB = 10.0
+
+
+class Estimate(NamedTuple):
+    value: float
+    uncertainty: float
+    """One standard deviation."""
+    samples: int
+
+    def minus(self, other: "Estimate") -> "Estimate":
+        return Estimate(self.value - other.value, math.hypot(self.uncertainty, other.uncertainty), self.samples)
+
+
+def mean_with_spread(values: NDArray[Any], fewest: int) -> Estimate | None:
+    """Return the mean of the finite values. Its uncertainty is their whole spread, as befits a slow wander."""
+    known = values[np.isfinite(values)]
+    return Estimate(float(known.mean()), float(known.std(ddof=1)), known.size) if known.size >= fewest else None
+
+
+def mean_over_blocks(values: NDArray[Any], blocks: NDArray[np.intp]) -> Estimate | None:
+    """Return the mean of values that are independent only between blocks, with a jackknife over the blocks."""
+    counts, sums = np.bincount(blocks), np.bincount(blocks, values)
+    if (used := np.count_nonzero(counts)) < _FEWEST_BLOCKS:
+        return None
+    without = ((sums.sum() - sums) / (values.size - counts))[counts > 0]
+    return Estimate(float(sums.sum() / values.size), math.sqrt((used - 1) * without.var()), values.size)
+
+
+def pooled(timed: Sequence[tuple[datetime, Estimate | None]]) -> Estimate | None:
+    """Return the mean of estimates, weighted by their samples. Those within one hour share their errors."""
+    if not (known := [(time.timestamp() / 3600, *each) for time, each in timed if each]):
+        return None
+    hours, values, uncertainties, samples = np.array(known).T
+    mean = np.average(values, weights=samples)
+    variance = max(np.average(squares, weights=samples) for squares in ((values - mean) ** 2, uncertainties**2))
+    shares = np.bincount((hours - hours.min()).astype(np.intp), samples) / samples.sum()
+    return Estimate(float(mean), math.sqrt(variance * (shares**2).sum()), int(samples.sum()))
+
+
+def reined_in(differences_db: NDArray[Any]) -> NDArray[Any]:
+    """Limit the pull of outliers on a mean. The limits follow the median, so a change of gain passes in full."""
+    centre = np.median(differences_db)
+    return np.asarray(np.clip(differences_db, centre - _OUTLYING_DB, centre + _OUTLYING_DB))

@@ -1,0 +1,42 @@
+"""The overlap monitor: compare each pair of radars, and solve the day's biases for one offset a radar."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+
+from radard.calibration.estimate import Estimate, pooled
+from radard.calibration.overlap_network import Pair, network_offsets
+from radard.model import SettingsError
+from radard.pipeline.calibration.book import Book
+from radard.pipeline.calibration.measuring import overlapping_pairs
+from radard.pipeline.site_stage import SiteWork
+from radard.settings.config import Config
+
+
+def observe_overlap(book: Book, slot: datetime, works: Sequence[SiteWork], config: Config) -> None:
+    due = {pair: compare for pair, compare in overlapping_pairs(works) if book.is_due("overlap", " ".join(pair), slot)}
+    if not due:
+        return
+    for pair, compare in due.items():
+        book.note("overlap", " ".join(pair), slot, compare().bias_db)
+    biases_db: dict[Pair, Estimate | None] = {}
+    for subject in book.subjects("overlap", day := slot.date()):
+        first, second = subject.split()
+        readings = book.readings("overlap", subject, day)
+        biases_db[first, second] = pooled([(time, Estimate(*content)) for time, content in readings if content])
+    offsets_db = solve(biases_db, config)
+    for site in config.sites:
+        book.sum_up(site.id, "overlap", day, offsets_db.get(site.id))
+
+
+def solve(biases_db: Mapping[Pair, Estimate | None], config: Config) -> dict[str, Estimate]:
+    """A radar is taken to be right once the offset that its settings give has been subtracted."""
+    known_db = {site.id: site.offset_db for site in config.sites}
+    measured = {pair: bias for pair, bias in biases_db.items() if bias}
+    return network_offsets(measured, config.calibration.trusted_sites, known_db)
+
+
+def check_trusted_sites(config: Config) -> None:
+    ids = [site.id for site in config.sites]
+    for name in config.calibration.trusted_sites:
+        if name not in ids:
+            raise SettingsError(f"calibration.trusted_sites: no site is called {name!r}; there are {', '.join(ids)}")
