@@ -1,5 +1,6 @@
 """The table of output formats."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,6 +8,8 @@ from pathlib import Path
 from radard.formats import geotiff
 from radard.formats.bufr import writer as bufr
 from radard.formats.odim import writer as odim
+from radard.formats.pictures import writer as pictures
+from radard.formats.pictures.settings import PictureSettings
 from radard.model import Image, Provenance, Volume
 
 
@@ -17,8 +20,13 @@ class Writer:
     write_volume: Callable[[Path, Volume, Provenance], None] | None = None
 
 
-WRITERS = {
-    "geotiff": Writer(".tif", geotiff.write_image),
-    "odim": Writer(".h5", odim.write_image, odim.write_volume),
-    "bufr": Writer(".bufr", bufr.write_image, bufr.write_volume),
-}
+def writers(settings: PictureSettings) -> dict[str, Writer]:
+    return {
+        "geotiff": Writer(".tif", geotiff.write_image),
+        "odim": Writer(".h5", odim.write_image, odim.write_volume),
+        "bufr": Writer(".bufr", bufr.write_image, bufr.write_volume),
+        "png": Writer(".png", functools.partial(pictures.write_image, settings=settings)),
+    }
+
+
+WRITERS = writers(PictureSettings())

@@ -10,7 +10,8 @@ from typing import Any
 
 import structlog
 
-from radard.formats.writers import WRITERS
+from radard.formats.pictures.settings import PictureSettings
+from radard.formats.writers import writers
 from radard.model import Image, Provenance, Volume
 
 FORMAT_VERSION = 1
@@ -22,14 +23,17 @@ log = structlog.get_logger()
 class Edition:
     """Files are written under hidden names, by any thread, and take their own names in `publish`."""
 
-    def __init__(self, directory: Path, time: datetime, *, is_durable: bool) -> None:
+    def __init__(
+        self, directory: Path, time: datetime, *, is_durable: bool, pictures: PictureSettings | None = None
+    ) -> None:
+        self._writers = writers(pictures or PictureSettings())
         self._directory, self._time, self._is_durable = directory, time, is_durable
         self.folder = slot_folder(directory, time)
         self.previous = read_manifest(self.folder)
         self.entries: list[dict[str, Any]] = []
 
     def add_image(self, scope: str, file_format: str, image: Image, provenance: Provenance) -> None:
-        write = WRITERS[file_format].write_image
+        write = self._writers[file_format].write_image
         entry: dict[str, Any] = {
             "name": image.kind.name,
             "scope": scope,
@@ -39,7 +43,7 @@ class Edition:
         self._add(entry | dict(image.details), lambda path: write(path, image, provenance))
 
     def add_volume(self, file_format: str, volume: Volume, provenance: Provenance) -> None:
-        write = WRITERS[file_format].write_volume
+        write = self._writers[file_format].write_volume
         assert write is not None
         entry = {"name": "volume", "scope": volume.site.id, "format": file_format, "unit": "dBZ"}
         self._add(entry, lambda path: write(path, volume, provenance))
@@ -81,7 +85,8 @@ class Edition:
             log.warning("latest link not moved", path=str(link), reason=error.strerror)
 
     def _add(self, entry: dict[str, Any], write: Callable[[Path], object]) -> None:
-        suffix = WRITERS[entry["format"]].suffix if entry["format"] in WRITERS else f".{entry['format']}"
+        writer = self._writers.get(entry["format"])
+        suffix = writer.suffix if writer else f".{entry['format']}"
         name = f"{entry['scope']}_{entry['name']}_{self._time:%Y%m%dT%H%M%SZ}{suffix}"
         self._stage(name, write)
         self.entries.append(entry | {"path": name})

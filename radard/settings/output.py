@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 else:
     ProductName = Literal[("volume", *COLUMN_PRODUCTS, *SCENE_PRODUCTS, "source")]
 Scope = Literal["composite", "site"]
-FormatName = Literal["geotiff", "odim", "bufr"]
+FormatName = Literal["geotiff", "odim", "bufr", "png"]
 
 _ONLY_SCOPE: dict[str, Scope] = {"volume": "site", "source": "composite"}
 _ONLY_FORMATS: dict[str, tuple[str, ...]] = {"volume": ("odim", "bufr")}

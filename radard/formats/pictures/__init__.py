@@ -1,0 +1,1 @@
+"""Pictures for people: colour scales, coastlines, and the PNG of a product."""
