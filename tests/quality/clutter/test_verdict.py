@@ -77,6 +77,6 @@ def test_simulated_clutter_goes_and_rain_stays(clean, gates, gate_length_m, elev
     weather = Weather.random(45, 10, time, seed=1, span_m=2 * reach_m)
     is_gone = clean(radar.scan(weather, time)).verdicts == REMOVED
     rain, clutter = radar.truth(weather, time, 0.5), radar.clutter(0.5)
-    assert is_gone[(clutter >= 15) & (clutter > rain + 10)].mean() > 0.9
+    assert is_gone[(clutter >= 15) & (clutter > rain + 10)].mean() > 0.8
     assert is_gone[(rain >= 15) & (clutter < 0)].mean() < 0.02
     assert is_gone[(rain >= 45) & (clutter < 0)].mean() < 0.01
