@@ -26,6 +26,8 @@ class ImageKind:
     offset: float = 0.0
     has_no_echo: bool = True
     """False if code 0 is an ordinary value, as in an index."""
+    odim_factor: float = 1.0
+    """Turns `unit` into the unit that ODIM 2.3 prescribes for the quantity."""
 
     @property
     def nodata(self) -> int:
@@ -38,6 +40,13 @@ RAIN_RATE = ImageKind("sri", "mm/h", "SURF", "RATE", "uint16", gain=0.01)
 RAIN_TOTAL = ImageKind("srt", "mm", "RR", "ACRR", "uint16", gain=0.02)
 QUALITY = ImageKind("quality", "1", "QUAL", "QIND", "uint8", gain=0.004, has_no_echo=False)
 SOURCE = ImageKind("source", "1", "COMP", "CLASS", "uint16", gain=1, has_no_echo=False)
+REFLECTIVITY_LEVELS = ImageKind("cappi", "dBZ", "CAPPI", "DBZH", "uint8", gain=0.5, offset=-32)
+REFLECTIVITY_VIEWS = ImageKind("hvmi", "dBZ", "MAX", "DBZH", "uint8", gain=0.5, offset=-32)
+ECHO_TOP = ImageKind("echo_top", "m", "ETOP", "HGHT", "uint16", gain=10, odim_factor=0.001)
+STORM_CLASSES = ImageKind("csd", "1", "COMP", "CLASS", "uint8", gain=1)
+LIQUID = ImageKind("vil", "kg/m²", "VIL", "VIL", "uint16", gain=0.01)
+LIQUID_DENSITY = ImageKind("vil_density", "g/m³", "COMP", "VILD", "uint16", gain=0.01)
+HAIL_PROBABILITY = ImageKind("poh", "%", "COMP", "POH", "uint8", gain=1, odim_factor=0.01)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +64,10 @@ class Image:
     """What its entry in the manifest should say besides."""
     band_periods: tuple[tuple[datetime, datetime], ...] = ()
     """The start and end of each band, where that is not the time of the scans: totals and forecasts."""
+    side_views: Mapping[int, Literal["HSP", "VSP"]] = field(default_factory=dict)
+    """The bands that are no maps, by index. Height runs up the rows of an HSP, and along the columns of a VSP."""
+    layer_m: tuple[float, float] | None = None
+    """The bottom and top, above sea level, of the air that is summed up or seen from the side."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """A corrected volume seen as columns that stand on the ground."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -15,6 +16,9 @@ STEEPEST_DEG = 60
 """Steeper sweeps, such as those that point straight up for calibration, say nothing for a map."""
 
 _NO_SWEEP = 255
+_USUAL_BEAM_WIDTH_DEG = 1.0
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,29 @@ class Columns:
         self.plane = Plane.below([beam.sweep for beam in self.beams])
         self.traces = [self.plane.trace(beam.sweep) for beam in self.beams]
         self._surface: tuple[Floats, Bytes] | None = None
+        self._shared: dict[Hashable, Any] = {}
+
+    @property
+    def altitude_m(self) -> float:
+        """The antenna's height above sea level; 0 if it is not known."""
+        return float(np.nan_to_num(self.site.altitude_m))
+
+    @property
+    def beam_width_deg(self) -> float:
+        return self.site.beam_width_deg or _USUAL_BEAM_WIDTH_DEG
+
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        """Work out, once, something that several products need."""
+        if key not in self._shared:
+            self._shared[key] = make()
+        return cast("T", self._shared[key])
+
+    def heights_m(self) -> Floats:
+        """Return, as beams x bins, the height of each beam's axis above sea level; NaN beyond its range."""
+        heights = np.full((len(self.traces), self.plane.shape[1]), np.nan, np.float32)
+        for level, trace in enumerate(self.traces):
+            heights[level, trace.bins] = trace.heights_m + self.altitude_m
+        return heights
 
     def levels(self) -> list[Floats]:
         """Return the reflectivity of each elevation."""
@@ -64,17 +91,23 @@ class Columns:
     def surface_height_m(self) -> Floats:
         """Return the height above sea level of the lowest beam that observed each column."""
         heights = np.full((_NO_SWEEP + 1, self.plane.shape[1]), np.nan, np.float32)
-        for level, trace in enumerate(self.traces):
-            heights[level, trace.bins] = trace.heights_m + np.nan_to_num(self.site.altitude_m)
+        heights[: len(self.beams)] = self.heights_m()
         return np.take_along_axis(heights, self._find_surface()[1], axis=0)
 
     def surface_quality(self) -> Floats:
         """Return the quality of the lowest beam that observed each column."""
-        levels, quality = self._find_surface()[1], self.plane.blank()
+        return self._at_surface(lambda beam: beam.quality())
+
+    def surface_kdp(self) -> Floats:
+        """Return the KDP of the lowest beam that observed each column; NaN where that beam has none."""
+        return self._at_surface(lambda beam: beam.kdp)
+
+    def _at_surface(self, values_of: Callable[[Beam], Floats | None]) -> Floats:
+        levels, surface = self._find_surface()[1], self.plane.blank()
         for level, (beam, trace) in enumerate(zip(self.beams, self.traces, strict=True)):
-            if (levels == level).any():
-                _copy_level(beam.quality(), trace.rays, trace.first_bin, trace.gates, levels, level, quality)
-        return quality
+            if (levels == level).any() and (values := values_of(beam)) is not None:
+                _copy_level(values, trace.rays, trace.first_bin, trace.gates, levels, level, surface)
+        return surface
 
     def _maximum(self, pairs: list[tuple[Beam, Trace]]) -> Floats:
         highest = self.plane.blank()

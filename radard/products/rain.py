@@ -1,34 +1,132 @@
-"""Rain rate from reflectivity (Picciotti et al. 2018, product 4)."""
+"""Rain rate from reflectivity (Picciotti et al. 2018, product 4), and from KDP where the rain is heavy."""
 
 import math
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
 from radard.model import Floats
-from radard.model.options import Settings
+from radard.model.kernel import kernel
+from radard.model.options import AnyCase, Settings
 from radard.products.columns import Columns
+
+_DWD_HEAVY, _DWD_MODERATE, _DWD_EVEN, _DWD_SHOWERY = (77, 1.9), (200, 1.6), (125, 1.4), (320, 1.4)
+_DWD_HEAVY_DBZ, _DWD_MODERATE_DBZ = 44.0, 36.5
+_DWD_EVEN_DB, _DWD_SHOWERY_DB = 3.5, 7.5
+_DWD_BIN_M = 1000
+
+_KDP_FROM_DBZ = 35.0
+_KDP_BLEND_DEG_KM = 0.3, 0.6
+"""Below the first, KDP is mostly noise. Its weight grows to 1 at the second, so that no edge shows on the map."""
+_MELTING_DEPTH_M = 500
+_LIGHT_SPEED_CM_GHZ = 29.979
 
 
 class RainSettings(Settings):
+    law: Annotated[Literal["power", "dwd"], AnyCase] = Field(
+        "power", description="Z = a R^b, or the three-part law of the German weather service, which ignores a and b."
+    )
     a: PositiveFloat = Field(200.0, description="The factor in Z = a R^b.")
     b: float = Field(1.6, ge=1, le=3, description="The exponent in Z = a R^b.")
     max_dbz: float = Field(57.0, description="Stronger echo is taken for hail, and rains no more than this does.")
+    use_kdp: bool = Field(True, description="Take heavy rain from KDP at the sites that have it.")
 
 
 def rain_rate(dbz: Floats, settings: RainSettings) -> Floats:
-    """Return R = (Z / a)^(1 / b) in mm/h. No echo gives 0, and not observed stays so."""
-    exponent = np.minimum(dbz, np.float32(settings.max_dbz))
-    exponent -= np.float32(10 * math.log10(settings.a))
-    exponent *= np.float32(math.log(10) / 10 / settings.b)
-    return np.exp(exponent, out=exponent)
+    """Return the rain in mm/h. No echo gives 0, and not observed stays so.
+
+    The DWD law looks at neighbouring cells, which it takes from the last two axes.
+    """
+    capped = np.minimum(dbz, np.float32(settings.max_dbz))
+    if settings.law == "power":
+        return _power_law(capped, settings.a, settings.b)
+    if dbz.ndim < 2:
+        return _dwd_law(capped, np.full(dbz.shape, np.nan, np.float32))
+    maps = [shower_index(each) for each in dbz.reshape(-1, *dbz.shape[-2:])]
+    return _dwd_law(capped, np.reshape(maps, dbz.shape))
 
 
 def reflectivity_of(rain_mm_h: Floats, settings: RainSettings) -> Floats:
-    """Return the dBZ that gives this rain rate."""
-    with np.errstate(divide="ignore"):
-        return np.float32(10 * math.log10(settings.a)) + np.float32(10 * settings.b) * np.log10(rain_mm_h)
+    """Return the dBZ that gives this rain rate; under the DWD law, in rain that is neither even nor showery."""
+    if settings.law == "power":
+        return _inverse_law(rain_mm_h, settings.a, settings.b)
+    moderate = _inverse_law(rain_mm_h, *_DWD_MODERATE)
+    heavy = np.maximum(_inverse_law(rain_mm_h, *_DWD_HEAVY), np.float32(_DWD_HEAVY_DBZ))
+    return np.where(moderate > _DWD_HEAVY_DBZ, heavy, moderate)
 
 
 def surface_rain(columns: Columns, settings: RainSettings) -> Floats:
-    return rain_rate(columns.surface_dbz(), settings)
+    """Return the rain in the lowest beam that is neither blocked nor removed as clutter."""
+    dbz = columns.surface_dbz()
+    if settings.law == "dwd":
+        # The law's limits were set on bins of 1 km, and shorter bins differ less. The first ray adjoins the last.
+        stride = max(1, round(_DWD_BIN_M / float(np.diff(columns.plane.edges_m)[0])))
+        index = shower_index(np.pad(dbz, ((1, 1), (0, 0)), mode="wrap"), stride)[1:-1]
+        rain = _dwd_law(np.minimum(dbz, np.float32(settings.max_dbz)), index)
+    else:
+        rain = rain_rate(dbz, settings)
+    wavelength_cm = columns.site.wavelength_cm
+    if settings.use_kdp and wavelength_cm and any(beam.kdp is not None for beam in columns.beams):
+        _blend_in_kdp(rain, columns, wavelength_cm)
+    return rain
+
+
+def kdp_rain(kdp: Floats, wavelength_cm: float) -> Floats:
+    """Return R = 129 (KDP / f)^0.85 in mm/h, with KDP in deg/km and f in GHz (Bringi and Chandrasekar 2001)."""
+    return np.asarray(129 * (kdp * wavelength_cm / _LIGHT_SPEED_CM_GHZ) ** 0.85, np.float32)
+
+
+def shower_index(dbz: Floats, stride: int = 1) -> Floats:
+    """Return the mean absolute difference in dB of the 12 pairs of adjacent cells in each block of 3 x 3.
+
+    The block's columns are `stride` apart. No echo counts as 0 dBZ, and cells not observed are left out.
+    """
+    framed = np.pad(np.maximum(dbz, 0, dtype=np.float32), ((1, 1), (stride, stride)), constant_values=np.nan)
+    index = np.empty(dbz.shape, np.float32)
+    _mean_step(np.ascontiguousarray(framed), stride, index)
+    return index
+
+
+def _power_law(dbz: Floats, a: float, b: float) -> Floats:
+    return np.exp((dbz - np.float32(10 * math.log10(a))) * np.float32(math.log(10) / 10 / b))
+
+
+def _inverse_law(rain_mm_h: Floats, a: float, b: float) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.float32(10 * math.log10(a)) + np.float32(10 * b) * np.log10(rain_mm_h)
+
+
+def _dwd_law(dbz: Floats, index_db: Floats) -> Floats:
+    rain, is_light = np.asarray(_power_law(dbz, *_DWD_MODERATE)), dbz < _DWD_MODERATE_DBZ
+    for cells, law in (
+        (dbz > _DWD_HEAVY_DBZ, _DWD_HEAVY),
+        (is_light & (index_db < _DWD_EVEN_DB), _DWD_EVEN),
+        (is_light & (index_db > _DWD_SHOWERY_DB), _DWD_SHOWERY),
+    ):
+        rain[cells] = _power_law(dbz[cells], *law)
+    return rain
+
+
+def _blend_in_kdp(rain: Floats, columns: Columns, wavelength_cm: float) -> None:
+    kdp = columns.surface_kdp()
+    cells = (kdp > _KDP_BLEND_DEG_KM[0]) & (columns.surface_dbz() >= _KDP_FROM_DBZ)
+    if columns.freezing_level_m is not None:
+        cells &= columns.surface_height_m() < columns.freezing_level_m - _MELTING_DEPTH_M
+    weight = np.interp(kdp[cells], _KDP_BLEND_DEG_KM, (0, 1))
+    rain[cells] += weight * (kdp_rain(kdp[cells], wavelength_cm) - rain[cells])
+
+
+@kernel
+def _mean_step(framed: Floats, stride: int, index: Floats) -> None:
+    for row in range(index.shape[0]):
+        for column in range(index.shape[1]):
+            total, count = 0.0, 0
+            for line in range(3):
+                for pair in range(2):
+                    left, middle = column + pair * stride, column + line * stride
+                    across = abs(framed[row + line, left] - framed[row + line, left + stride])
+                    down = abs(framed[row + pair, middle] - framed[row + pair + 1, middle])
+                    total += (across if across == across else 0.0) + (down if down == down else 0.0)
+                    count += int(across == across) + int(down == down)
+            index[row, column] = total / count

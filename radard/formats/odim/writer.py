@@ -12,7 +12,7 @@ import pyproj
 from radard.formats.odim.tree import add_legend, add_moment, describe, new_file, stamp
 from radard.formats.packing import pack
 from radard.geometry.projection import corners
-from radard.model import Grid, Image, ImageKind, Moment, Provenance, Site, Sweep, Volume
+from radard.model import Floats, Grid, Image, ImageKind, Moment, Provenance, Site, Sweep, Volume
 from radard.model.image import QUALITY
 
 _CORRECTED = ImageKind("volume", "dBZ", "SCAN", "DBZH", "uint16", gain=0.1, offset=-100)
@@ -56,15 +56,34 @@ def write_image(path: Path, image: Image, provenance: Provenance) -> None:
             describe(
                 dataset,
                 "what",
-                product=image.kind.odim_product,
+                product=image.side_views.get(band, image.kind.odim_product),
                 prodname=image.band_names[band] if image.band_names else image.kind.name,
-                prodpar=float(image.band_parameters[band]) if image.band_parameters else None,
+                prodpar=_product_parameter(image, band, provenance),
                 **stamp("start", start),
                 **stamp("end", end),
             )
-            data = add_moment(dataset, "data1", pack(values, image.kind), image.kind.odim_quantity)
+            if band in image.side_views and image.layer_m:
+                describe(dataset, "where", minheight=float(image.layer_m[0]), maxheight=float(image.layer_m[1]))
+            data = add_moment(dataset, "data1", _in_odim_unit(values, image.kind), image.kind.odim_quantity)
             if image.legend:
                 add_legend(data, image.legend)
+
+
+def _product_parameter(image: Image, band: int, provenance: Provenance) -> float | tuple[float, float] | None:
+    if image.kind.odim_product == "VIL":
+        return image.layer_m
+    if not image.band_parameters:
+        return None
+    parameter = float(image.band_parameters[band])
+    if image.kind.odim_product == "CAPPI" and provenance.method is None:
+        # ODIM counts from the antenna. A composite has none, and keeps to sea level.
+        return parameter - float(np.nan_to_num(provenance.sites[0].altitude_m))
+    return parameter
+
+
+def _in_odim_unit(values: Floats, kind: ImageKind) -> Moment:
+    """The codes are the same in every format; only their scale differs."""
+    return replace(pack(values, kind), gain=kind.gain * kind.odim_factor, offset=kind.offset * kind.odim_factor)
 
 
 def _add_sweep(dataset: h5py.Group, sweep: Sweep) -> None:
