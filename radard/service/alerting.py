@@ -1,13 +1,129 @@
-"""."""
+"""The daemon's side of the alerts: their metrics, the webhook's thread, and the alarm when no slot comes."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import sqlite3
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from datetime import datetime
 
+import structlog
 from prometheus_client import CollectorRegistry
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector
 
+from radard.model import InputError
+from radard.pipeline.alerts.measures import UNKNOWN
+from radard.pipeline.alerts.messages import Herald, log_message
+from radard.pipeline.alerts.store import MIGRATIONS, AlertStore, path_of
+from radard.pipeline.database import connect, reading
+from radard.pipeline.records import spell_time, utc_now
+from radard.service.webhook import TIME_LIMIT_S, Webhook
 from radard.settings.config import Config
+
+log = structlog.get_logger()
+
+_POLL_S = 0.5
 
 
 @contextmanager
 def serving(config: Config, registry: CollectorRegistry) -> Iterator[None]:
-    yield
+    if config.alerts.catchments is None:
+        yield
+        return
+    levels, courier = Levels(config, _catchment_ids(config)), Courier(config)
+    thread = threading.Thread(target=courier.run, name="alerts", daemon=True)
+    registry.register(levels)
+    thread.start()
+    try:
+        yield
+    finally:
+        courier.stopping.set()
+        # A message that is on its way is seen through, or the next start would repeat it.
+        thread.join(TIME_LIMIT_S + 1)
+        registry.unregister(levels)
+
+
+class Levels(Collector):
+    """Reads the state at each scrape, so that it is right after a restart and grows stale by itself."""
+
+    def __init__(self, config: Config, catchments: Sequence[str]) -> None:
+        self._config, self._catchments = config, catchments
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        levels, pending = dict.fromkeys(self._catchments, -1), 0
+        with suppress(sqlite3.Error, OSError), reading(path_of(self._config)) as database:
+            if database and (standings := (store := AlertStore(database)).standings()):
+                is_stale = store.facts().get("newest", "") < _overdue(self._config, utc_now())
+                levels = {name: s.level or -(is_stale or s.colour == UNKNOWN) for name, s in standings.items()}
+                pending = store.count_pending() if self._config.alerts.webhook else 0
+        meaning = "The catchment's alert: -1 unknown, 0 none, 1 yellow, 2 orange, 3 red."
+        family = GaugeMetricFamily("radard_alert_level", meaning, labels=["catchment"])
+        for name, level in levels.items():
+            family.add_metric([name], level)
+        yield family
+        yield GaugeMetricFamily("radard_webhook_pending", "Messages that the webhook has not taken yet.", pending)
+
+
+class Courier:
+    """Shares nothing with the slots but the database, which it never holds while it waits for an answer."""
+
+    def __init__(self, config: Config) -> None:
+        self._config, self._began, self.stopping = config, utc_now(), threading.Event()
+        self._webhook = Webhook(config.alerts.webhook.get_secret_value()) if config.alerts.webhook else None
+
+    def run(self) -> None:
+        trouble = None
+        while not self.stopping.wait(_POLL_S):
+            try:
+                self.turn(utc_now())
+                trouble = None
+            except Exception as error:
+                if trouble != (trouble := f"{type(error).__name__}: {error}"):
+                    log.error("alert messages held up", reason=trouble)
+
+    def turn(self, now: datetime) -> None:
+        with reading(path := path_of(self._config)) as database:
+            if database is None:
+                return
+            is_due = self._webhook and self._webhook.is_due(now.timestamp()) and AlertStore(database).first_pending()
+            if not (is_due or self._silent_since(AlertStore(database), now)):
+                return
+        with closing(connect(path, MIGRATIONS)) as database:
+            self._report_silence(store := AlertStore(database), now)
+            while self._webhook and not self.stopping.is_set() and self._webhook.send_next(store, now.timestamp()):
+                now = max(now, utc_now())
+
+    def _silent_since(self, store: AlertStore, now: datetime) -> str | None:
+        """Return the last live slot, if the next is overdue and nobody has been told. A start is given time too."""
+        facts, overdue = store.facts(), _overdue(self._config, now)
+        is_silent = max(facts.get("last_live", ""), spell_time(self._began)) < overdue
+        return facts.get("last_live") if is_silent and not facts.get("silent") else None
+
+    def _report_silence(self, store: AlertStore, now: datetime) -> None:
+        if not self._silent_since(store, now):
+            return
+        with store.database:
+            # A slot may have come this very moment.
+            store.database.execute("BEGIN IMMEDIATE")
+            if not (slot := self._silent_since(store, now)):
+                return
+            message = Herald(self._config, slot, now, is_live=True).of_silence(is_over=False)
+            store.add([message], now.timestamp(), are_pending=self._webhook is not None)
+            store.note(silent=slot)
+        log_message(message, is_live=True)
+
+
+def _overdue(config: Config, now: datetime) -> str:
+    """A scan takes up to a slot to measure and another to deliver, and then there is the wait."""
+    return spell_time(now - 3 * config.slot - config.wait)
+
+
+def _catchment_ids(config: Config) -> list[str]:
+    """They are unknown, rather than absent from the metrics, until the first slot."""
+    from radard.pipeline.alerts.watchlist import Watchlist
+
+    try:
+        return [each.id for each in Watchlist(config.alerts).watched]
+    except InputError as error:
+        log.error("catchments not read", reason=f"{config.alerts.catchments}: {error}")
+        return []

@@ -1,0 +1,178 @@
+"""Read catchments from GeoJSON, a GeoPackage or a shapefile, which may be zipped."""
+
+import contextlib
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyproj
+import shapely
+import shapely.geometry
+
+from radard.formats.text import decode
+from radard.model import InputError
+
+Shape = Any
+"""A geometry of shapely's."""
+
+_Feature = tuple[Shape, dict[str, Any]]
+_BINARY_MARKS = (b"SQLite format 3", b"\0\0\x27\x0a", b"PK\3\4")
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_LONGEST_TEXT = 200
+_PIECES = 64
+"""A side that is straight in one projection bends in another, so a long one is cut up first."""
+
+
+@dataclass(frozen=True, eq=False)
+class Catchment:
+    id: str
+    name: str
+    shape: Shape
+    """A valid multipolygon in `crs`; empty if the feature has no area."""
+    crs: str
+    attributes: Mapping[str, Any]
+    """By their names in lower case."""
+
+
+def read_catchments(
+    path: Path,
+    layer: str | None = None,
+    crs: str | None = None,
+    id_attribute: str | None = None,
+    name_attribute: str | None = None,
+) -> list[Catchment]:
+    """Return the catchments in the file's order. Features that share an id and a name are parts of one."""
+    try:
+        with path.open("rb") as file:
+            is_binary = file.read(16).startswith(_BINARY_MARKS)
+        features, named_crs = _from_gdal(path, layer) if is_binary else _from_json(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error.strerror or error}") from None
+    shapes = [_areas(shape) for shape, _ in features]
+    if all(shape.is_empty for shape in shapes):
+        raise InputError("it holds no polygons")
+    crs = _projection(named_crs or crs, shapely.total_bounds(shapes))
+    rows = [{key.strip().lower(): value for key, value in row.items()} for _, row in features]
+    id_key, name_key = _key(rows, id_attribute, "id"), _key(rows, name_attribute, "name")
+    found: dict[str, Catchment] = {}
+    for number, (shape, row) in enumerate(zip(shapes, rows, strict=True), start=1):
+        code, name = as_text(row.get(id_key)), as_text(row.get(name_key))
+        new = Catchment(code or name or str(number), name or code or str(number), shape, crs, row)
+        if old := found.get(new.id):
+            if not code or old.name != new.name:
+                raise InputError(f"two catchments are called {new.id!r}; set alerts.id_attribute to one that differs")
+            new = replace(old, shape=_areas(shapely.union(old.shape, shape)))
+        found[new.id] = new
+    return list(found.values())
+
+
+def projected(catchments: Sequence[Catchment], crs: str) -> list[Shape]:
+    """Return the shapes of one file's catchments in another projection; empty where it does not reach."""
+    try:
+        transformer = pyproj.Transformer.from_crs(catchments[0].crs, crs, always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise InputError("its projection cannot be turned into that of the map") from None
+    shapes = (shapely.segmentize(each.shape, each.shape.length / _PIECES or 1) for each in catchments)
+    return [
+        _areas(shapely.transform(each, lambda xy: np.column_stack(transformer.transform(*xy.T)))) for each in shapes
+    ]
+
+
+def as_text(value: object) -> str:
+    """Return an attribute as one short line that XML, a log and a terminal can all hold."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    text = str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+    return " ".join(_UNPRINTABLE.sub(" ", text).split())[:_LONGEST_TEXT]
+
+
+def _from_json(content: bytes) -> tuple[list[_Feature], str | None]:
+    try:
+        document = json.loads(decode(content), strict=False)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"it is no GeoPackage or .shp file, and no valid GeoJSON: {error}") from None
+    try:
+        if document["type"] not in ("FeatureCollection", "Feature"):
+            document = {"type": "Feature", "geometry": document}
+        features = document["features"] if document["type"] == "FeatureCollection" else [document]
+        named = (document.get("crs") or {}).get("properties", {})
+        crs = named.get("name") or named.get("code")
+        return [_json_feature(each) for each in features], str(crs) if crs else None
+    except (LookupError, TypeError, ValueError, AttributeError, OverflowError, shapely.errors.ShapelyError) as error:
+        raise InputError(f"it is JSON, but not laid out as GeoJSON ({type(error).__name__}: {error})") from None
+
+
+def _json_feature(feature: dict[str, Any]) -> _Feature:
+    own_id = {"id": feature["id"]} if "id" in feature else {}
+    with np.errstate(invalid="ignore"):
+        shape = shapely.geometry.shape(feature["geometry"]) if feature.get("geometry") else None
+    return shape, own_id | (feature.get("properties") or {})
+
+
+def _from_gdal(path: Path, layer: str | None) -> tuple[list[_Feature], str | None]:
+    import pyogrio
+
+    try:
+        layers = [name for name, kind in pyogrio.list_layers(path) if kind and not re.search("Point|Line", kind)]
+        fitting = [name for name in layers if layer is None or name.lower() == layer.lower()]
+        if not layers:
+            raise InputError("it holds no polygons")
+        if len(fitting) != 1:
+            raise InputError(f"set alerts.layer to one of its layers: {', '.join(map(as_text, layers))}")
+        about, numbers, shapes, columns = pyogrio.raw.read(path, layer=fitting[0], force_2d=True, return_fids=True)
+        key = pyogrio.read_info(path, layer=fitting[0]).get("fid_column")
+        table = {key: numbers.tolist()} if key else {}
+        for name, column in zip(about["fields"], columns, strict=True):
+            table[name] = [_recoded(value) if about["encoding"] != "UTF-8" else value for value in column.tolist()]
+        rows = ({name: column[number] for name, column in table.items()} for number in range(len(shapes)))
+        return list(zip(shapely.from_wkb(shapes, on_invalid="ignore"), rows, strict=True)), about["crs"]
+    except (RuntimeError, ValueError, shapely.errors.ShapelyError) as error:
+        raise InputError(f"its polygons cannot be read: {error}") from None
+
+
+def _recoded(value: object) -> object:
+    """A shapefile without a .cpg file is read as Latin-1, although most are UTF-8 today."""
+    if isinstance(value, str):
+        with contextlib.suppress(UnicodeError):
+            return value.encode("latin-1").decode()
+    return value
+
+
+def _areas(shape: Shape) -> Shape:
+    """Mend outlines that cross themselves, join parts that overlap, and drop points and lines."""
+    if shape is None or not (np.abs(shapely.get_coordinates(shape)) < 1e10).all():
+        return shapely.MultiPolygon()
+    if shape.geom_type not in ("Polygon", "MultiPolygon") or not shape.is_valid:
+        shape = shapely.union_all(shapely.make_valid(shapely.get_parts(shape)))
+    parts = shapely.get_parts(shapely.get_parts(shapely.force_2d(shape)))
+    return shapely.MultiPolygon([part for part in parts if part.area > 0])
+
+
+def _projection(crs: str | None, bounds: Sequence[float]) -> str:
+    west, south, east, north = bounds
+    fits_degrees = west >= -360 and east <= 360 and south >= -90 and north <= 90
+    try:
+        is_in_degrees = pyproj.CRS(crs or "EPSG:4326").is_geographic
+    except (pyproj.exceptions.CRSError, UnicodeError):
+        raise InputError(f"{as_text(crs)!r} is no known projection") from None
+    if is_in_degrees and not fits_degrees:
+        cure = "mend the projection that it is said to have" if crs else 'set alerts.crs, such as "EPSG:32632"'
+        raise InputError(f"its coordinates are not longitude and latitude; {cure}")
+    return crs or "EPSG:4326"
+
+
+def _key(rows: list[dict[str, Any]], wanted: str | None, default: str) -> str:
+    if wanted:
+        require_attribute(rows, wanted)
+    return (wanted or default).strip().lower()
+
+
+def require_attribute(rows: Sequence[Mapping[str, Any]], name: str) -> None:
+    if not any(name.strip().lower() in row for row in rows):
+        known = ", ".join(sorted({as_text(key) for row in rows for key in row})) or "none"
+        raise InputError(f"it has no attribute {name!r}; it has {known}")
