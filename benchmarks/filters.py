@@ -145,7 +145,7 @@ def attenuation_table():
             if method:
                 run_stage("correct", work, QualitySettings(steps=("attenuation",), attenuation={"method": method}))
             errors_db.append(np.mean(radar.truth(storm, NOW, 0.5)[behind] - work.sweeps[0].dbz[behind]))
-        print_row(band, peak_dbz, *(f"{error_db:.1f}" for error_db in errors_db))
+        print_row(band, peak_dbz, *(f"{error_db:z.1f}" for error_db in errors_db))
 
 
 def print_row(*cells):

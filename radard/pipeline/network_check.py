@@ -4,6 +4,7 @@ Rounds that read the neighbours and rounds that change a site's own volume take 
 not depend on the order of the threads.
 """
 
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,6 +19,7 @@ from radard.quality.network.steps import FILL, NETWORK
 from radard.quality.network.view import View
 from radard.quality.network.witnesses import WITNESSES, find_unconfirmed
 from radard.quality.settings import QualitySettings
+from radard.quality.step import Step
 
 Each = Callable[[Callable[[Any], None], Iterable[Any]], None]
 """Runs a task for every item on the pool of threads, and returns when all have ended."""
@@ -35,13 +37,20 @@ def check_network(works: Sequence[SiteWork], each: Each) -> None:
     """Run the steps `network` and `fill`. A site that leaves them out still serves the others."""
     members = _members(works)
     checked = [member for member in members if _can_be_checked(member)]
-    asked = dict.fromkeys(view for member in checked for view in (member.view, *member.neighbours))
-    each(_survey, asked)
-    each(_compare, checked)
-    each(_remove, checked)
     filled = [member for member in members if is_called_for(FILL, member.view.volume, member.settings)]
-    each(_plan, filled)
-    each(_fill, filled)
+    rounds = (NETWORK, _compare, checked), (NETWORK, _remove, checked), (FILL, _plan, filled), (FILL, _fill, filled)
+    for step, task, called in rounds:
+        each(functools.partial(_attempt, step, task), called)
+
+
+def _attempt(step: Step, task: Callable[[_Member], None], member: _Member) -> None:
+    """A step that throws for one site is recorded there, and the other sites go on."""
+    failed = member.view.volume.failed
+    try:
+        if step.name not in failed:
+            task(member)
+    except Exception as error:
+        failed[step.name] = error
 
 
 def _members(works: Sequence[SiteWork]) -> list[_Member]:
@@ -63,10 +72,6 @@ def _can_be_checked(member: _Member) -> bool:
     if len(member.neighbours) < WITNESSES and member.settings.steps is not None:
         member.view.volume.skipped[NETWORK.name] = "fewer than two other radars of this slot overlap it"
     return len(member.neighbours) >= WITNESSES
-
-
-def _survey(view: View) -> None:
-    _ = view.survey
 
 
 def _compare(member: _Member) -> None:

@@ -150,3 +150,10 @@ def test_the_belgian_rain_stays(real_data):
     works = [SiteWork(SiteSettings(id=name), volume, VolumeWork.start(volume)) for name, volume in volumes.items()]
     checked(*works)
     assert max(work.volume.figures["unconfirmed_ratio"] for work in works) < 1e-4
+
+
+def test_a_failure_at_one_site_is_recorded_and_spares_the_others():
+    broken, sound = (holed(site(radar, SHOWER)) for radar in (A, replace(B, site=replace(B.site, latitude=10))))
+    broken.volume.sweeps[0].blockage = np.zeros((2, 2), np.float32)
+    checked(broken, sound)
+    assert (list(broken.volume.failed), broken.volume.done, sound.volume.done) == (["fill"], [], ["fill"])
