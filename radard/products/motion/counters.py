@@ -7,14 +7,14 @@ import math
 import zlib
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from radard.model import Grid
 from radard.model.memory import Memory
 from radard.products.motion.rainfall import Rainfall
-from radard.products.motion.tally import Tally, blank
+from radard.products.motion.tally import Tally, added
 from radard.products.motion.windows import place_in, spanning
 
 _STEPS_S = (1, 150, 300, 900, 1800, 3600)
@@ -39,10 +39,6 @@ class Reading:
     entries: tuple[Entry, ...] = ()
     """Oldest first. The last is its own, and the first may stand for the counter's start at zero."""
 
-    @classmethod
-    def zero(cls, grid: Grid) -> Self:
-        return cls(Tally.of(grid, blank(grid)))
-
 
 @dataclass(frozen=True)
 class Shelves:
@@ -59,12 +55,12 @@ class Shelves:
             for _, record in sorted(found, key=lambda each: each[0], reverse=True):
                 if place_in(grid, (tally := Tally.from_record(record)).grid):
                     return Reading(tally, tuple(map(Entry._make, record["entries"].tolist())))
-        return Reading.zero(grid)
+        return Reading(Tally.zero(grid))
 
     def find(self, entry: Entry, grid: Grid) -> Tally | None:
         """Return the entry's reading, unless it is lost, outdated or replaced."""
         if entry.shelf < 0:
-            return Reading.zero(grid).tally
+            return Tally.zero(grid)
         second = timedelta(seconds=1)
         found = self._at(datetime.fromtimestamp(entry.time_s, UTC) + second).recall(_name(entry.shelf), 1, second)
         return next((Tally.from_record(each) for _, each in found if each["entries"][-1, -1] == entry.token), None)
@@ -72,9 +68,7 @@ class Shelves:
     def settle(self, reading: Reading, rainfall: Rainfall, following: datetime) -> Reading:
         """Add a slot that will be revised no more, and shelve the result."""
         grid = spanning(reading.tally.grid, rainfall.grid)
-        layers = blank(grid)
-        for tally in (reading.tally, rainfall.tally):
-            tally.add_to(layers, grid)
+        layers = added([reading.tally, rainfall.tally], grid)
         time_s, next_s = int(rainfall.time.timestamp()), int(following.timestamp())
         shelf = max(
             shelf for shelf, step_s in enumerate(_STEPS_S) if not shelf or -time_s // step_s != -next_s // step_s

@@ -84,7 +84,7 @@ def _bins(values: Floats) -> NDArray[np.intp]:
 
 def _ranks(bins: NDArray[np.intp]) -> NDArray[np.float64]:
     """Return the share of the cells that lie below each edge of the bins."""
-    return np.concatenate([[0.0], np.cumsum(np.bincount(bins, minlength=_BINS))]) / max(len(bins), 1)
+    return np.cumsum(np.bincount(bins + 1, minlength=_BINS + 1) / max(len(bins), 1), dtype=np.float64)
 
 
 def _largest_nearby(values: Floats) -> Floats:

@@ -14,17 +14,17 @@ from radard.products.motion.flow import Flow, between_nodes
 from radard.products.motion.pyramid import enlarge, shrink
 from radard.products.motion.thumbnail import Thumbnail
 
-_LIFETIME_S = 1800
+_LIFETIME_S = 2700
 _STEP_S = 300
 _LARGEST_DB = 10
 
 
 def growth_db_s(now: Thumbnail, expected: Floats, seconds: float) -> Floats:
     """Return the change that the motion does not explain, at the thumbnail's growth level; 0 where it is unknown."""
-    change = np.nan_to_num(now.values - expected) / np.float32(seconds)
+    change = (now.values - expected) / np.float32(seconds)
     for _ in range(now.growth_level):
         change = shrink(change)
-    return enlarge(shrink(change), change, 0)
+    return np.nan_to_num(enlarge(shrink(change), np.zeros_like(change), 0))
 
 
 def growth_on_the_way(rates_db_s: Floats, cell: int, flow: Flow, leads_s: Sequence[float]) -> Iterator[Floats]:

@@ -17,11 +17,11 @@ from radard.products.motion.swath import UNSEEN, coded, mean_rate
 from radard.products.motion.thumbnail import FLOOR_DBZ, above_floor
 from radard.products.motion.tracking import Motion, motion_of
 from radard.products.product import NotMadeError, Scene
-from radard.products.rain import rain_rate, reflectivity_of
+from radard.products.rain import RainSettings, rain_rate, reflectivity_of
 
 NOWCAST = ImageKind("nowcast", "dBZ", "MAX", "DBZH", "uint8", gain=0.5, offset=-32)
 
-_FAINTEST_DB = 1.0
+_FAINTEST_DB = 0.5
 _RAIN_STEP_MINUTES = 5
 
 
@@ -55,15 +55,15 @@ def rain_to_come(scene: Scene, settings: MotionSettings, minutes: float) -> Floa
 
 
 def _sum_forecast(scene: Scene, settings: MotionSettings, minutes: float) -> Floats:
-    motion, law = motion_of(scene), settings.sri
-    rate = (scene.maps("sri") or [rain_rate(scene.maps("vmi")[0], law)])[0]
-    # The rate has had its cap, or comes from KDP and needs none.
-    uncapped = law.model_copy(update={"max_dbz": math.inf})
+    motion = motion_of(scene)
+    rate = (scene.maps("sri") or [rain_rate(scene.maps("vmi")[0], settings.sri)])[0]
+    # The way to decibels and back must change nothing: the rate has had its cap, and its choice of law.
+    law = RainSettings(a=settings.sri.a, b=settings.sri.b, max_dbz=100)
     times = [*range(0, math.ceil(minutes), _RAIN_STEP_MINUTES), minutes]
     maps = _extrapolate(reflectivity_of(rate, law), motion, times[1:], (len(times) - 1) * [np.empty_like(rate)])
     total, earlier = 0 * rate, coded(rate)
     for (last, lead), dbz in zip(itertools.pairwise(times), maps, strict=True):
-        later = coded(rain_rate(dbz, uncapped))
+        later = coded(rain_rate(dbz, law))
         total += mean_rate(earlier, later, motion.flow, 60 * (lead - last)) * np.float32((lead - last) / 60)
         total[later == UNSEEN] = np.nan
         earlier = later
@@ -79,12 +79,12 @@ def _extrapolate(dbz: Floats, motion: Motion, leads_minutes: Sequence[float], ou
     for out, growth_db, (last, lead) in zip(outs, growths, itertools.pairwise([0, *leads_s]), strict=True):
         sources = flow.upstream(lead - last, sources)
         carry(fading.after(lead, growth_db, values), sources, flow.spacing, out)
-        _to_dbz(out.reshape(-1))
+        _to_dbz(out.reshape(-1), np.float32(FLOOR_DBZ))
         yield out
 
 
 @kernel
-def _to_dbz(values: Floats) -> None:
+def _to_dbz(values: Floats, floor_dbz: np.float32) -> None:
     for index in range(len(values)):
         value = values[index]
-        values[index] = np.float32(-np.inf) if value < np.float32(_FAINTEST_DB) else value + np.float32(FLOOR_DBZ)
+        values[index] = np.float32(-np.inf) if value < np.float32(_FAINTEST_DB) else value + floor_dbz

@@ -1,5 +1,7 @@
 """The mean rain rate between two maps, following the motion, so that a moving cell leaves a swath."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,14 +15,14 @@ Rates = NDArray[np.uint16]
 RATE_MM_H, UNSEEN = 0.01, 65535
 
 _BLOCK_ROWS, _BLOCK_COLUMNS = 8, 64
-_MOST_STEPS = 200
 
 
 def coded(rain_mm_h: Floats) -> Rates:
     steps = rain_mm_h * np.float32(1 / RATE_MM_H)
     steps += np.float32(0.5)
     np.clip(steps, 0, UNSEEN - 1, out=steps)
-    return np.fmin(steps, UNSEEN, out=steps).astype(np.uint16)
+    np.fmin(steps, UNSEEN, out=steps)
+    return steps.astype(np.uint16)
 
 
 def mean_rate(earlier: Rates, later: Rates, flow: Flow, seconds: float) -> Floats:
@@ -31,7 +33,7 @@ def mean_rate(earlier: Rates, later: Rates, flow: Flow, seconds: float) -> Float
     """
     blocks = -(-later.shape[0] // _BLOCK_ROWS), -(-later.shape[1] // _BLOCK_COLUMNS)
     centres = (np.indices(blocks, np.float32) + 0.5) * np.array([[[_BLOCK_ROWS]], [[_BLOCK_COLUMNS]]], np.float32)
-    ways = flow.at(centres) * np.float32(seconds)
+    ways = flow.at(centres.astype(np.float32)) * np.float32(seconds)
     margin = min(int(np.abs(ways).max()) + 1, max(later.shape))
     padding = (margin, margin + _BLOCK_ROWS), (margin, margin + _BLOCK_COLUMNS)
     before, after = (np.pad(each, padding, constant_values=UNSEEN) for each in (earlier, later))
@@ -50,13 +52,15 @@ def _sweep(before: Rates, after: Rates, ways: Floats, margin: int, work: Floats,
         for block_column in range(ways.shape[2]):
             top, left = block_row * height, block_column * width
             south, east = ways[0, block_row, block_column], ways[1, block_row, block_column]
-            steps = min(int(max(abs(south), abs(east))) + 1, _MOST_STEPS)
+            way = max(abs(south), abs(east), 1)
             work.fill(0)
-            for step in range(2 * steps):
-                share, is_later = (step // 2 + 0.5) / steps, step % 2
-                rates, weight = (after, np.float32(share)) if is_later else (before, np.float32(1 - share))
-                y = int(top + margin + (is_later - share) * south + 0.5)
-                x = int(left + margin + (is_later - share) * east + 0.5)
+            for step in range(2 * math.ceil(way)):
+                # Both maps are shifted by whole cells, each away from its own time: the trapezoid rule.
+                share, is_later = step // 2 / way, step % 2
+                rates, sign = (after, 1) if is_later else (before, -1)
+                weight = np.float32(1 - share if step > 1 else 0.5)
+                y = int(top + margin + sign * share * south + 0.5)
+                x = int(left + margin + sign * share * east + 0.5)
                 for row in range(height):
                     source, start = np.uintp(y + row), np.uintp(x)
                     for column in range(_BLOCK_COLUMNS):

@@ -49,15 +49,15 @@ class Tally:
         return cls(grid, runs.take(np.concatenate([mixed, plain[is_new]]), axis=0), index)
 
     @classmethod
+    def zero(cls, grid: Grid) -> Self:
+        return cls(grid, np.zeros((1, _RUN), np.uint32), np.zeros(2 * _runs_in(grid), np.uint32))
+
+    @classmethod
     def from_record(cls, record: Record) -> Self:
         return cls(grid_of(record), record["runs"], record["index"])
 
     def record(self) -> Record:
         return {"runs": self.runs, "index": self.index, **record_of(self.grid)}
-
-    def add_to(self, layers: Counts, grid: Grid) -> None:
-        tally = self.on(grid)
-        _add(tally.runs, tally.index, layers.reshape(-1, _RUN))
 
     def on(self, grid: Grid) -> Self:
         if grid == self.grid:
@@ -69,11 +69,23 @@ class Tally:
 
 def blank(grid: Grid) -> Counts:
     """Return two layers of zeros, each filled up to whole runs."""
-    return np.zeros((2, -(-grid.rows * grid.columns // _RUN) * _RUN), np.uint32)
+    return np.zeros((2, _runs_in(grid) * _RUN), np.uint32)
+
+
+def _runs_in(grid: Grid) -> int:
+    return -(-grid.rows * grid.columns // _RUN)
 
 
 def as_maps(layers: NDArray[Any], grid: Grid) -> NDArray[Any]:
     return layers[:, : grid.rows * grid.columns].reshape(len(layers), *grid.shape)
+
+
+def added(tallies: Sequence[Tally], grid: Grid) -> Counts:
+    """Return the sum as layers."""
+    layers = blank(grid)
+    for tally in (each.on(grid) for each in tallies):
+        _add(tally.runs, tally.index, layers.reshape(-1, _RUN))
+    return layers
 
 
 def ticks(observed: int, estimated: int) -> np.uint32:
@@ -99,10 +111,10 @@ def since(
 @kernel
 def _find_mixed(runs: Counts, is_mixed: NDArray[np.bool_]) -> None:
     for run in range(len(runs)):
-        differences = np.uint32(0)
-        for cell in range(_RUN):
-            differences |= runs[run, cell] ^ runs[run, 0]
-        is_mixed[run] = differences != 0
+        cell = 1
+        while cell < _RUN and runs[run, cell] == runs[run, 0]:
+            cell += 1
+        is_mixed[run] = cell < _RUN
 
 
 @kernel

@@ -10,8 +10,8 @@ from radard.model import Floats, Grid
 from radard.products.motion.flow import Flow
 from radard.products.motion.pyramid import shrink
 
-FLOOR_DBZ = 0.0
-"""Weaker echo is neither tracked nor forecast."""
+FLOOR_DBZ = 7.0
+"""About 0.1 mm/h. Weaker echo is neither tracked nor forecast."""
 NODE_CELLS = 8
 """The spacing of the flow's nodes, in cells of the thumbnail."""
 

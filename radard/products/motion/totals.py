@@ -15,7 +15,7 @@ from radard.products.motion.counters import Entry, Reading, Shelves, origin_befo
 from radard.products.motion.flow import Flow
 from radard.products.motion.rainfall import Rainfall
 from radard.products.motion.settings import MotionSettings
-from radard.products.motion.tally import Counts, Tally, blank, since
+from radard.products.motion.tally import Counts, Tally, added, since
 from radard.products.motion.tracking import motion_of
 from radard.products.motion.windows import moved, place_in, spanning
 from radard.products.product import NotMadeError, Scene
@@ -32,8 +32,8 @@ def make_totals(scene: Scene, settings: MotionSettings) -> Image:
     bands, completeness = np.empty((len(periods), *scene.grid.shape), np.float32), []
     for band, hours in zip(bands, periods, strict=True):
         rain_mm, share = rain_so_far(scene, settings, hours)
-        np.copyto(band, rain_mm)
-        np.copyto(band, np.float32(np.nan), where=share < _enough(settings))
+        band[...] = rain_mm
+        band[share < _enough(settings)] = np.nan
         completeness.append(round(float(share.sum()) / max(int(np.count_nonzero(share > 0)), 1), 3))
     details = {"hours": [int(hours) if hours % 1 == 0 else hours for hours in periods], "completeness": completeness}
     names = tuple(f"{hours:g} h" for hours in periods)
@@ -126,10 +126,7 @@ def _flow(scene: Scene) -> Flow:
 
 
 def _sum(settled: Reading, slots: list[Rainfall], grid: Grid) -> Counts:
-    layers = blank(grid)
-    for each in (settled, *slots):
-        each.tally.add_to(layers, grid)
-    return layers
+    return added([settled.tally, *(each.tally for each in slots)], grid)
 
 
 def _enough(settings: MotionSettings) -> float:

@@ -20,7 +20,7 @@ _NAME = "motion"
 _BASELINES = timedelta(minutes=5), timedelta(minutes=10)
 """The rain is found over the first, while it is still alike, and its speed is refined over the second."""
 _LONGEST_GAP = timedelta(minutes=30)
-_STEADINESS = timedelta(minutes=15)
+_STEADINESS = timedelta(minutes=5)
 """The time in which the weight of earlier slots' motion falls to 1/e."""
 _SAME_COVERAGE = 0.03
 """If a larger share of the coverage has changed, a radar has come or gone, and that must not pass for growth."""
@@ -114,4 +114,4 @@ def _nodes_in(record: Record, grid: Grid, now: Thumbnail) -> Floats:
     place, factor = place_in(grid, grid_of(record)), int(record["factor"])
     assert place is not None
     corner = np.array([place.row, place.column], np.float32).reshape(2, 1, 1)
-    return ((now.calm().nodes() + 0.5) * now.factor - corner) / factor - np.float32(0.5)
+    return np.asarray(((now.calm().nodes() + 0.5) * now.factor - corner) / factor - 0.5, np.float32)
