@@ -13,6 +13,11 @@ from radard.model.kernel import kernel
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
+Runs = NDArray[np.uint32]
+
+_STEPS = 2**16
+"""Values are taken in whole steps of one over this, since loops over integers vectorise."""
+_LARGEST = 30_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +25,7 @@ class Zones:
     """Catchments as runs of neighbouring cells of equal weight. They may overlap, or be smaller than a cell."""
 
     count: int
-    runs: Indices
+    runs: Runs
     """Runs x 3: the catchment, the first cell of the flattened map, and the cell after the last."""
     weights: Doubles
     """The share of its catchment that each cell of a run is. What lies off the grid is missing from the sum of 1."""
@@ -37,7 +42,9 @@ class Zones:
                 starts, stops, shares = _runs(shapely.MultiPolygon(polygons), grid.columns)
                 runs.append(np.column_stack([np.full_like(starts, number), starts, stops]))
                 weights.append(shares / whole.area)
-        return cls(len(shapes), np.concatenate(runs), np.concatenate(weights))
+        # In the map's own order, memory is read from end to end.
+        order = np.argsort((every := np.concatenate(runs))[:, 1], kind="stable")
+        return cls(len(shapes), every[order].astype(np.uint32), np.concatenate(weights)[order])
 
     def on_grid(self) -> Doubles:
         """Return the share of each catchment that lies on the grid."""
@@ -106,21 +113,28 @@ def _cut(starts: Doubles, ends: Doubles, axis: int) -> tuple[Doubles, Doubles]:
 
 
 @kernel
-def _add_up(values: Floats, runs: Indices, weights: Doubles, means: Doubles, seen: Doubles) -> None:
+def _add_up(values: Floats, runs: Runs, weights: Doubles, means: Doubles, seen: Doubles) -> None:
     for number in range(len(runs)):
-        run, total, count = values[runs[number, 1] : runs[number, 2]], np.float32(0), 0
-        for index in range(len(run)):
-            value = run[index]
-            total += value if value > 0 else np.float32(0)
+        total, count = 0, 0
+        for index in range(runs[number, 1], runs[number, 2]):
+            value = values[index]
+            total += int(_in_steps(value))
             count += value == value
-        means[runs[number, 0]] += weights[number] * total
+        means[runs[number, 0]] += weights[number] * total * (1 / _STEPS)
         seen[runs[number, 0]] += weights[number] * count
 
 
 @kernel
-def _find_maxima(values: Floats, runs: Indices, maxima: Doubles) -> None:
+def _find_maxima(values: Floats, runs: Runs, maxima: Doubles) -> None:
     for number in range(len(runs)):
-        run, largest = values[runs[number, 1] : runs[number, 2]], np.float32(maxima[runs[number, 0]])
-        for index in range(len(run)):
-            largest = run[index] if run[index] > largest else largest
-        maxima[runs[number, 0]] = largest
+        largest = 0
+        for index in range(runs[number, 1], runs[number, 2]):
+            largest = max(largest, int(_in_steps(values[index])))
+        maxima[runs[number, 0]] = max(maxima[runs[number, 0]], largest / _STEPS)
+
+
+@kernel
+def _in_steps(value: np.float32) -> np.int32:
+    value = value if value > np.float32(0) else np.float32(0)
+    value = value if value < np.float32(_LARGEST) else np.float32(_LARGEST)
+    return np.int32(value * np.float32(_STEPS) + np.float32(0.5))

@@ -51,12 +51,13 @@ def take_findings(slot: FinishedSlot, watched: Sequence[Watched], zones: Zones) 
     for measure in dict.fromkeys(measure for each in watched for measure in each.thresholds):
         values, coverage = _measure(measure, _maps(slot, measure), zones, enough)
         # A long total stays nearly complete for hours after the radar has failed, and falls all the while.
-        columns[measure] = values.round(2).tolist(), np.minimum(coverage, seen_now).round(6).tolist()
+        coverage = np.minimum(coverage, seen_now).round(6)
+        columns[measure] = list(zip(values.round(2).tolist(), coverage.tolist(), strict=True))
 
     def findings(number: int, catchment: Watched) -> Findings:
         readings = []
         for measure, thresholds in catchment.thresholds.items():
-            value, coverage = (column[number] for column in columns[measure])
+            value, coverage = columns[measure][number]
             readings.append(Reading(measure, thresholds, value, coverage, coverage >= enough))
         return Findings(readings, bool(seen_now[number] >= enough), catchment.fault)
 

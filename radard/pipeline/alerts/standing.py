@@ -22,7 +22,7 @@ class Standing:
     """The level as it is shown."""
     since: str | None = None
     causes: list[str] = field(default_factory=list)
-    """The measures that have reached a threshold during the alert. It cannot fall while one of them is unknown."""
+    """The measures that have come near a threshold during the alert. It cannot fall while one is unknown."""
     calm_s: list[float] = field(default_factory=lambda: [0, 0, 0])
     """For how long it has been seen well below yellow, orange and red."""
     counted: str | None = None
@@ -40,7 +40,8 @@ def advance(old: Standing, found: "Findings", time: datetime, cadence: timedelta
     """Return the standing after a slot. Giving it the same slot again changes nothing."""
     slot, reached, supported = spell_time(time), found.level(), found.level(settings.clear_below)
     known = {reading.measure.name: reading.is_known for reading in found.readings}
-    causes = {name for name in old.causes if name in known} | {r.measure.name for r in found.readings if r.level()}
+    causes = {each.measure.name for each in found.readings if each.level(settings.clear_below)}
+    causes.update(name for name in old.causes if name in known)
     # A threshold that has become unreadable may be the very one that raised the alert.
     if found.fault:
         causes.update(old.causes)

@@ -3,6 +3,8 @@
 import json
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -42,7 +44,16 @@ class Watched:
         return [list(part.exterior.coords) for part in self.outline.geoms]
 
 
+@contextmanager
+def _blaming_the_file() -> Iterator[None]:
+    try:
+        yield
+    except shapely.errors.ShapelyError as error:
+        raise InputError(f"an outline is beyond repair: {error}") from None
+
+
 class Watchlist:
+    @_blaming_the_file()
     def __init__(self, settings: AlertsSettings) -> None:
         """Raises an InputError if the file cannot be used at all."""
         assert settings.catchments
@@ -58,6 +69,7 @@ class Watchlist:
         self._faults += [f"catchment {each.id!r}: {each.fault}" for each in self.watched if each.fault]
         self._zones: dict[Grid, Zones] = {}
 
+    @_blaming_the_file()
     def zones(self, grid: Grid) -> Zones:
         if grid not in self._zones:
             self._zones = {grid: Zones.of(projected(self._catchments, grid.crs), grid)}

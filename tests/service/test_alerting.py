@@ -1,0 +1,84 @@
+import signal
+from contextlib import closing
+
+from radard.model import Site
+from radard.pipeline.alerts.judging import judge
+from radard.pipeline.alerts.standing import Standing
+from radard.pipeline.alerts.store import MIGRATIONS, AlertStore, path_of
+from radard.pipeline.database import connect
+from radard.pipeline.records import Order, slot_of, spell_time, utc_now
+from radard.service.alerting import Courier, Levels
+from radard.settings.loading import validate
+from radard.simulator.radar import Radar
+from radard.simulator.weather import Cell, Weather
+from tests.catchments import receiving, square, write_geojson
+from tests.running import until
+from tests.scans import MINUTE, PLACES
+
+SLOTS = 12
+
+
+def test_a_storm_through_a_restart_is_raised_once_and_cleared_once(daemon):
+    start = slot_of(utc_now(), 5 * MINUTE) - 5 * (SLOTS - 1) * MINUTE
+    weather = Weather(*PLACES["west"], start, (Cell(-12_000, 15_000, 5000, 50),), 12, 0, ripple_db=0)
+    radar = Radar(Site("west", *PLACES["west"], 100), gates=40, gate_length_m=1000)
+    write_geojson(daemon.folder / "basins.json", square(0, id="north", name="Val d'Era"), square(180, id="south"))
+
+    def deliver(numbers):
+        for number in numbers:
+            time = start + 5 * number * MINUTE
+            daemon.deliver(f"{number}.h5", time=time, sweeps={e: radar.truth(weather, time, e) for e in (0.5, 1.5)})
+            daemon.await_revisions(*(number + 1) * [1])
+
+    with receiving() as server:
+        rules = '[{duration = "10min", yellow = 2, red = 50}]'
+        alerts = f'catchments = "basins.json", clear_after = "10min", webhook = "{server.url}", rules = {rules}'
+        daemon.configure(more=f"alerts = {{{alerts}}}")
+        daemon.start()
+        assert daemon.metric("radard_alert_level", catchment="north") == -1
+        server.status = 503
+        deliver(range(5))
+        until(lambda: daemon.logged("webhook will be tried again"))
+        assert (daemon.metric("radard_alert_level", catchment="north"), daemon.metric("radard_webhook_pending")) == (
+            1,
+            1,
+        )
+        daemon.stop(signal.SIGKILL)
+        server.status = 200
+        daemon.start()
+        assert daemon.metric("radard_alert_level", catchment="north") == 1
+        deliver(range(5, SLOTS))
+        until(lambda: len(server.taken) >= 2 and not daemon.metric("radard_webhook_pending"))
+        assert [daemon.metric("radard_alert_level", catchment=name) for name in ("north", "south")] == [0, 0]
+        assert daemon.stop() == 0
+    assert [(body["event"], body["name"], body["level"]) for body in server.taken] == [
+        ("raised", "Val d'Era", "yellow"),
+        ("cleared", "Val d'Era", "none"),
+    ]
+    assert len({body["id"] for *_, body in server.requests}) == 2
+    assert [each["event"] for slot in daemon.slots() for each in slot["products"] if "event" in each] == [
+        "raised",
+        "cleared",
+    ]
+    assert [len(daemon.logged(f"alert {event}")) for event in ("raised", "cleared")] == [1, 1]
+    assert "SECRET" not in (daemon.folder / "log").read_text()
+
+
+def test_when_no_slot_comes_calm_turns_unknown_alerts_stay_and_the_webhook_hears_of_it(tmp_path):
+    with receiving() as server:
+        config = validate({"network": {"slot": "5min"}, "alerts": {"webhook": server.url}}, tmp_path, "")
+        now, courier = utc_now(), Courier(config)
+        last = spell_time(now - 30 * MINUTE)
+        with closing(connect(path_of(config), MIGRATIONS)) as database:
+            with database:
+                (store := AlertStore(database)).note(newest=last, last_live=last)
+                store.replace_standings({"dry": Standing("", 0, "none"), "wet": Standing("", 2, "orange")})
+            assert [sample.value for sample in next(Levels(config, []).collect()).samples] == [-1, 2]
+            courier.turn(now)
+            assert not server.taken
+            for minutes in (25, 30):
+                courier.turn(now + minutes * MINUTE)
+            with database:
+                judge(store, config, Order(now, (), is_live=True), [], now, "")
+            courier.turn(now)
+    assert [body["event"] for body in server.taken] == ["silent", "resumed"]
