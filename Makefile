@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: setup demo test lint pins docs
+.PHONY: setup demo test lint pins docs bench soak
 
 setup: $(READY)
 
@@ -33,3 +33,21 @@ pins:
 
 docs: $(READY)
 	$(BIN)/python -m radard.settings.reference > docs/settings.md
+
+# The peers get an environment of their own. DATA is a folder with one slot's ODIM volumes, and SEQUENCE one of images.
+bench: .venv-bench/.installed
+	.venv-bench/bin/python benchmarks/chain.py $(DATA)
+	.venv-bench/bin/python benchmarks/gridding.py $(DATA)
+	.venv-bench/bin/python benchmarks/nowcast.py $(SEQUENCE)
+	.venv-bench/bin/python benchmarks/raw_dumps.py
+	.venv-bench/bin/python benchmarks/scale.py
+	.venv-bench/bin/python benchmarks/latency.py
+
+.venv-bench/.installed: pyproject.toml benchmarks/requirements.txt
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install --quiet --constraint requirements.txt --requirement benchmarks/requirements.txt --editable .
+	touch $@
+
+soak: $(READY)
+	RADARD_KILLS=200 $(BIN)/pytest -s tests/service/test_kills.py
+	$(BIN)/python benchmarks/soak.py

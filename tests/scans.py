@@ -80,3 +80,18 @@ def value_at(manifest, name, point, scope="composite", band=0):
     with rasterio.open(entry(manifest, name, scope)["path"]) as image:
         row, column = image.index(*pyproj.Transformer.from_crs(4326, image.crs, always_xy=True).transform(*point))
     return pixels(manifest, name, scope)[band, row, column]
+
+
+def arrays(manifest):
+    """Read all that the manifest lists, which fails on half a product."""
+    found = {}
+    for name in (product["path"] for product in json.loads(manifest.read_text())["products"]):
+        if name.endswith(".tif"):
+            with rasterio.open(manifest.parent / name) as image:
+                found[name] = image.read()
+        else:
+            with h5py.File(manifest.parent / name) as file:
+                paths = []
+                file.visit(paths.append)
+                found |= {f"{name}/{path}": file[path][:] for path in paths if path.endswith("/data")}
+    return found

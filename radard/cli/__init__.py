@@ -14,6 +14,7 @@ from radard.cli import (
     network,
     nowcast_scores,
     serve,
+    status,
     verify_rain,
     visibility,
     volumes_3d,
@@ -31,16 +32,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    network.run,
-    files.process,
-    files.init,
-    network.check,
-    files.inspect,
-    network.simulate,
-    network.demo,
-    serve.serve,
-):
+COMMANDS = (network.run, files.process, files.init, network.check, files.inspect, status.status, serve.serve)
+for command in (*COMMANDS, network.simulate, network.demo):
     app.command()(command)
 for group in GROUPS:
     app.add_typer(group)

@@ -13,6 +13,16 @@ def process(
     paths: Paths,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Where to publish.")],
     config: OptionalConfigFile = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Spread the work over this Dask scheduler's workers.")
+    ] = None,
+    lead_in: Annotated[
+        str | None, typer.Option(metavar="TIME", help="With --scheduler: how much of the past each run rehearses.")
+    ] = None,
+    run_length: Annotated[
+        int | None,
+        typer.Option(metavar="SLOTS", min=1, help="With --scheduler: how many slots a worker takes at once."),
+    ] = None,
     log_format: LogFormat = "auto",
     verbose: Verbose = False,
 ) -> None:
@@ -21,13 +31,24 @@ def process(
     Needs no settings: sites, cadence and grid then come from the files. Prints the path of each slot's manifest.
     """
     from radard.cli.display import progress_bar
+    from radard.model.options import parse_duration
     from radard.pipeline import batch
     from radard.settings.loading import load
 
     start_logs(log_format, verbose)
     settings = load(config)
+    if (lead_in or run_length) and not scheduler:
+        raise typer.BadParameter("--lead-in and --run-length need --scheduler")
+    try:
+        spread = (
+            batch.Spread(scheduler, abs(parse_duration(lead_in)) if lead_in else None, run_length)
+            if scheduler
+            else None
+        )
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--lead-in") from None
     with progress_bar() as progress:
-        result = batch.process(paths, output, settings, progress)
+        result = batch.process(paths, output, settings, progress, spread)
     for manifest in result.manifests:
         typer.echo(manifest)
     raise typer.Exit(1 if result.rejected or result.failed or not result.manifests else 0)

@@ -1,25 +1,27 @@
 """The commands that work on a network's settings and inboxes."""
 
-import signal
-import threading
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from radard.cli.options import ConfigFile, LogFormat, Verbose, start_logs
+from radard.service.signals import reload_requests, stop_requests
 
 _LISTEN = "127.0.0.1:9464"
 
 
 def run(config: ConfigFile, log_format: LogFormat = "auto", verbose: Verbose = False) -> None:
-    """Run the daemon, until SIGTERM or Ctrl-C."""
-    stopping = _stop_on_signal()
+    """Run the daemon, until SIGTERM or Ctrl-C.
+
+    SIGHUP reloads the settings.
+    """
+    stopping, reloads = stop_requests(), reload_requests()
     from radard.service import daemon
     from radard.settings.loading import load
 
     start_logs(log_format, verbose)
-    daemon.run(load(config), stopping)
+    daemon.run(load(config), stopping, daemon.Reloading(reloads, config))
 
 
 def check(config: ConfigFile) -> None:
@@ -61,19 +63,15 @@ def demo(
     verbose: Verbose = False,
 ) -> None:
     """Run the daemon on a simulated network, until Ctrl-C."""
-    stopping = _stop_on_signal()
+    stopping = stop_requests()
     from radard.service import demo
 
     start_logs(log_format, verbose)
     config = demo.set_up(folder, listen)
     typer.echo(f"Three simulated radars scan every 30 s. Products appear in {config.output.directory / 'latest'}")
-    typer.echo(f"Metrics are at http://{listen}/metrics. Stop with Ctrl-C." if listen else "Stop with Ctrl-C.")
+    typer.echo(
+        f"The live map is at http://{listen}/ and the metrics at /metrics. Stop with Ctrl-C."
+        if listen
+        else "Stop with Ctrl-C."
+    )
     demo.run(folder, config, stopping)
-
-
-def _stop_on_signal() -> threading.Event:
-    """Call this before the slow imports, so that a signal during the start also ends cleanly."""
-    stopping = threading.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stopping.set())
-    return stopping

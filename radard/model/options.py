@@ -3,7 +3,7 @@
 import re
 from datetime import timedelta
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
@@ -44,6 +44,13 @@ def spell_duration(duration: timedelta) -> str:
         if seconds and seconds % _SECONDS_IN[unit] == 0:
             return f"{seconds // _SECONDS_IN[unit]:.0f}{unit}"
     return f"{seconds:.10g}s"
+
+
+def overlaid(base: Any, changes: Any) -> Any:
+    """Return a table of settings with another laid over it, table by table."""
+    if not (isinstance(base, dict) and isinstance(changes, dict)):
+        return changes
+    return base | {key: overlaid(base.get(key), value) for key, value in changes.items()}
 
 
 def _lower_case(value: object) -> object:

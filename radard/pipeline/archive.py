@@ -1,5 +1,6 @@
 """Go through files and folders slot by slot, as `process` and the commands that learn or measure do."""
 
+import functools
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -15,6 +16,7 @@ from radard.pipeline.finding import Finder
 from radard.pipeline.intake import Arrival, Intake, Refusal
 from radard.pipeline.records import Input, Stamp, slot_of
 from radard.pipeline.reports import log_file
+from radard.pipeline.sighting import sight_all
 from radard.pipeline.slots import by_site
 from radard.pipeline.survey import Plan, Survey
 from radard.settings.config import Config
@@ -85,8 +87,8 @@ def open_archive(
 ) -> Iterator[Archive]:
     """Yield the archive of these files and folders, or raise an InputError if none of them can be used."""
     files = find_files(paths, config)
-    with Decoders(config.ingest) as decoders:
-        survey = Survey(config, decoders)
+    with Decoders(config.ingest, config.limits) as decoders:
+        survey = Survey(config, functools.partial(sight_all, decoders=decoders))
         survey.look_at(files, progress)
         archive = Archive(survey.plan(), decoders, progress, also)
         if not archive.plan.sightings:

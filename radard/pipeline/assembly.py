@@ -56,7 +56,8 @@ def usable_part(observation: Observation, site: SiteSettings) -> Observation:
         )
     faulty = (sweep.elevation_deg for sweep in chosen if sweep.malfunction)
     notes = tuple(f"the sweep at {angle:g} degrees is left out: the radar flags a malfunction" for angle in faulty)
-    return replace(part, sweeps=sweeps, notes=part.notes + notes)
+    has_noise = part.has_noise if site.has_noise is None else site.has_noise
+    return replace(part, sweeps=sweeps, has_noise=has_noise, notes=part.notes + notes)
 
 
 def assemble(parts: Sequence[Observation]) -> Observation:

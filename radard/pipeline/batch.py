@@ -1,21 +1,27 @@
-"""The pipeline once over files and folders, oldest slot first."""
+"""The pipeline once over files and folders, on this machine or on a cluster."""
 
-from collections.abc import Sequence
+import functools
+import sqlite3
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import structlog
 
 from radard.model import RadardError
 from radard.pipeline.archive import Archive, Progress, find_files, stamp_of
-from radard.pipeline.database import open_database
+from radard.pipeline.cluster import connected
+from radard.pipeline.database import LEDGER, MIGRATIONS, connect, locked
 from radard.pipeline.decoders import Decoders
-from radard.pipeline.edition import MANIFEST, slot_folder
+from radard.pipeline.edition import MANIFEST, Edition, slot_folder
+from radard.pipeline.intake import Arrival, Refusal
 from radard.pipeline.ledger import Ledger
 from radard.pipeline.maker import Maker
-from radard.pipeline.records import Order, slot_of
-from radard.pipeline.reports import log_slot
+from radard.pipeline.records import Order, slot_of, utc_now
+from radard.pipeline.reports import SlotReport, log_file, log_slot
+from radard.pipeline.sighting import SightAll, sight_all
 from radard.pipeline.slots import Slots
 from radard.pipeline.survey import Plan, Survey
 from radard.settings.config import Config
@@ -32,56 +38,131 @@ class Result:
     rejected: dict[Path, str] = field(default_factory=dict)
     """The reason for each file that could not be used."""
     failed: list[str] = field(default_factory=list)
-    """Each slot, site or product that could not be made, with the reason."""
+    """Each slot, site, step or product that could not be made, with the reason."""
 
 
-def process(paths: Sequence[Path], output: Path, config: Config, progress: Progress = lambda *_: None) -> Result:
+@dataclass(frozen=True)
+class Spread:
+    """How to spread the work over a Dask cluster."""
+
+    scheduler: str
+    lead_in: timedelta | None = None
+    run_length: int | None = None
+
+
+def process(
+    paths: Sequence[Path],
+    output: Path,
+    config: Config,
+    progress: Progress = lambda *_: None,
+    spread: Spread | None = None,
+) -> Result:
     """Publish under `output`, and keep the state there too unless the settings name a folder for it."""
     output = output.resolve()
     state = config.state.directory if "directory" in config.state.model_fields_set else output / "state"
-    config, result = config.in_folders(output, state), Result()
+    config = config.in_folders(output, state)
     files = find_files(paths, config)
-    with Decoders(config.ingest) as decoders, open_database(state) as database:
-        ledger = Ledger(database)
-        archive = Archive(_plan(files, Survey(config, decoders), ledger, progress), decoders, progress)
-        if archive.plan.sightings:
-            _publish_all(archive, ledger, result)
-        for path, each in archive.outcomes.items():
-            ledger.note_file(path, stamp_of(path), each.outcome, each.reason, each.site, datetime.now(UTC))
-        ledger.commit()
-    result.rejected = archive.rejected
-    if result == Result():
+    with locked(state), _ledger_in(state) as ledger:
+        job = _Job(config, ledger, progress)
+        if spread:
+            job.on_cluster(files, spread)
+        else:
+            job.here(files)
+    if job.result == Result():
         log.error("no slot published", reason="the settings have no use for any of the files; -v says why")
-    return result
+    job.result.manifests.sort()
+    return job.result
 
 
-def _plan(files: list[Path], survey: Survey, ledger: Ledger, progress: Progress) -> Plan:
-    """Earlier runs' files for the same slots are taken in too, so that a late file adds to its slot."""
-    survey.look_at(files, progress)
-    plan = survey.plan()
-    cadence = plan.config.slot
-    slots = {slot_of(sighting.time, cadence) for sighting in plan.sightings}
-    earlier = {item.path for slot in slots for item in ledger.inputs(slot, slot + cadence)}.difference(files)
-    if not (earlier := {path for path in earlier if path.is_file()}):
-        return plan
-    survey.look_at(sorted(earlier), progress)
-    return survey.plan()
+@contextmanager
+def _ledger_in(state: Path) -> Iterator[Ledger]:
+    try:
+        with closing(connect(state / LEDGER, MIGRATIONS)) as database:
+            yield Ledger(database)
+    except sqlite3.Error as error:
+        raise RadardError(f"{state / LEDGER}: {error}") from error
 
 
-def _publish_all(archive: Archive, ledger: Ledger, result: Result) -> None:
-    config = archive.config
-    slots = Slots(ledger, config.slot, config.wait, {site.id: site.files_per_slot for site in config.sites})
-    with Maker(config, archive.plan.grid(), archive.intake.fetch, is_durable=False) as maker:
-        for slot, inputs in archive.inputs():
-            for item in inputs:
-                ledger.add_input(item)
-            try:
-                report = maker.make(Order(slot, inputs, ledger.slot(slot).revision, slots.partial_sites(slot, inputs)))
-            except OSError as error:
-                raise RadardError(f"{error.filename or config.output.directory}: {error.strerror}") from error
-            ledger.close_slot(slot, report.revision, len(inputs))
-            ledger.commit()
-            log_slot(report)
-            result.failed += report.troubles()
-            if report.outcome != "failed":
-                result.manifests.append(slot_folder(config.output.directory, slot) / MANIFEST)
+class _Job:
+    def __init__(self, config: Config, ledger: Ledger, progress: Progress) -> None:
+        self._config, self._ledger, self._progress = config, ledger, progress
+        self.result = Result()
+
+    def here(self, files: list[Path]) -> None:
+        with Decoders(self._config.ingest, self._config.limits) as decoders:
+            plan = self._plan(files, functools.partial(sight_all, decoders=decoders))
+            archive, config = Archive(plan, decoders, self._progress), plan.config
+            if plan.sightings:
+                slots = Slots(self._ledger, config.slot, config.wait, config.files_per_slot)
+                with Maker(config, plan.grid(), archive.intake.fetch, is_daemon=False) as maker:
+                    for slot, inputs in archive.inputs():
+                        order = Order(slot, inputs, self._ledger.slot(slot).revision, slots.partial_sites(slot, inputs))
+                        self._note_slot(order, _made(maker, order))
+            self._note_files(archive.outcomes)
+
+    def on_cluster(self, files: list[Path], spread: Spread) -> None:
+        with connected(spread.scheduler) as cluster:
+            plan = self._plan(files, cluster.sight_all)
+            self._note_files(plan.refusals, with_log=True)
+            runs = cluster.cut(plan, spread.lead_in, spread.run_length) if plan.sightings else []
+            total, pending = sum(len(run.slots) for run in runs), []
+            for run in runs:
+                manifests = [self._manifest(slot) for slot in run.slots]
+                if self._ledger.fact(f"run {run.digest}") and all(path.exists() for path in manifests):
+                    self.result.manifests += manifests
+                else:
+                    pending.append(run)
+            self._progress("slots", done := len(self.result.manifests), total)
+            for run, result in cluster.make_all(pending):
+                for order, report in result.made:
+                    self._note_slot(order, report)
+                # A run with a rejected file is looked at again, so that every job reports it.
+                if not any(each.outcome == "rejected" for each in result.outcomes.values()):
+                    self._ledger.note_fact(f"run {run.digest}", "done")
+                self._note_files(result.outcomes, with_log=True)
+                self._progress("slots", done := done + len(run.slots), total)
+        # Workers that publish at the same moment can leave the link on the older of their slots.
+        for slot in filter(None, [self._ledger.last_published()]):
+            Edition(self._config.output.directory, slot, is_durable=False).advance_latest()
+
+    def _plan(self, files: list[Path], sight: SightAll) -> Plan:
+        """Earlier jobs' files for the same slots are taken in too, so that a late file adds to its slot."""
+        survey = Survey(self._config, sight)
+        survey.look_at(files, self._progress)
+        plan = survey.plan()
+        cadence = plan.config.slot
+        slots = {slot_of(sighting.time, cadence) for sighting in plan.sightings}
+        earlier = {item.path for slot in slots for item in self._ledger.inputs(slot, slot + cadence)}.difference(files)
+        if not (earlier := {path for path in earlier if path.is_file()}):
+            return plan
+        survey.look_at(sorted(earlier), self._progress)
+        return survey.plan()
+
+    def _note_slot(self, order: Order, report: SlotReport) -> None:
+        for item in order.inputs:
+            self._ledger.add_input(item)
+        self._ledger.close_slot(order.time, report.revision, len(order.inputs))
+        self._ledger.commit()
+        log_slot(report)
+        self.result.failed += report.troubles()
+        if report.outcome != "failed":
+            self.result.manifests.append(self._manifest(order.time))
+
+    def _note_files(self, outcomes: Mapping[Path, Arrival | Refusal], *, with_log: bool = False) -> None:
+        for path, each in outcomes.items():
+            self._ledger.note_file(path, stamp_of(path), each.outcome, each.reason, each.site, utc_now())
+            if each.outcome == "rejected":
+                self.result.rejected[path] = str(each.reason)
+            if with_log:
+                log_file(path, each.outcome, each.site, each.reason)
+        self._ledger.commit()
+
+    def _manifest(self, slot: datetime) -> Path:
+        return slot_folder(self._config.output.directory, slot) / MANIFEST
+
+
+def _made(maker: Maker, order: Order) -> SlotReport:
+    try:
+        return maker.make(order)
+    except OSError as error:
+        raise RadardError(f"{error.filename or 'the products cannot be written'}: {error.strerror}") from error

@@ -12,6 +12,7 @@ from radard.formats.readers import is_companion
 from radard.geometry.projection import holds
 from radard.model import Grid, InputError, SettingsError, Site, Volume
 from radard.model.memory import ShortMemory
+from radard.pipeline.alerts import problems as alerts
 from radard.pipeline.assembly import assemble
 from radard.pipeline.decoders import Decoders
 from radard.pipeline.finding import Finder
@@ -52,11 +53,22 @@ def what_the_daemon_lacks(config: Config, radars: dict[str, Site]) -> list[str]:
     return problems
 
 
+def problems_with(config: Config) -> list[str]:
+    """Return the problems that show without reading a scan."""
+    return [
+        *what_the_daemon_lacks(config, {}),
+        *_check_folders(config),
+        *Surroundings(config).problems(None, None),
+        *alerts.problems(config),
+    ]
+
+
 def check(config: Config) -> list[Finding]:
     """Test the settings and folders, and take each site's newest files through the quality steps."""
-    findings, radars = list(_check_folders(config)), dict[str, Site]()
-    findings += [Finding("problem", text) for text in Surroundings(config).problems(None, None)]
-    with Decoders(config.ingest) as decoders:
+    findings, radars = list[Finding](), dict[str, Site]()
+    if trouble := Surroundings(config).freezing_level(datetime.now(UTC)).trouble:
+        findings.append(Finding("warning", f"freezing_level.soundings: {trouble}"))
+    with Decoders(config.ingest, config.limits) as decoders:
         directory = Directory(config.sites, radars)
         intake, inputs = Intake(config, decoders, directory), list[Input]()
         for path in _newest_files(config):
@@ -68,21 +80,22 @@ def check(config: Config) -> list[Finding]:
                 findings.append(Finding("warning", f"{path}: {result.reason}"))
         for site in config.sites:
             findings += _check_site(site, [item for item in inputs if item.site == site.id], intake, config)
-    return [Finding("problem", text) for text in what_the_daemon_lacks(config, radars)] + findings
+    problems = dict.fromkeys(what_the_daemon_lacks(config, radars) + problems_with(config))
+    return [Finding("problem", text) for text in problems] + findings
 
 
-def _check_folders(config: Config) -> Iterator[Finding]:
+def _check_folders(config: Config) -> Iterator[str]:
     for site in config.sites:
         if site.inbox and not site.inbox.is_dir():
-            yield Finding("problem", f"sites[{site.id}].inbox: {site.inbox} is no folder; create it or mend the path")
+            yield f"sites[{site.id}].inbox: {site.inbox} is no folder; create it or mend the path"
         elif site.inbox and not os.access(site.inbox, os.R_OK | os.X_OK):
-            yield Finding("problem", f"sites[{site.id}].inbox: {site.inbox} cannot be read; give this user access")
+            yield f"sites[{site.id}].inbox: {site.inbox} cannot be read; give this user access"
     for key, folder in (("output", config.output.directory), ("state", config.state.directory)):
         existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
         if not (existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)):
-            yield Finding("problem", f"{key}.directory: {existing} is no folder that this user can write to")
+            yield f"{key}.directory: {existing} is no folder that this user can write to"
         if any(site.inbox == folder for site in config.sites):
-            yield Finding("problem", f"{key}.directory: {folder} is also an inbox; give it a folder of its own")
+            yield f"{key}.directory: {folder} is also an inbox; give it a folder of its own"
 
 
 def _newest_files(config: Config) -> Iterator[Path]:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 import structlog
 
@@ -26,7 +27,8 @@ MIGRATIONS = (
     CREATE INDEX inputs_by_time ON inputs (time);
     CREATE INDEX inputs_by_site ON inputs (site, time);
     CREATE TABLE slots (
-        time REAL PRIMARY KEY, revision INTEGER NOT NULL DEFAULT 0, inputs INTEGER NOT NULL DEFAULT 0, opened REAL);
+        time REAL PRIMARY KEY, revision INTEGER NOT NULL DEFAULT 0, inputs INTEGER NOT NULL DEFAULT 0, opened REAL,
+        attempts INTEGER NOT NULL DEFAULT 0, attempted REAL);
     CREATE INDEX open_slots ON slots (time) WHERE opened IS NOT NULL;
     CREATE TABLE radars (site TEXT PRIMARY KEY, name TEXT, identifiers TEXT, latitude REAL, longitude REAL);
     CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -36,17 +38,32 @@ MIGRATIONS = (
 
 
 @contextmanager
-def open_database(directory: Path) -> Iterator[sqlite3.Connection]:
-    """Yield the ledger in a state folder, which no other radard can use meanwhile."""
+def locked(directory: Path) -> Iterator[None]:
+    """Keep any other radard out of a state folder. The system lifts the lock when the process ends, however it does."""
     with ExitStack() as stack:
         try:
             directory.mkdir(parents=True, exist_ok=True)
-            fcntl.flock(stack.enter_context((directory / "lock").open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise SettingsError(f"{directory}: another radard is using this state; give each its own") from None
+            lock = stack.enter_context((directory / "lock").open("a"))
         except OSError as error:
             raise SettingsError(f"{directory}: cannot hold the state: {error.strerror}") from None
-        yield stack.enter_context(closing(connect(directory / LEDGER, MIGRATIONS)))
+        # `is_locked` holds it for an instant, so one refusal proves nothing.
+        if not any(_try_lock(lock, fcntl.LOCK_EX, after_s=pause) for pause in (0, 0.1, 0.4)):
+            raise SettingsError(f"{directory}: another radard is using this state; give each its own")
+        yield
+
+
+def is_locked(directory: Path) -> bool:
+    with suppress(FileNotFoundError), (directory / "lock").open() as lock:
+        return not _try_lock(lock, fcntl.LOCK_SH)
+    return False
+
+
+def _try_lock(lock: IO[str], kind: int, after_s: float = 0) -> bool:
+    time.sleep(after_s)
+    with suppress(BlockingIOError):
+        fcntl.flock(lock, kind | fcntl.LOCK_NB)
+        return True
+    return False
 
 
 def connect(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
@@ -55,19 +72,16 @@ def connect(path: Path, migrations: Sequence[str]) -> sqlite3.Connection:
     A damaged one is set aside and begun anew, since a service that will not start is the worst outcome.
     """
     try:
-        try:
-            return _connect(path, migrations)
-        except sqlite3.DatabaseError as error:
-            if error.sqlite_errorcode & 0xFF not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
-                raise
-            aside = path.with_name(f"{path.name}.damaged-{time.time():.0f}")
-            log.error("stored state set aside", path=str(aside), reason=str(error))
-            for ending in ("-wal", "-shm", ""):
-                with suppress(FileNotFoundError):
-                    Path(f"{path}{ending}").replace(f"{aside}{ending}")
-            return _connect(path, migrations)
-    except sqlite3.Error as error:
-        raise SettingsError(f"{path}: cannot be opened: {error}") from None
+        return _connect(path, migrations)
+    except sqlite3.DatabaseError as error:
+        if error.sqlite_errorcode & 0xFF not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+            raise
+        aside = path.with_name(f"{path.name}.damaged-{time.time():.0f}")
+        log.error("stored state set aside", path=str(aside), reason=str(error))
+    for ending in ("-wal", "-shm", ""):
+        with suppress(FileNotFoundError):
+            Path(f"{path}{ending}").replace(f"{aside}{ending}")
+    return _connect(path, migrations)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from radard.formats.feed import FeedSettings
+from radard.formats.limits import IN_FORCE, LimitSettings
 from radard.formats.readers import read
 from radard.formats.request import Request
 from radard.formats.wrapping import bare_path, load, unwrap
@@ -57,6 +58,7 @@ def serve() -> None:
     descriptor, memory_mb, timeout_s = int(sys.argv[1]), int(sys.argv[2]), float(sys.argv[3])
     with contextlib.suppress(ValueError):
         resource.setrlimit(resource.RLIMIT_AS, (memory_mb << 20, memory_mb << 20))
+    IN_FORCE.set(LimitSettings.model_validate_json(sys.argv[4]))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     with socket.socket(fileno=descriptor) as line, line.makefile("rwb") as stream:
         answer: Decoded | Exception | None = None

@@ -10,6 +10,7 @@ import subprocess
 import sys
 from typing import Self
 
+from radard.formats.limits import LimitSettings
 from radard.model import InputError
 from radard.pipeline.decoder import Decoded, Job
 from radard.settings.service import IngestSettings
@@ -27,12 +28,14 @@ def core_count() -> int:
 class _Decoder:
     """A fresh interpreter, never a fork: forking a process that has threads can deadlock."""
 
-    def __init__(self, settings: IngestSettings) -> None:
+    def __init__(self, settings: IngestSettings, limits: LimitSettings) -> None:
         self._timeout_s = settings.decode_timeout.total_seconds()
         self._line, theirs = socket.socketpair()
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         with theirs:
-            arguments = map(str, (theirs.fileno(), settings.decode_memory_mb, self._timeout_s))
+            arguments = map(
+                str, (theirs.fileno(), settings.decode_memory_mb, self._timeout_s, limits.model_dump_json())
+            )
             self.process = subprocess.Popen(
                 [sys.executable, "-P", "-W", "ignore", "-c", _PROGRAM, *arguments],
                 stdin=subprocess.DEVNULL,
@@ -81,10 +84,10 @@ class _Decoder:
 class Decoders:
     """Safe to use from any thread."""
 
-    def __init__(self, settings: IngestSettings) -> None:
+    def __init__(self, settings: IngestSettings, limits: LimitSettings) -> None:
         self.count = settings.decoders or min(core_count(), 8)
-        self._settings = settings
-        self._all = [_Decoder(settings) for _ in range(self.count)]
+        self._settings, self._limits = settings, limits
+        self._all = [_Decoder(settings, limits) for _ in range(self.count)]
         self._idle: queue.LifoQueue[int] = queue.LifoQueue()
         self._is_closed = False
         for number in range(self.count):
@@ -122,5 +125,5 @@ class Decoders:
         decoder = self._all[number]
         if decoder.files >= _FILES_PER_LIFE or decoder.process.poll() is not None:
             decoder.close()
-            self._all[number] = _Decoder(self._settings)
+            self._all[number] = _Decoder(self._settings, self._limits)
         return self._all[number]

@@ -18,6 +18,9 @@ class SlotRow(NamedTuple):
     revision: int
     inputs: int
     """How many the slot had when it was last closed."""
+    attempts: int
+    """How often its making has begun and never ended."""
+    attempted: float | None
 
 
 class Ledger:
@@ -26,7 +29,6 @@ class Ledger:
     def __init__(self, database: sqlite3.Connection) -> None:
         self._run = database.execute
         self.commit = database.commit
-        self.rollback = database.rollback
 
     # Files
 
@@ -42,10 +44,20 @@ class Ledger:
         self._run("INSERT OR REPLACE INTO files VALUES (?, ?, ?, ?, ?, ?, ?, ?)", values)
 
     def reconsider_if_changed(self, settings_digest: str) -> None:
-        """Forget the files that were not used, if other settings may have a use for them."""
-        if self._run("SELECT value FROM facts WHERE name = 'settings'").fetchone() != (settings_digest,):
-            self._run("DELETE FROM files WHERE outcome IN ('rejected', 'unused')")
-            self._run("INSERT OR REPLACE INTO facts VALUES ('settings', ?)", (settings_digest,))
+        if self.fact("settings") != settings_digest:
+            self.reconsider()
+            self.note_fact("settings", settings_digest)
+
+    def reconsider(self) -> None:
+        """Forget the files that were not used, so that they are read again."""
+        self._run("DELETE FROM files WHERE outcome IN ('rejected', 'unused')")
+
+    def fact(self, name: str) -> str:
+        row = self._run("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
+        return str(row[0]) if row else ""
+
+    def note_fact(self, name: str, value: str) -> None:
+        self._run("INSERT OR REPLACE INTO facts VALUES (?, ?)", (name, value))
 
     # Inputs
 
@@ -84,7 +96,11 @@ class Ledger:
         )
 
     def close_slot(self, slot: datetime, revision: int, inputs: int) -> None:
-        self._run("INSERT OR REPLACE INTO slots VALUES (?, ?, ?, NULL)", (slot.timestamp(), revision, inputs))
+        self._run("INSERT OR REPLACE INTO slots VALUES (?, ?, ?, NULL, 0, NULL)", (slot.timestamp(), revision, inputs))
+
+    def note_attempts(self, slot: datetime, attempts: int, now: datetime) -> None:
+        query = "UPDATE slots SET attempts = ?, attempted = ? WHERE time = ?"
+        self._run(query, (attempts, now.timestamp(), slot.timestamp()))
 
     def open_slots(self) -> dict[datetime, datetime]:
         """Return when each open slot was opened."""
@@ -92,8 +108,10 @@ class Ledger:
         return {_time(slot): _time(opened) for slot, opened in rows}
 
     def slot(self, slot: datetime) -> SlotRow:
-        row = self._run("SELECT revision, inputs FROM slots WHERE time = ?", (slot.timestamp(),)).fetchone()
-        return SlotRow(*row or (0, 0))
+        row = self._run(
+            "SELECT revision, inputs, attempts, attempted FROM slots WHERE time = ?", (slot.timestamp(),)
+        ).fetchone()
+        return SlotRow(*row or (0, 0, 0, None))
 
     def slots_with_files(self, start: datetime, end: datetime) -> list[datetime]:
         rows = self._run("SELECT time FROM slots WHERE time >= ? AND time < ?", (start.timestamp(), end.timestamp()))

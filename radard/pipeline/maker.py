@@ -1,18 +1,16 @@
 """Make one slot: the order of the stages, spread over a pool of threads."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from datetime import datetime
-from typing import Self, TypeVar
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, Self, TypeVar
 
-import structlog
-
-from radard.model import Grid, InputError, Observation
+from radard.model import Grid
 from radard.model.options import spell_duration
 from radard.pipeline.alerts.observer import AlertsObserver
-from radard.pipeline.assembly import assemble
+from radard.pipeline.archive import stamp_of
 from radard.pipeline.calibration.observer import CalibrationObserver
+from radard.pipeline.cleaning import Cleaner, Fetch, LostInputError
 from radard.pipeline.composites import Composites
 from radard.pipeline.decoders import core_count
 from radard.pipeline.edition import Edition
@@ -21,9 +19,9 @@ from radard.pipeline.memory import Store
 from radard.pipeline.network_check import check_network
 from radard.pipeline.observer import FinishedSlot, Observer
 from radard.pipeline.printing import Printer, Scope
-from radard.pipeline.records import Input, Order, slot_of, spell_time
+from radard.pipeline.records import Order, spell_time
 from radard.pipeline.reports import SiteReport, SlotReport
-from radard.pipeline.site_stage import SiteWork, clean, correct, put_on_map
+from radard.pipeline.site_stage import SiteWork, correct, put_on_map
 from radard.pipeline.slots import by_site
 from radard.pipeline.surroundings import Surroundings
 from radard.products.table import column_products_for
@@ -32,23 +30,21 @@ from radard.settings.site import COMPOSITE
 
 T = TypeVar("T")
 
-log = structlog.get_logger()
-
-_SHAPES_PRODUCTS = {"network", "sites", "terrain", "freezing_level", "quality", "products", "composite", "output"}
-_SHAPES_PRODUCTS |= {"calibration", "gauges", "alerts", "pictures"}
-_DOES_NOT = {"network": {"wait"}, "output": {"directory"}, "sites": {"__all__": {"inbox", "watch"}}}
-
-
-class _LostInputError(InputError):
-    """A file that was read once can be read no more."""
+_NO_EFFECT_ON_PRODUCTS: dict[str, Any] = {
+    **dict.fromkeys(("ingest", "limits", "retention", "state", "http", "viewer"), True),
+    "network": {"wait"},
+    "output": {"directory"},
+    "sites": {"__all__": {"inbox", "watch"}},
+}
 
 
 class Maker:
-    """`make` is for one thread at a time; `prepare` may be called from another."""
+    """`make` is for one thread at a time; `cleaner.begin` may be called from another."""
 
-    def __init__(self, config: Config, grid: Grid, fetch: Callable[[Input], Observation], *, is_durable: bool) -> None:
-        self._config, self._grid, self._fetch, self._is_durable = config, grid, fetch, is_durable
-        self._settings = config.model_dump_json(include=_SHAPES_PRODUCTS, exclude=_DOES_NOT) + repr(grid)  # type: ignore[arg-type]
+    def __init__(self, config: Config, grid: Grid, fetch: Fetch, *, is_daemon: bool) -> None:
+        self._config, self._grid, self._is_daemon = config, grid, is_daemon
+        catchments = config.alerts.catchments and stamp_of(config.alerts.catchments)[:2]
+        self._settings = config.model_dump_json(exclude=_NO_EFFECT_ON_PRODUCTS) + repr((grid, catchments))
         self._store, self._surroundings = Store(config.state.directory), Surroundings(config)
         self._calibration = CalibrationObserver(config)
         self._observers: dict[str, Observer] = {
@@ -57,7 +53,7 @@ class Maker:
             "calibration": self._calibration,
         }
         self._pool = ThreadPoolExecutor(core_count(), "site")
-        self._prepared: dict[tuple[datetime, str], tuple[list[Input], Future[SiteWork]]] = {}
+        self.cleaner = Cleaner(config, fetch, self._store, self._surroundings, self._pool)
 
     def __enter__(self) -> Self:
         return self
@@ -67,138 +63,115 @@ class Maker:
         for observer in self._observers.values():
             observer.close()
 
-    def prepare(self, slot: datetime, inputs: list[Input]) -> None:
-        """Start cleaning a site whose files have come, while the slot still waits for others."""
-        self._prepared[slot, inputs[0].site] = inputs, self._pool.submit(self._clean, inputs)
-
     def make(self, order: Order) -> SlotReport:
         """Publish the slot. An OSError means that nothing has changed, and that it is worth trying again."""
-        report = SlotReport(order.time, order.revision)
-        edition = Edition(self._config.output.directory, order.time, is_durable=self._is_durable)
-        report.revision = max(order.revision, int(edition.previous.get("revision", 0)))
+        config = self._config
+        edition = Edition(config.output.directory, order.time, is_durable=self._is_daemon, pictures=config.pictures)
+        report = SlotReport(order.time, max(order.revision, edition.previous.get("revision", 0)))
         keys = sorted(item.key for item in order.inputs)
         fingerprint = hashlib.sha256(f"{self._settings}{keys}".encode()).hexdigest()[:32]
-        prepared = {site.id: self._prepared.pop((order.time, site.id), None) for site in self._config.sites}
-        if edition.previous.get("fingerprint") == fingerprint:
-            # Made before: by an earlier run, or just before a crash that kept it out of the ledger.
-            edition.advance_latest()
-            report.outcome = "unchanged"
-            return report
         try:
+            if edition.previous.get("fingerprint") == fingerprint:
+                # Made before: by an earlier run, or just before a crash that kept it out of the ledger.
+                edition.advance_latest()
+                report.outcome = "unchanged"
+                return report
             with report.timing("clean"):
-                works = self._clean_all(order, report, prepared)
-            self._make_products(order, works, report, edition)
+                works = self._clean(order, report, edition.previous)
+            self._make_products(order, works, report, edition, config)
             with report.timing("publish"):
                 self._publish(report, edition, fingerprint)
-        except _LostInputError as error:
+        except LostInputError as error:
             report.outcome, report.reason = "failed", f"a revision would lose data: {error}"
         finally:
+            self.cleaner.forget(order.time)
             edition.discard()
         return report
 
-    def _clean_all(
-        self, order: Order, report: SlotReport, prepared: dict[str, tuple[list[Input], Future[SiteWork]] | None]
-    ) -> list[SiteWork]:
-        sent, futures, works = by_site(order.inputs), {}, []
-        for name, early in prepared.items():
-            if inputs := sent.get(name):
-                report.sites[name] = SiteReport("partial" if name in order.partial_sites else "ok", files=len(inputs))
-                futures[name] = early[1] if early and early[0] == inputs else self._pool.submit(self._clean, inputs)
-            else:
+    def rehearse(self, order: Order) -> None:
+        """Make the slot only for what it leaves in the memory, and write no product."""
+        unwritten = self._config.model_copy(update={"output": self._config.output.model_copy(update={"formats": ()})})
+        edition, report = Edition(self._config.state.directory, order.time, is_durable=False), SlotReport(order.time, 0)
+        self._make_products(order, self._clean(order, report, {}), report, edition, unwritten)
+        edition.discard()
+
+    def _clean(self, order: Order, report: SlotReport, previous: dict[str, Any]) -> list[SiteWork]:
+        """The daemon never replaces a published slot by one that has lost a site."""
+        were_in = {name for name, site in previous.get("sites", {}).items() if site["status"] in ("ok", "partial")}
+        sent, futures, works = by_site(order.inputs), self.cleaner.clean_all(order), []
+        wait(futures.values())
+        for name in (site.id for site in self._config.sites):
+            must_be_in = self._is_daemon and name in were_in
+            if name not in sent:
+                if must_be_in:
+                    raise LostInputError(f"the ledger no longer knows the files of {name}")
                 report.sites[name] = SiteReport("missing")
-        was_in = {item.site for item in order.inputs[: order.published_inputs]} if report.revision else set()
-        for name, future in futures.items():
+                continue
+            report.sites[name] = SiteReport("partial" if name in order.partial_sites else "ok", files=len(sent[name]))
             try:
-                works.append(future.result())
+                works.append(futures[name].result())
             except Exception as error:
-                if isinstance(error, OSError) or (isinstance(error, _LostInputError) and name in was_in):
+                if isinstance(error, OSError) or (isinstance(error, LostInputError) and must_be_in):
                     raise
-                _fail(report, name, error)
+                report.fail(name, error)
         return works
 
-    def _clean(self, inputs: Sequence[Input]) -> SiteWork:
-        parts, lost = [], dict[object, InputError]()
-        for item in inputs:
-            try:
-                parts.append(self._fetch(item))
-                # A file that was replaced by a corrected one is no loss.
-                lost.pop((item.scans, item.quantities), None)
-            except InputError as error:
-                lost[item.scans, item.quantities] = error
-        if lost:
-            raise _LostInputError(next(iter(lost.values())))
-        site, keep_flags = self._config.site(inputs[0].site), "volume" in self._config.output.wanted("site")
-        slot = slot_of(inputs[0].time, self._config.slot)
-        work = clean(
-            assemble(parts), site, self._store.memory(site.id, slot), self._surroundings, keep_flags=keep_flags
-        )
-        if work.volume:
-            work.volume.offset_db += self._calibration.automatic_offset_db(site.id, slot)
-        return work
-
-    def _make_products(self, order: Order, works: list[SiteWork], report: SlotReport, edition: Edition) -> None:
-        config, wanted = self._config, self._config.output.wanted
+    def _make_products(
+        self, order: Order, works: list[SiteWork], report: SlotReport, edition: Edition, config: Config
+    ) -> None:
         report.freezing_level = self._surroundings.freezing_level(report.time)
         printer = Printer(config, self._grid, report.time, edition, self._store, report.freezing_level.height_m)
-
-        def write(product: str, scope: Scope) -> None:
-            with report.guarding(scope.name, product):
-                printer.write(product, scope)
-
-        def finish_site(work: SiteWork) -> None:
-            try:
-                correct(work)
-                put_on_map(work, config, self._grid)
-                if work.maps:
-                    work.maps.make_ahead(column_products_for(wanted("composite")))
-            except Exception as error:
-                work.maps = None
-                _fail(report, work.settings.id, error)
-                return
-            work.describe(report.sites[work.settings.id])
-            scope = printer.site_scope(work)
-            for product in wanted("site"):
-                write(product, scope)
-
         with report.timing("network"), report.guarding(COMPOSITE, "network check"):
             check_network(works, self._each)
         with report.timing("sites"):
-            self._each(finish_site, works)
+            self._each(lambda work: self._finish_site(work, printer, report), works)
         with report.timing("composite"):
-            scope = printer.composite_scope(Composites(works, config, self._grid))
-            self._each(lambda product: write(product, scope), wanted("composite") if scope.works else [])
+            scope = printer.composite_scope(Composites(works, self._config, self._grid))
+            products = self._config.output.wanted("composite") if scope.works else []
+            self._each(lambda product: _write(product, scope, printer, report), products)
         corrected = [work for work in works if report.sites[work.settings.id].status != "failed"]
         finished = FinishedSlot(order, corrected, scope if scope.works else None, printer, report)
         for name, observer in self._observers.items():
             with report.timing(name), report.guarding(COMPOSITE, name):
                 observer.observe(finished)
 
-    def _publish(self, report: SlotReport, edition: Edition, fingerprint: str) -> None:
-        if not edition.entries:
-            reasons = [
-                f"{name}: {site.reason or site.notes[-1]}"
-                for name, site in report.sites.items()
-                if site.reason or site.notes
-            ]
-            report.outcome, report.reason = "failed", "; ".join(["no product could be made", *reasons])
+    def _finish_site(self, work: SiteWork, printer: Printer, report: SlotReport) -> None:
+        name, wanted = work.settings.id, self._config.output.wanted
+        try:
+            if work.volume:
+                work.volume.offset_db += self._calibration.automatic_offset_db(name, report.time)
+            correct(work)
+            put_on_map(work, self._config, self._grid)
+        except OSError:
+            raise
+        except Exception as error:
+            work.maps = None
+            report.fail(name, error)
             return
-        revision = report.revision + 1
-        edition.publish(
-            {
-                "network": self._config.network.name,
-                "time": spell_time(report.time),
-                "slot": spell_duration(self._config.slot),
-                "revision": revision,
-                "fingerprint": fingerprint,
-                "sites": {name: site.for_manifest() for name, site in report.sites.items()},
-                **report.remarks(),
-            }
-        )
-        is_complete = len(report.having("ok")) == len(report.sites) and not report.failures
-        report.revision, report.outcome = (
-            revision,
-            "revised" if revision > 1 else "complete" if is_complete else "partial",
-        )
+        work.describe(report)
+        if work.maps:
+            work.maps.make_ahead(column_products_for(wanted("composite")))
+        scope = printer.site_scope(work)
+        for product in wanted("site"):
+            _write(product, scope, printer, report)
+
+    def _publish(self, report: SlotReport, edition: Edition, fingerprint: str) -> None:
+        # A product that still lacks its past is no failure: the slot exists, and says why it is empty.
+        if not edition.entries and (report.troubles() or not report.omitted):
+            report.outcome, report.reason = "failed", report.why_nothing()
+            return
+        manifest = {
+            "network": self._config.network.name,
+            "time": spell_time(report.time),
+            "slot": spell_duration(self._config.slot),
+            "revision": report.revision + 1,
+            "fingerprint": fingerprint,
+            "sites": {name: site.for_manifest() for name, site in report.sites.items()},
+        }
+        edition.publish(manifest | report.remarks())
+        report.revision += 1
+        is_complete = len(report.having("ok")) == len(report.sites) and not report.troubles()
+        report.outcome = "revised" if report.revision > 1 else "complete" if is_complete else "partial"
 
     def _each(self, task: Callable[[T], None], items: Iterable[T]) -> None:
         """Run the task for every item, and raise only when all have ended, so that none writes after a failure."""
@@ -208,7 +181,6 @@ class Maker:
             future.result()
 
 
-def _fail(report: SlotReport, site: str, error: Exception) -> None:
-    if not isinstance(error, InputError):
-        log.error("site failed", slot=spell_time(report.time), site=site, exc_info=error)
-    report.sites[site].status, report.sites[site].reason = "failed", str(error)
+def _write(product: str, scope: Scope, printer: Printer, report: SlotReport) -> None:
+    with report.guarding(scope.name, product):
+        printer.write(product, scope)

@@ -88,7 +88,9 @@ class Printer:
         sweeps = [sweep for part in parts if isinstance(part, Volume) for sweep in part.sweeps]
         times = [time for sweep in sweeps for time in (sweep.start, sweep.end)] or [part.time for part in parts]
         sites, method = tuple(part.site for part in parts), self.config.composite.method if scope.composites else None
-        parameters: dict[str, float | str] = {"zr_a": law.a, "zr_b": law.b} if name in ("sri", "srt") else {}
+        parameters: dict[str, float | str] = {}
+        if name in ("sri", "srt"):
+            parameters |= {"radard_zr": law.law} if law.law == "dwd" else {"zr_a": law.a, "zr_b": law.b}
         offsets = {
             work.settings.id: work.volume.figures.get("applied_offset_db") for work in scope.works if work.volume
         }

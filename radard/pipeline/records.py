@@ -1,6 +1,7 @@
 """The facts that pass between the parts of the pipeline, and that the ledger keeps."""
 
 import os
+import time as clock
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -53,10 +54,12 @@ class Order:
     revision: int = 0
     """The one last published."""
     partial_sites: frozenset[str] = frozenset()
-    published_inputs: int = 0
-    """How many of the inputs the last revision was made from."""
     is_live: bool = False
     """True for the daemon's newest data; False for a backlog and in `process`."""
+
+
+def utc_now() -> datetime:
+    return datetime.fromtimestamp(clock.time(), UTC)
 
 
 def slot_of(time: datetime, cadence: timedelta) -> datetime:

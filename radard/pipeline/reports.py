@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import structlog
 
+from radard.model import InputError
 from radard.pipeline.records import FileOutcome, spell_time
 from radard.pipeline.surroundings import FreezingLevel
 from radard.products.product import NotMadeError
@@ -24,7 +25,10 @@ log = structlog.get_logger()
 class SiteReport:
     status: SiteStatus
     reason: str | None = None
-    files: int = 0
+    files: int | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+    range_m: float | None = None
     elevations_deg: list[float] = field(default_factory=list)
     steps: list[str] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
@@ -32,7 +36,7 @@ class SiteReport:
     notes: list[str] = field(default_factory=list)
 
     def for_manifest(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value}
+        return {name: value for name, value in vars(self).items() if value or value == 0}
 
 
 @dataclass
@@ -43,7 +47,7 @@ class SlotReport:
     reason: str | None = None
     sites: dict[str, SiteReport] = field(default_factory=dict)
     failures: list[dict[str, str]] = field(default_factory=list)
-    """The products that should be there and are not."""
+    """The steps and products that should be there and are not."""
     omitted: list[dict[str, str]] = field(default_factory=list)
     """The products that the data do not allow."""
     freezing_level: FreezingLevel = field(default_factory=FreezingLevel)
@@ -87,8 +91,21 @@ class SlotReport:
         except OSError:
             raise
         except Exception as error:
-            log.exception("product failed", slot=spell_time(self.time), scope=scope, product=product)
-            self.failures.append({"name": product, "scope": scope, "reason": f"{type(error).__name__}: {error}"})
+            self.note_failure(scope, product, error)
+
+    def note_failure(self, scope: str, name: str, error: Exception) -> None:
+        log.error("part of a slot failed", slot=spell_time(self.time), scope=scope, name=name, exc_info=error)
+        self.failures.append({"name": name, "scope": scope, "reason": f"{type(error).__name__}: {error}"})
+
+    def fail(self, site: str, error: Exception) -> None:
+        if not isinstance(error, InputError):
+            log.error("site failed", slot=spell_time(self.time), site=site, exc_info=error)
+        self.sites[site].status, self.sites[site].reason = "failed", str(error)
+
+    def why_nothing(self) -> str:
+        reasons = [f"{name}: {site.reason}" for name, site in self.sites.items() if site.reason]
+        reasons += [f"{each['scope']} {each['name']}: {each['reason']}" for each in self.failures + self.omitted]
+        return "; ".join(["no product could be made", *(reasons or ["no site sees the grid"])])
 
 
 def log_slot(report: SlotReport) -> None:

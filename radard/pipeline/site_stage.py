@@ -8,7 +8,7 @@ from radard.geometry.plane import reach_m
 from radard.geometry.regrid import regridding
 from radard.model import Grid, ImageSet, InputError, Observation
 from radard.model.memory import Memory
-from radard.pipeline.reports import SiteReport
+from radard.pipeline.reports import SlotReport
 from radard.pipeline.surroundings import Surroundings
 from radard.products.columns import STEEPEST_DEG, Beam, Columns
 from radard.products.image_maps import ImageMaps
@@ -31,8 +31,13 @@ class SiteWork:
     maps: SiteMaps | None = None
     """None until the site is mapped, and if it sees nothing of the grid."""
 
-    def describe(self, report: SiteReport) -> None:
+    def describe(self, slot: SlotReport) -> None:
+        report, radar = slot.sites[self.settings.id], self.observation.site
         report.notes = list(self.observation.notes)
+        if radar.is_placed:
+            report.latitude, report.longitude = round(radar.latitude, 5), round(radar.longitude, 5)
+        if self.columns:
+            report.range_m = round(reach_m([beam.sweep for beam in self.columns.beams]))
         if self.maps:
             report.elevations_deg = [round(angle, 2) for angle in self.maps.elevations_deg]
         else:
@@ -40,6 +45,8 @@ class SiteWork:
         if self.volume:
             report.steps, report.skipped = self.volume.done, self.volume.skipped
             report.figures = {name: round(value, 5) for name, value in self.volume.figures.items()}
+            for step, error in self.volume.failed.items():
+                slot.note_failure(self.settings.id, step, error)
 
 
 def clean(

@@ -10,6 +10,10 @@ from radard.pipeline.records import Input, Order, slot_of
 
 _SLOTS_REMEMBERED = 3
 """A site is expected to send as much as in the fullest of this many earlier slots."""
+_SHORT_GAP = 12
+"""After an outage of up to this many slots, they are all made in order. After a longer one, the newest go first."""
+_BRIEFLY = timedelta(seconds=10)
+_CRASHES_FORGIVEN = 5
 
 
 class Slots:
@@ -17,7 +21,10 @@ class Slots:
         """`sites` gives the number of files that complete each site's slot, where the settings do."""
         self._ledger, self._cadence, self._wait, self._sites = ledger, cadence, wait, sites
         self._open = ledger.open_slots()
-        self._newest = max(filter(None, [ledger.last_published(), *self._open]), default=None)
+        self._published = ledger.last_published()
+        self._newest = max(filter(None, [self._published, *self._open]), default=None)
+        self._suspects = {slot: row for slot in self._open if (row := ledger.slot(slot)).attempts >= _CRASHES_FORGIVEN}
+        self._began: datetime | None = None
         self._counted_to: datetime | None = None
 
     @property
@@ -37,22 +44,33 @@ class Slots:
     def next_due(self, now: datetime, *, is_reading: bool = False) -> Order | None:
         """Return the slot to make now, if any: live ones first, and then old ones in order.
 
-        Old slots are held back while files wait to be read, since more of theirs may be among those.
+        While files wait to be read, old slots are held back, since more of theirs may be among those. So,
+        briefly, is a live slot whose forerunners may be, since totals and nowcasts build on them.
         """
-        slots = self.open
+        self._began = self._began or now
+        slots = sorted(self._open.keys() - self._resting(now))
         live = [slot for slot in slots if self.is_live(slot, now)]
         oldest = slots[:1] if len(live) < len(slots) and not is_reading else []
         for slot in live + oldest:
             # If the clock is set back, the wait must not grow with it.
-            self._open[slot] = min(self._open[slot], now)
-            if now >= self._open[slot] + self._wait or self._is_complete(slot):
+            opened = self._open[slot] = min(self._open[slot], now)
+            is_held = is_reading and now < max(opened, self._began) + _BRIEFLY
+            if is_held and self._follows_a_short_gap(slot):
+                continue
+            if (now >= opened + self._wait and not is_held) or self._is_complete(slot):
                 return self._order(slot, is_live=slot in live)
         return None
+
+    def note_attempt(self, slot: datetime, now: datetime, *, has_ended: bool = False) -> None:
+        """Record that the making of a slot begins, or that it ended in an orderly failure."""
+        self._ledger.note_attempts(slot, 0 if has_ended else self._ledger.slot(slot).attempts + 1, now)
 
     def close(self, order: Order, revision: int, now: datetime) -> None:
         """Record what was made. The slot stays open if files came for it meanwhile."""
         self._ledger.close_slot(order.time, revision, len(order.inputs))
         self._open.pop(order.time, None)
+        self._suspects.pop(order.time, None)
+        self._published = self._ledger.last_published()
         if len(self.inputs(order.time)) > len(order.inputs):
             self._open_at(order.time, now)
 
@@ -71,7 +89,13 @@ class Slots:
 
     def is_live(self, slot: datetime, now: datetime) -> bool:
         """Live is measured from the newest data and not by the clock, so that a replay behaves like a feed."""
-        return slot >= min(self._newest or slot, now) - self._cadence - self._wait
+        newest = min(self._newest or slot, now)
+        is_catching_up = self._published is not None and newest - _SHORT_GAP * self._cadence <= self._published < slot
+        return is_catching_up or slot >= newest - self._cadence - self._wait
+
+    def is_next(self, slot: datetime) -> bool:
+        """Say whether all that the slot builds on has been made."""
+        return self._published == slot - self._cadence and self._published not in self._open
 
     def inputs(self, slot: datetime, site: str | None = None) -> list[Input]:
         return [item for item in self._ledger.inputs(slot, slot + self._cadence, site) if item.site in self._sites]
@@ -89,9 +113,17 @@ class Slots:
             return counts >= usual
         return any(item.is_whole and "DBZH" in item.quantities for item in sent) or None
 
+    def _resting(self, now: datetime) -> set[datetime]:
+        """Return the slots that keep taking the process down with them. They are tried ever more rarely."""
+        rests = {slot: (row.attempted or 0, min(2.0**row.attempts * 10, 86400)) for slot, row in self._suspects.items()}
+        return {slot for slot, (since, seconds) in rests.items() if 0 <= now.timestamp() - since < seconds}
+
+    def _follows_a_short_gap(self, slot: datetime) -> bool:
+        return self._published is not None and 1 < (slot - self._published) / self._cadence <= _SHORT_GAP
+
     def _order(self, slot: datetime, *, is_live: bool) -> Order:
         inputs, row = self.inputs(slot), self._ledger.slot(slot)
-        return Order(slot, tuple(inputs), row.revision, self.partial_sites(slot, inputs), row.inputs, is_live)
+        return Order(slot, tuple(inputs), row.revision, self.partial_sites(slot, inputs), is_live)
 
     def _is_complete(self, slot: datetime) -> bool:
         inputs, row = self.inputs(slot), self._ledger.slot(slot)

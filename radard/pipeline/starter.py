@@ -7,14 +7,12 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from radard.model import InputError
 from radard.model.options import spell_duration
-from radard.pipeline.archive import find_files
-from radard.pipeline.decoders import Decoders
+from radard.pipeline.archive import open_archive
 from radard.pipeline.identity import merged
 from radard.pipeline.records import slot_of
-from radard.pipeline.reports import log_file
-from radard.pipeline.survey import Plan, Sighting, Survey
+from radard.pipeline.sighting import Sighting
+from radard.pipeline.survey import Plan
 from radard.settings.config import Config
 
 _TEMPLATE = """\
@@ -56,14 +54,8 @@ listen = "127.0.0.1:9464"
 
 def starter_settings(paths: Sequence[Path], config: Config) -> tuple[str, int]:
     """Return the text of the settings, and how many of the samples were rejected."""
-    with Decoders(config.ingest, config.limits) as decoders:
-        survey = Survey(config, decoders)
-        survey.look_at(find_files(paths, config))
-    plan = survey.plan()
-    for path, refusal in plan.refusals.items():
-        log_file(path, refusal.outcome, refusal.site, refusal.reason)
-    if not plan.sightings:
-        raise InputError("none of the samples can be used")
+    with open_archive(paths, config) as archive:
+        plan = archive.plan
     grid = plan.grid()
     cell = grid.cell_width_m
     bounds = (
@@ -80,7 +72,7 @@ def starter_settings(paths: Sequence[Path], config: Config) -> tuple[str, int]:
         bounds=", ".join(f"{edge:.15g}" for edge in bounds),
         sites="".join(_site(name, sightings, plan) for name, sightings in sent.items() if sightings),
     )
-    return text, sum(refusal.outcome == "rejected" for refusal in plan.refusals.values())
+    return text, len(archive.rejected)
 
 
 def _site(name: str, sightings: list[Sighting], plan: Plan) -> str:

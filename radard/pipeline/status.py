@@ -35,10 +35,12 @@ def status(config: Config, now: datetime) -> dict[str, Any]:
     problems = ([] if is_running else ["the daemon is not running"]) + problems_with(config)
     problems += [trouble] if trouble and is_running else []
     silent = [site["id"] for site in found["sites"] if site["is_silent"]]
-    if not recent or recent[0][1]["time"] < spell_time(overdue):
+    is_overdue = not recent or recent[0][1]["time"] < spell_time(overdue)
+    if is_overdue:
         cause = "no site sends usable scans" if len(silent) == len(config.sites) else "although scans arrive"
         problems.append(f"nothing is published {'since ' + recent[0][1]['time'] if recent else 'yet'}: {cause}")
     warnings = [f"site {name} is silent" for name in silent] + _warnings(config, recent[0][1] if recent else {})
+    warnings += ["the alerts below are those of an old slot"] * (is_overdue and config.alerts.catchments is not None)
     verdict = {"is_working": not problems, "problems": problems, "warnings": warnings}
     return {"network": config.network.name, **verdict, **found, "alerts": _alerts(*recent[0]) if recent else []}
 

@@ -1,12 +1,11 @@
 """The ground and the air round the radars."""
 
 import math
-import os
 import threading
 import time as clock
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,12 +15,11 @@ from cachetools import LRUCache
 
 from radard.formats.dem import Relief, check_raster, read_relief, tiles_in
 from radard.formats.land_mask import check_mask, read_sea
-from radard.formats.sounding import read_soundings
 from radard.geometry.fan import Fan
-from radard.geometry.freezing_level import freezing_level_m
 from radard.geometry.terrain import MAST_M, Terrain
 from radard.model import InputError, Mask, Site, Volume
 from radard.model.options import spell_duration
+from radard.pipeline.soundings import FileState, Soundings, state_of
 from radard.settings.config import Config
 from radard.settings.site import SiteSettings
 from radard.settings.surroundings import TerrainSettings
@@ -35,13 +33,6 @@ _RETRY_S = 600
 """A file that could not be read is tried again after this long, or as soon as it changes."""
 _LAUNCH_LEAD = timedelta(hours=1)
 """A balloon is let go about this long before the hour that its sounding is named after."""
-_RESCAN_S = 10
-"""A new file shows at once in the folder's own time; one that grows, or lies in a folder below, does not."""
-_MAX_SOUNDING_BYTES = 32 << 20
-_UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload", "~")
-
-_FileState = tuple[int, int, int] | None
-"""Differs once a file has been written to, or its permissions have changed; None if it is not there."""
 
 
 class FreezingLevel(NamedTuple):
@@ -59,7 +50,7 @@ class _Ground:
     lock: threading.Lock = field(default_factory=threading.Lock)
     terrain: Terrain | None = None
     remarks: list[str] = field(default_factory=list)
-    stamps: list[_FileState] = field(default_factory=list)
+    stamps: list[FileState] = field(default_factory=list)
     retry_at: float = math.inf
 
 
@@ -71,7 +62,7 @@ class Surroundings:
         self._grounds: LRUCache[object, _Ground] = LRUCache(max(_GROUNDS_KEPT, len(config.sites)))
         self._lock = threading.Lock()
         folder = config.freezing_level.soundings
-        self._soundings = _Soundings(folder) if folder else None
+        self._soundings = Soundings(folder) if folder else None
 
     def terrain(self, site: SiteSettings, volume: Volume) -> Terrain | None:
         """Return None if no terrain is set. What cannot be read is logged and left out."""
@@ -102,8 +93,8 @@ class Surroundings:
             return ground.remarks + list(_oddities(ground.terrain, volume.site) if ground.terrain else ())
         tables = [each.terrain for each in ([site] if site else self._config.sites)] or [self._config.terrain]
         found = [problem for table in dict.fromkeys(tables) for problem in _faults_in(table)]
-        if not site and (trouble := self.freezing_level(datetime.now(UTC)).trouble):
-            found.append(f"freezing_level.soundings: {trouble}")
+        if not site and (folder := self._config.freezing_level.soundings) and not folder.is_dir():
+            found.append(f"freezing_level.soundings: {folder} is no folder; create it or mend the path")
         return list(dict.fromkeys(found))
 
     def _ground(self, site: SiteSettings, volume: Volume) -> _Ground:
@@ -117,7 +108,7 @@ class Surroundings:
             ground = self._grounds.setdefault((settings, place.latitude, place.longitude, reach), _Ground())
         with ground.lock:
             tiles = tiles_in(settings.dem)
-            stamps = [_state_of(path) for path in (*tiles, settings.mask) if path]
+            stamps = [state_of(path) for path in (*tiles, settings.mask) if path]
             if stamps != ground.stamps or clock.monotonic() > ground.retry_at:
                 ground.terrain, failures, gaps = _read_terrain(settings, tiles, Fan(place, reach))
                 ground.stamps, ground.remarks = stamps, failures + gaps
@@ -183,77 +174,3 @@ def _faults_in(settings: TerrainSettings) -> Iterator[str]:
             yield f"terrain.{key}: {path}: {error}"
     if settings.sea_in_dem != "unknown" and not (settings.dem or settings.mask):
         yield "terrain.sea_in_dem: there is no terrain model to find the sea in; set terrain.dem"
-
-
-class _Level(NamedTuple):
-    time: datetime
-    height_m: float
-
-
-class _Reading(NamedTuple):
-    state: _FileState
-    levels: list[_Level]
-    failure: str | None = None
-
-
-class _Soundings:
-    """Keeps up with a folder. A file is read once, and again only if it changes."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._lock = folder, threading.Lock()
-        self._readings: dict[Path, _Reading] = {}
-        self._found: tuple[list[_Level], str | None] = [], None
-        self._state: _FileState = None
-        self._due = -math.inf
-
-    def look(self) -> tuple[list[_Level], str | None]:
-        """Return the freezing level of every sounding, and what is wrong with the folder or its newest file."""
-        with self._lock:
-            state, now = _state_of(self._folder), clock.monotonic()
-            if state != self._state or now >= self._due:
-                self._state, self._due, self._found = state, now + _RESCAN_S, self._scan()
-            return self._found
-
-    def _scan(self) -> tuple[list[_Level], str | None]:
-        errors: list[OSError] = []
-        readings = {}
-        for folder, folders, names in os.walk(self._folder, onerror=errors.append):
-            folders[:] = [name for name in folders if not name.startswith(".")]
-            for path in (Path(folder, name) for name in names if name[0] != "." and not name.endswith(_UNFINISHED)):
-                state, known = _state_of(path), self._readings.get(path)
-                readings[path] = known if known and known.state == state else _read_levels(path, state)
-        # What has been read stays good while a share is away.
-        self._readings = self._readings | readings if errors else readings
-        levels = [level for reading in self._readings.values() for level in reading.levels]
-        if errors:
-            return levels, f"{errors[0].filename} cannot be read: {errors[0].strerror}"
-        newest = max(readings.values(), key=lambda reading: reading.state or (), default=None)
-        return levels, newest.failure if newest else None
-
-
-def _state_of(path: Path) -> _FileState:
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_mtime_ns, status.st_ctime_ns, status.st_size
-
-
-def _read_levels(path: Path, state: _FileState) -> _Reading:
-    levels, reason = [], None
-    try:
-        if not path.is_file() or path.stat().st_size > _MAX_SOUNDING_BYTES:
-            raise InputError(f"it is no plain file of up to {_MAX_SOUNDING_BYTES >> 20} MB")
-        for sounding in read_soundings(path.read_bytes(), path.name):
-            try:
-                levels.append(_Level(sounding.time, freezing_level_m(sounding.levels)))
-            except InputError as error:
-                reason = str(error)
-    except InputError as error:
-        reason = str(error)
-    except OSError as error:
-        # That may pass without the file changing, so it is tried again at the next look.
-        return _Reading(None, [], f"{path.name}: it cannot be read: {error.strerror}")
-    if reason:
-        log.warning("sounding not used", file=str(path), reason=reason)
-    return _Reading(state, levels, reason and f"{path.name}: {reason}")

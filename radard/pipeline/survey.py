@@ -1,40 +1,21 @@
-"""Look at the headers of some files, and fill in what the settings leave open: sites, cadence and grid."""
+"""From the headers of some files, fill in what the settings leave open: sites, cadence and grid."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from datetime import datetime
 from pathlib import Path
 
 import pyproj
 
-from radard.formats.feed import FeedSettings
 from radard.geometry.extent import Coverage, grid_covering
-from radard.geometry.plane import reach_m
 from radard.geometry.projection import bearing, corners, to_degrees
-from radard.model import Grid, ImageSet, InputError, Observation, Site
-from radard.pipeline.assembly import usable_images
-from radard.pipeline.cadence import infer_cadence
-from radard.pipeline.decoder import Job
-from radard.pipeline.decoders import Decoders
+from radard.model import Grid, InputError, Site
+from radard.pipeline.cadence import SHORTEST, infer_cadence
 from radard.pipeline.identity import Directory, discover, is_named_in
 from radard.pipeline.intake import Refusal
+from radard.pipeline.sighting import SightAll, Sighting
 from radard.settings.config import Config
 
 _NO_PLACE = "it does not say which radar it is from or where; describe the site in a settings file"
-
-
-@dataclass(frozen=True)
-class Sighting:
-    path: Path
-    radar: Site
-    """As the file describes it."""
-    time: datetime
-    lowest_deg: float = 0.0
-    reach_m: float = 0.0
-    gate_length_m: float = 0.0
-    image_grid: Grid | None = None
-    site: str = ""
 
 
 @dataclass(frozen=True)
@@ -48,6 +29,9 @@ class Plan:
 
     def grid(self) -> Grid:
         """Return the grid as set, or the images' own, or one that covers all sites."""
+        return self.config.within_limit(self._fitting_grid())
+
+    def _fitting_grid(self) -> Grid:
         settings = self.config.grid
         if grid := settings.written_down():
             return grid
@@ -74,22 +58,18 @@ class Plan:
 
 
 class Survey:
-    def __init__(self, config: Config, decoders: Decoders) -> None:
-        self._config, self._decoders = config, decoders
+    def __init__(self, config: Config, sight: SightAll) -> None:
+        self._config, self._sight_all = config, sight
         self._sightings: list[Sighting] = []
         self._refusals: dict[Path, Refusal] = {}
 
     def look_at(self, paths: Sequence[Path], progress: Callable[[str, int, int], None] = lambda *_: None) -> None:
-        pool = ThreadPoolExecutor(self._decoders.count)
-        try:
-            for done, (path, result) in enumerate(zip(paths, pool.map(self._sight, paths), strict=True), start=1):
-                if isinstance(result, Refusal):
-                    self._refusals[path] = result
-                else:
-                    self._sightings.append(result)
-                progress("files", done, len(paths))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        for done, (path, result) in enumerate(zip(paths, self._sight_all(self._config, paths), strict=True), start=1):
+            if isinstance(result, Refusal):
+                self._refusals[path] = result
+            else:
+                self._sightings.append(result)
+            progress("files", done, len(paths))
 
     def plan(self) -> Plan:
         config, radars = self._config, self._known_radars()
@@ -100,7 +80,10 @@ class Survey:
                 sightings.append(self._assign(sighting, directory))
             except InputError as error:
                 refusals[sighting.path] = Refusal(str(error))
-        cadence = config.network.slot or infer_cadence((each.site, each.lowest_deg, each.time) for each in sightings)
+        scans = [(each.site, each.lowest_deg, each.time) for each in sightings]
+        cadence = config.network.slot or (
+            SHORTEST if all(each.is_brief for each in sightings) else infer_cadence(scans)
+        )
         network = config.network.model_copy(update={"slot": cadence})
         return Plan(config.model_copy(update={"sites": sites, "network": network}), directory, sightings, refusals)
 
@@ -120,24 +103,3 @@ class Survey:
             raise InputError(f"it does not say where the radar is; set latitude and longitude for site {site.id}")
         directory.learn(site.id, radar)
         return replace(sighting, site=site.id, time=sighting.time - site.utc_offset + site.slot_offset)
-
-    def _sight(self, path: Path) -> Sighting | Refusal:
-        sites = self._config.sites
-        feeds = [site.feed for site in Directory(sites, {}).candidates(path)] if sites else [FeedSettings()]
-        refusals = []
-        for feed in dict.fromkeys(feeds):
-            try:
-                return _summary(path, self._decoders.decode(Job(path, feed, frozenset())).observation)
-            except InputError as error:
-                refusals.append(Refusal(str(error)))
-            except OSError as error:
-                refusals.append(Refusal(f"it cannot be read: {error.strerror}"))
-        return refusals[0] if refusals else Refusal("its name fits the pattern of no site", outcome="unused")
-
-
-def _summary(path: Path, observation: Observation) -> Sighting:
-    if isinstance(observation, ImageSet):
-        return Sighting(path, observation.site, observation.time, image_grid=usable_images(observation)[0].grid)
-    lowest = min(observation.sweeps, key=lambda sweep: sweep.elevation_deg)
-    reach = max(reach_m(observation.sweeps), 1000)
-    return Sighting(path, observation.site, observation.time, lowest.elevation_deg, reach, lowest.gate_length_m)

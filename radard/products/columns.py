@@ -27,8 +27,8 @@ class Beam:
 
     sweep: Sweep
     dbz: Floats
-    quality: Callable[[], Floats]
-    """Worked out only if a product asks."""
+    quality: Callable[..., Floats]
+    """Worked out only if a product asks. It is given `for_ranking=True` for the variant by which sites are ranked."""
     kdp: Floats | None = None
     """Specific differential phase in degrees per km; NaN where it is not known."""
 
@@ -97,6 +97,9 @@ class Columns:
     def surface_quality(self) -> Floats:
         """Return the quality of the lowest beam that observed each column."""
         return self._at_surface(lambda beam: beam.quality())
+
+    def surface_merit(self) -> Floats:
+        return self._at_surface(lambda beam: beam.quality(for_ranking=True))
 
     def surface_kdp(self) -> Floats:
         """Return the KDP of the lowest beam that observed each column; NaN where that beam has none."""

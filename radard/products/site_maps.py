@@ -37,7 +37,7 @@ class SiteMaps(ABC):
 
     def merit(self) -> Floats:
         """Return the quality by which sites are ranked. It is a number even where `quality` must say unknown."""
-        return self._once("quality")[0]
+        return (self._once("merit") or self._once("quality"))[0]
 
     def height_m(self) -> Floats:
         """Return the height above sea level of the lowest observation."""
@@ -65,7 +65,13 @@ class VolumeMaps(SiteMaps):
         if name == "distance":
             return [self._lookup.distance_m()]
         columns = self._columns
-        bands = (
-            [columns.surface_height_m()] if name == "height" else COLUMN_PRODUCTS[name].make(columns, self._settings)
-        )
+        if name == "merit":
+            # It differs from the quality only in the melting layer.
+            bands = [] if columns.freezing_level_m is None else [columns.surface_merit()]
+        else:
+            bands = (
+                [columns.surface_height_m()]
+                if name == "height"
+                else COLUMN_PRODUCTS[name].make(columns, self._settings)
+            )
         return [columns.plane.to_map(band, self._lookup) for band in bands]

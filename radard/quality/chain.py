@@ -14,14 +14,8 @@ from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork
 
 def run_stage(stage: Stage, volume: VolumeWork, settings: QualitySettings) -> None:
     for step in STEPS:
-        if step.stage != stage or not is_called_for(step, volume, settings):
-            continue
-        if reason := step.lacks(volume, settings):
-            volume.skipped[step.name] = reason
-        else:
-            step.run(volume, settings)
-            if step.is_optional and step.name not in volume.skipped:
-                volume.done.append(step.name)
+        if step.stage == stage and is_called_for(step, volume, settings):
+            _run_step(step, volume, settings)
     if stage == "correct":
         removed = sum(
             work.dbz.size - np.count_nonzero(work.verdicts) for work in volume.sweeps if work.verdicts is not None
@@ -31,12 +25,29 @@ def run_stage(stage: Stage, volume: VolumeWork, settings: QualitySettings) -> No
             volume.figures["mean_quality"] = float(total_quality(volume.sweeps[0], volume, settings).mean())
 
 
+def _run_step(step: Step, volume: VolumeWork, settings: QualitySettings) -> None:
+    """A map without one filter is better than none, so a step that throws is recorded and passed over."""
+    if reason := step.lacks(volume, settings):
+        volume.skipped[step.name] = reason
+        return
+    try:
+        step.run(volume, settings)
+    except Exception as error:
+        if step.is_vital or isinstance(error, OSError):
+            raise
+        volume.failed[step.name] = error
+    else:
+        if step.is_optional and step.name not in volume.skipped:
+            volume.done.append(step.name)
+
+
 def is_called_for(step: Step, volume: VolumeWork, settings: QualitySettings) -> bool:
     return settings.wants(step) and (step.name in (settings.steps or ()) or step.suits(volume, settings))
 
 
-def total_quality(work: SweepWork, volume: VolumeWork, settings: QualitySettings) -> Floats:
-    return total_index(indices(work, volume, settings.index, settings.attenuation.max_db), work.dbz.shape)
+def total_quality(work: SweepWork, volume: VolumeWork, settings: QualitySettings, for_ranking: bool = False) -> Floats:
+    factors = indices(work, volume, settings.index, settings.attenuation.max_db, for_ranking=for_ranking)
+    return total_index(factors, work.dbz.shape)
 
 
 def corrected_volume(volume: VolumeWork, settings: QualitySettings) -> Volume:
@@ -62,6 +73,7 @@ def _corrected_sweep(work: SweepWork, volume: VolumeWork, settings: QualitySetti
         layers.append(QualityLayer("radard.flags", Moment(work.flags), f"bits: {bits}; {steps}"))
     measured = {name: moment for name, moment in work.sweep.moments.items() if name != "DBZH"}
     added = {name: Moment.of(values) for name, values in work.moments.items()}
+    added["DBZH_RAW"] = work.sweep.moments.get("DBZH_RAW") or work.sweep.reflectivity or Moment.of(work.dbz)
     if work.pia is not None:
         added["PIA"] = Moment(work.pia, PIA_STEP_DB, nodata=255, undetect=254)
     return replace(work.sweep, moments={"DBZH": Moment.of(work.dbz), **measured, **added}, quality=tuple(layers))

@@ -29,7 +29,7 @@ class IndexSettings(Settings):
     )
     range_floor: Share = Field(0.5, description="The least that the range index falls to.")
     melting_floor: Share = Field(
-        0.5, description="The least that the profile index falls to, in the melting layer. The paper has 0."
+        0.5, description="The least that the melting layer's index counts for when sites are ranked."
     )
     pia_min_db: NonNegativeFloat | None = Field(
         None, description="Attenuation up to this costs no quality. Default: 3 at X band, else 1."
@@ -98,7 +98,9 @@ def profile_index(sweep: Sweep, beam_width_deg: float, freezing_level_m: float, 
     return np.asarray(np.maximum(below + above / 2, floor), np.float32)
 
 
-def indices(work: SweepWork, volume: VolumeWork, settings: IndexSettings, pia_cap_db: float) -> dict[str, Floats]:
+def indices(
+    work: SweepWork, volume: VolumeWork, settings: IndexSettings, pia_cap_db: float, *, for_ranking: bool = False
+) -> dict[str, Floats]:
     """Return the indices that are known for the sweep, under the paper's abbreviations."""
     max_range_m = max(other.sweep.range_end_m for other in volume.sweeps)
     found = {
@@ -121,7 +123,7 @@ def indices(work: SweepWork, volume: VolumeWork, settings: IndexSettings, pia_ca
         antenna_m = volume.terrain.antenna_m(site.altitude_m) if volume.terrain else site.altitude_m
         level_m = volume.freezing_level_m - (0 if math.isnan(antenna_m) else antenna_m)
         width_deg = site.beam_width_deg or USUAL_BEAM_WIDTH_DEG
-        found["vpr"] = profile_index(work.sweep, width_deg, level_m, settings.melting_floor)
+        found["vpr"] = profile_index(work.sweep, width_deg, level_m, settings.melting_floor if for_ranking else 0)
     return found
 
 

@@ -56,6 +56,7 @@ class VolumeWork:
     done: list[str] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
     """Why each step that the site cannot feed was left out."""
+    failed: dict[str, Exception] = field(default_factory=dict)
     figures: dict[str, float] = field(default_factory=dict)
     """What the steps measured, for the manifest and the metrics."""
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from radard.pipeline.records import Stamp
 
+_RECENT_S = 1800
 _TIME_IN_NAME = re.compile(r"((?:19|20)\d\d)-?(\d\d)-?(\d\d)[T_-]?(\d\d)[:-]?(\d\d)")
 
 
@@ -21,11 +22,12 @@ def stamp_of(path: str) -> Stamp | None:
 
 class Arrivals:
     def __init__(
-        self, known: dict[str, Stamp], settle_s: float, stat: Callable[[str], Stamp | None] = stamp_of
+        self, known: dict[str, Stamp], settle_s: float, room: int, stat: Callable[[str], Stamp | None] = stamp_of
     ) -> None:
         self.known = known
         """How each file was when it was last dealt with."""
-        self._settle_s, self._stat = settle_s, stat
+        self._settle_s, self._room, self._stat = settle_s, room, stat
+        self._newest = 0.0
         self._waiting: dict[str, tuple[Stamp, float]] = {}
         self._next_due = float("inf")
         self._ready: dict[str, Stamp] = {}
@@ -58,6 +60,8 @@ class Arrivals:
         if stamp is None or stamp in (self.known.get(path), self._ready.get(path)):
             return False
         is_news = waiting is None and path not in self._ready
+        if is_news and not self._has_room_for(path, stamp):
+            return False
         if is_finished and self._failed_once.get(path) != stamp:
             self._make_ready(path, stamp)
         elif waiting is None or waiting[0] != stamp:
@@ -96,6 +100,11 @@ class Arrivals:
         self.known[path] = stamp
         self._failed_once.pop(path, None)
 
+    def _has_room_for(self, path: str, stamp: Stamp) -> bool:
+        """A full queue still takes the newest scans, up to twice its length, so that a backlog cannot shut them out."""
+        self._newest = max(self._newest, min(time := likely_time(path, stamp), stamp.changed_ns / 1e9))
+        return len(self) < self._room * (2 if time >= self._newest - _RECENT_S else 1)
+
     def _release(self, now: float) -> None:
         for path in [path for path, (_, due) in self._waiting.items() if due <= now]:
             before, _ = self._waiting.pop(path)
@@ -115,10 +124,10 @@ class Arrivals:
     def _make_ready(self, path: str, stamp: Stamp) -> None:
         self._waiting.pop(path, None)
         self._ready[path] = stamp
-        heapq.heappush(self._order, (-_likely_time(path, stamp), path))
+        heapq.heappush(self._order, (-likely_time(path, stamp), path))
 
 
-def _likely_time(path: str, stamp: Stamp) -> float:
+def likely_time(path: str, stamp: Stamp) -> float:
     """Guess a scan's time without reading it: from its name, else from the file's own time."""
     if match := _TIME_IN_NAME.search(Path(path).name):
         year, month, day, hour, minute = map(int, match.groups())

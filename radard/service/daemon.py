@@ -1,138 +1,142 @@
-"""The daemon: put its parts together, and turn the loop that alone touches the ledger."""
+"""The daemon's life: start, reload, recovery from a failing state disk or a jumping clock, and stop."""
 
 import contextlib
-import functools
-import hashlib
-import queue
+import sqlite3
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
+from pathlib import Path
+from typing import NamedTuple
 
 import structlog
 
 from radard.model import SettingsError
-from radard.pipeline.checking import what_the_daemon_lacks
-from radard.pipeline.database import open_database
-from radard.pipeline.decoders import Decoders
-from radard.pipeline.identity import Directory
-from radard.pipeline.intake import Intake
+from radard.pipeline.checking import problems_with, what_the_daemon_lacks
+from radard.pipeline.database import LEDGER, MIGRATIONS, connect, locked
 from radard.pipeline.ledger import Ledger
-from radard.pipeline.maker import Maker
-from radard.pipeline.slots import Slots
-from radard.pipeline.spool import Spool
 from radard.pipeline.warmup import warm_up
 from radard.service import alerting, calibration_metrics
-from radard.service.arrivals import Arrivals
 from radard.service.health import Health
-from radard.service.inboxes import Inboxes, Sighted
+from radard.service.loop import Loop
 from radard.service.metrics import Metrics
-from radard.service.production import Made, Production
-from radard.service.reception import Examined, Reception
 from radard.service.systemd import notify
 from radard.settings.config import Config
+from radard.settings.loading import load
 from radard.web.app import make_app
 from radard.web.server import serving
 from radard.web.viewer import viewer_routes
 
 log = structlog.get_logger()
 
-_TURN_S = 0.2
-_HEARTBEAT_S = 1
-_EVENTS_A_TURN = 2000
+_RECOVERY_S = 2
+_CLOCK_JUMP_S = 30
 
 
-def run(config: Config, stopping: threading.Event) -> None:
-    """Serve until `stopping` is set; then finish the slot in hand, and leave open slots to the next start."""
+class Reloading(NamedTuple):
+    is_asked: threading.Event
+    path: Path
+
+
+def run(config: Config, stopping: threading.Event, reloading: Reloading | None = None) -> None:
+    """Serve until told to stop. New settings that are wrong, or that fail to start, leave the old ones in force."""
+    last_good, were_refused = None, False
     if problems := what_the_daemon_lacks(config, {}):
         raise SettingsError("\n".join(problems))
-    with contextlib.ExitStack() as stack:
-        ledger = Ledger(stack.enter_context(open_database(config.state.directory)))
-        if problems := what_the_daemon_lacks(config, ledger.radars()):
-            raise SettingsError("\n".join(problems))
-        _Daemon(config, ledger, stack).serve(stopping)
+    while not stopping.is_set():
+        try:
+            with contextlib.ExitStack() as stack:
+                service = _Service(config, stopping, reloading, stack)
+                service.metrics.settings_refused.set(were_refused)
+                last_good, were_refused = config, False
+                config = service.serve()
+        except SettingsError as error:
+            if last_good is None or last_good is config:
+                raise
+            log.error("settings not reloaded", reason=str(error))
+            config, were_refused = last_good, True
     log.info("stopped")
 
 
-class _Daemon:
-    def __init__(self, config: Config, ledger: Ledger, stack: contextlib.ExitStack) -> None:
-        self._events: queue.SimpleQueue[Sighted | Examined | Made] = queue.SimpleQueue()
-        self._health, metrics = Health(), _restored_metrics(config, ledger)
+class _Service:
+    """What lasts as long as one set of settings: the state's lock, the metrics and HTTP."""
+
+    def __init__(
+        self, config: Config, stopping: threading.Event, reloading: Reloading | None, stack: contextlib.ExitStack
+    ) -> None:
+        self._config, self._stopping, self._reloading = config, stopping, reloading
+        self._health, self.metrics = Health(), Metrics(config)
+        stack.enter_context(locked(config.state.directory))
+        with contextlib.suppress(sqlite3.Error), self._database() as database:
+            if problems := what_the_daemon_lacks(config, Ledger(database).radars()):
+                raise SettingsError("\n".join(problems))
+            self.metrics.restore(Ledger(database))
         if address := config.http.address:
-            stack.enter_context(serving(make_app(metrics.registry, self._health, viewer_routes(config)), address))
+            stack.enter_context(serving(make_app(self.metrics.registry, self._health, viewer_routes(config)), address))
         log.info("starting", network=config.network.name, version=version("radard"), listen=config.http.listen)
         for extension in (alerting, calibration_metrics):
-            stack.enter_context(extension.serving(config, metrics.registry))
-        self._readers = stack.enter_context(ThreadPoolExecutor(thread_name_prefix="read"))
-        self._decoders = stack.enter_context(Decoders(config.ingest))
+            stack.enter_context(extension.serving(config, self.metrics.registry))
+
+    def serve(self) -> Config:
+        """Work until told to stop, or until good new settings are loaded. Return the settings to go on with."""
         notify(STATUS="Compiling kernels")
-        log.info("compiling kernels", note="up to a minute on the first run; cached afterwards")
-        warm_up(config)
-
-        reading_settings = config.model_dump_json(include={"sites", "ingest", "quality", "output"}) + version("radard")
-        ledger.reconsider_if_changed(hashlib.sha256(reading_settings.encode()).hexdigest())
-        ledger.commit()
-        directory, spool = Directory(config.sites, ledger.radars()), Spool(config.state.directory)
-        intake = Intake(config, self._decoders, directory)
-        slots = Slots(ledger, config.slot, config.wait, {site.id: site.files_per_slot for site in config.sites})
-        fetch = functools.partial(intake.fetch, spool=spool.folder)
-        maker = stack.enter_context(Maker(config, config.written_grid(), fetch, is_durable=True))
-        self._press = stack.enter_context(ThreadPoolExecutor(1, "slot"))
-        self._arrivals = Arrivals(ledger.stamps(), config.ingest.settle.total_seconds())
-        self._reception = Reception(config.ingest, self._arrivals, intake, directory, ledger, slots, spool, metrics)
-        self._production = Production(config.slot, maker, intake, ledger, slots, spool, metrics, self._health)
-        inboxes = Inboxes(config, self._arrivals.known, self._events.put, metrics.missed_rescans.inc)
-        self._inboxes = stack.enter_context(inboxes)
-
-    def serve(self, stopping: threading.Event) -> None:
-        self._health.not_ready_because = "reading the backlog"
+        warm_up(self._config)
         notify(READY=1, STATUS="Reading the backlog")
-        heartbeat_at = 0.0
-        while not stopping.is_set():
-            self._turn()
-            if time.monotonic() >= heartbeat_at and not self._health.why_stalled():
-                heartbeat_at = time.monotonic() + _HEARTBEAT_S
-                notify(WATCHDOG=1)
-        notify(STOPPING=1)
-        self._health.not_ready_because = "stopping"
-        while self._production.is_busy:
-            if isinstance(event := self._events.get(), Made):
-                self._production.finish(event)
-
-    def _turn(self) -> None:
-        self._health.loop_turned()
-        were_scanned = self._inboxes.are_scanned
-        has_caught_up = self._handle_events()
-        self._reception.start_reading(self._readers, self._decoders.count, self._events.put)
-        is_reading = self._arrivals.is_busy or not (were_scanned and has_caught_up)
-        self._production.start_due(self._press, self._events.put, is_reading=is_reading)
-        if self._health.not_ready_because and not is_reading:
-            self._health.not_ready_because = None
-            notify(STATUS="Waiting for scans")
-            log.info("ready")
-
-    def _handle_events(self) -> bool:
-        """Wait briefly for an event, and handle those that have come. Return whether none is left."""
-        for count in range(_EVENTS_A_TURN):
+        while not self._stopping.is_set():
             try:
-                event = self._events.get(block=not count, timeout=_TURN_S)
-            except queue.Empty:
-                return True
-            if isinstance(event, Sighted):
-                self._reception.notice(event)
-            elif isinstance(event, Made):
-                self._production.finish(event)
-            elif item := self._reception.admit(event):
-                self._production.welcome(item, event.started)
-        return False
+                with contextlib.ExitStack() as stack:
+                    if config := self._work(Ledger(stack.enter_context(self._database())), stack):
+                        return config
+            except (OSError, sqlite3.Error) as error:
+                if self._health.trouble != (trouble := f"the state cannot be kept: {error}"):
+                    log.error("state in trouble", path=str(self._config.state.directory), reason=str(error))
+                    notify(STATUS=f"Halted: {trouble}")
+                self._health.trouble = trouble
+                self._health.loop_turned()
+                self._stopping.wait(_RECOVERY_S)
+        return self._config
+
+    def _work(self, ledger: Ledger, stack: contextlib.ExitStack) -> Config | None:
+        """Return new settings, if there are any; otherwise it is time to stop or to begin afresh."""
+        self._health.not_ready_because = "reading the backlog"
+        loop, clock_lead = Loop(self._config, ledger, self.metrics, self._health, stack), _clock_lead_s()
+        reloaded = None
+        while not (self._stopping.is_set() or reloaded):
+            loop.turn()
+            self._health.trouble = None
+            self._health.loop_turned()
+            if self._reloading and self._reloading.is_asked.is_set():
+                self._reloading.is_asked.clear()
+                reloaded = self._reload(self._reloading.path)
+            if abs(jump_s := _clock_lead_s() - clock_lead) > _CLOCK_JUMP_S:
+                # Rescans were scheduled, and files called future, by the old clock.
+                log.warning("clock jumped", seconds=round(jump_s))
+                ledger.reconsider()
+                ledger.commit()
+                break
+            clock_lead += jump_s
+        if self._stopping.is_set():
+            notify(STOPPING=1)
+        loop.finish_slot_in_hand()
+        self._health.not_ready_because = "stopping"
+        return reloaded
+
+    def _reload(self, path: Path) -> Config | None:
+        try:
+            config = load(path)
+            # An inbox that is missing already is no fault of the new settings.
+            if problems := sorted(set(problems_with(config)).difference(problems_with(self._config))):
+                raise SettingsError("\n".join(problems))
+        except SettingsError as error:
+            log.error("settings not reloaded", reason=str(error))
+            self.metrics.settings_refused.set(1)
+            return None
+        log.info("settings reloaded")
+        notify(RELOADING=1, MONOTONIC_USEC=time.monotonic_ns() // 1000)
+        return config
+
+    def _database(self) -> contextlib.closing[sqlite3.Connection]:
+        return contextlib.closing(connect(self._config.state.directory / LEDGER, MIGRATIONS))
 
 
-def _restored_metrics(config: Config, ledger: Ledger) -> Metrics:
-    """A restart must not make a silent site look new."""
-    metrics = Metrics([site.id for site in config.sites])
-    for site in config.sites:
-        if last := ledger.last_scan(site.id):
-            metrics.scanned(site.id, last.timestamp())
-    if last := ledger.last_published():
-        metrics.published(last.timestamp())
-    return metrics
+def _clock_lead_s() -> float:
+    return time.time() - time.monotonic()

@@ -1,6 +1,8 @@
 """Watch the inboxes. Events only speed things up: the rescan alone would find every file."""
 
 import contextlib
+import heapq
+import itertools
 import logging
 import threading
 import time
@@ -27,6 +29,8 @@ from watchdog.observers.inotify import InotifyObserver
 from radard.formats.readers import is_companion
 from radard.pipeline.finding import Finder
 from radard.pipeline.records import Stamp
+from radard.service.arrivals import likely_time
+from radard.service.metrics import Metrics
 from radard.settings.config import Config
 
 log = structlog.get_logger()
@@ -46,18 +50,21 @@ class Sighted:
 
 class Inboxes:
     def __init__(
-        self, config: Config, known: Mapping[str, Stamp], tell: Callable[[Sighted], None], on_miss: Callable[[], None]
+        self, config: Config, known: Mapping[str, Stamp], tell: Callable[[Sighted], None], metrics: Metrics
     ) -> None:
         finder = Finder(config.ingest.ignore, [config.output.directory, config.state.directory])
         # Full events tell a file renamed into the inbox, which is finished, from one just created there.
         self._observer = InotifyObserver(generate_full_events=True)
         self._scheduler = BackgroundScheduler(timezone=UTC)
-        self._scheduler.add_listener(lambda _: on_miss(), EVENT_JOB_MISSED | EVENT_JOB_MAX_INSTANCES)
+        self._scheduler.add_listener(lambda _: metrics.missed_rescans.inc(), EVENT_JOB_MISSED | EVENT_JOB_MAX_INSTANCES)
         logging.getLogger("apscheduler").setLevel(logging.ERROR)
         polled = {site.inbox for site in config.sites if site.watch == "poll"}
         self._inboxes = []
         for folder in dict.fromkeys(site.inbox for site in config.sites if site.inbox):
-            inbox = _Inbox(folder, finder, known, tell, None if folder in polled else self._observer)
+            observer = None if folder in polled else self._observer
+            inbox = _Inbox(folder, finder, known, tell, observer, config.limits.queue_files)
+            for site in (site for site in config.sites if site.inbox == folder):
+                metrics.inbox_ok.labels(site.id).set_function(inbox.is_sound)
             self._inboxes.append(inbox)
             interval = config.ingest.poll if folder in polled else config.ingest.rescan
             # By default APScheduler drops a run that starts a second late.
@@ -88,8 +95,10 @@ class _Inbox(FileSystemEventHandler):
         known: Mapping[str, Stamp],
         tell: Callable[[Sighted], None],
         observer: InotifyObserver | None,
+        most_files: int,
     ) -> None:
         self._folder, self._finder, self._known, self._tell, self._observer = folder, finder, known, tell, observer
+        self._most_files = most_files
         self._watch: ObservedWatch | None = None
         self._watched = 0, 0
         self._troubles: dict[Path, str] = {}
@@ -106,17 +115,19 @@ class _Inbox(FileSystemEventHandler):
         troubles: dict[Path, str] = {}
         was_watched = self._keep_watching(troubles)
         files = self._finder.files_in(self._folder, lambda path, error: troubles.update({path: str(error.strerror)}))
-        for name, stamp in files:
-            if self.stopping.is_set():
-                return
-            if self._known.get(name) != stamp and not is_companion(Path(name)):
-                age_s = time.time() - stamp.changed_ns / 1e9
-                self._tell(Sighted(name, age_s > _LONG_UNCHANGED_S, was_unannounced=was_watched))
+        going_on = itertools.takewhile(lambda _: not self.stopping.is_set(), files)
+        unknown = (each for each in going_on if self._known.get(each[0]) != each[1] and not is_companion(Path(each[0])))
+        for name, stamp in heapq.nlargest(self._most_files, unknown, key=lambda each: likely_time(*each)):
+            age_s = time.time() - stamp.changed_ns / 1e9
+            self._tell(Sighted(name, age_s > _LONG_UNCHANGED_S, was_unannounced=was_watched))
         for path in troubles.keys() - self._troubles.keys():
             log.error("inbox in trouble", path=str(path), reason=troubles[path])
         for path in self._troubles.keys() - troubles.keys():
             log.info("inbox recovered", path=str(path))
         self._troubles, self.is_scanned = troubles, True
+
+    def is_sound(self) -> float:
+        return self._folder not in self._troubles
 
     def _passes_over(self, path: Path) -> bool:
         return self._finder.passes_over(path, self._folder) or is_companion(path)

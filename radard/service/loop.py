@@ -48,7 +48,7 @@ class Loop:
         self._decoders = stack.enter_context(Decoders(config.ingest, config.limits))
         directory, spool = Directory(config.sites, ledger.radars()), Spool(config.state.directory)
         intake = Intake(config, self._decoders, directory)
-        slots = Slots(ledger, config.slot, config.wait, {site.id: site.files_per_slot for site in config.sites})
+        slots = Slots(ledger, config.slot, config.wait, config.files_per_slot)
         fetch = functools.partial(intake.fetch, spool=spool.folder)
         maker = stack.enter_context(Maker(config, config.written_grid(), fetch, is_daemon=True))
         self._press = stack.enter_context(ThreadPoolExecutor(1, "slot"))

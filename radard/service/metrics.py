@@ -1,21 +1,26 @@
 """The Prometheus metrics. They live in this process alone; label values come from the settings or the code."""
 
+import functools
+import shutil
 import time
-from collections.abc import Sequence
+from pathlib import Path
 from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
 
+from radard.pipeline.ledger import Ledger
 from radard.pipeline.records import FileOutcome
 from radard.pipeline.reports import SlotOutcome, SlotReport
 from radard.quality.steps import FIGURES
+from radard.settings.config import Config
 
 NO_SITE = "unknown"
 _SECONDS = (0.01, 0.03, 0.1, 0.3, 1, 2, 5, 10, 30, 60, 120, 300, 900)
 
 
 class Metrics:
-    def __init__(self, sites: Sequence[str]) -> None:
+    def __init__(self, config: Config) -> None:
+        self._sites = sites = [site.id for site in config.sites]
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = CollectorRegistry()
         ProcessCollector(registry=self.registry)
@@ -31,6 +36,17 @@ class Metrics:
         self.open_slots = self._gauge("open_slots", "Slots that have files and wait to be published.")
         self.latency = self._histogram("product_latency_seconds", "From a slot's last file to its manifest.")
         self.stages = self._histogram("stage_duration_seconds", "Time taken by a stage of a slot.", "stage")
+        self.publish_errors = self._counter("publish_errors", "Tries to publish that a disk refused.")
+        self.failures = self._counter("failures", "Slots, sites, steps and products that could not be made.")
+        self.inbox_ok = self._gauge("inbox_up", "1 if the site's inbox can be read.", "site")
+        self.settings_refused = self._gauge("settings_refused", "1 if the last reload left the old settings in force.")
+        self.stale_sounding = self._gauge("freezing_level_stale", "1 if the newest slot had no fresh sounding.")
+        self._gauge("slot_seconds", "The cadence.").set(config.slot.total_seconds())
+        self._gauge("wait_seconds", "How long a slot waits for missing sites.").set(config.wait.total_seconds())
+        for figure in ("free", "total"):
+            gauge = self._gauge(f"disk_{figure}_bytes", f"The {figure} space on a folder's disk.", "folder")
+            for name, folder in (("output", config.output.directory), ("state", config.state.directory)):
+                gauge.labels(name).set_function(functools.partial(_disk_bytes, folder, figure))
         self._figures = {name: self._gauge(f"site_{name}", meaning, "site") for name, meaning in FIGURES.items()}
         self._newest_slot = 0.0
         self._last_scans: dict[str, float] = {}
@@ -43,6 +59,14 @@ class Metrics:
         for outcome in get_args(SlotOutcome):
             self.slots.labels(outcome)
 
+    def restore(self, ledger: Ledger) -> None:
+        """A restart must not make a silent site look new."""
+        for site in self._sites:
+            if last := ledger.last_scan(site):
+                self.scanned(site, last.timestamp())
+        if last := ledger.last_published():
+            self.published(last.timestamp())
+
     def scanned(self, site: str, timestamp: float) -> None:
         self._last_scans[site] = max(timestamp, self._last_scans.get(site, 0))
         self.last_scan.labels(site).set(self._last_scans[site])
@@ -54,12 +78,15 @@ class Metrics:
     def record(self, report: SlotReport, last_arrival: float | None) -> None:
         """`last_arrival` is on the monotonic clock, and unknown for a slot that a restart restored."""
         self.slots.labels(report.outcome).inc()
+        self.failures.inc(len(report.troubles()))
         if report.outcome != "failed":
             self.published(report.time.timestamp())
         if not report.is_published:
             return
         if last_arrival is not None:
             self.latency.observe(time.monotonic() - last_arrival)
+        if report.time.timestamp() == self._newest_slot:
+            self.stale_sounding.set(report.freezing_level.trouble is not None)
         for stage, seconds in report.stage_seconds.items():
             self.stages.labels(stage).observe(seconds)
         for name in report.having("missing", "failed") if report.revision == 1 else ():
@@ -79,3 +106,8 @@ class Metrics:
 
     def _histogram(self, name: str, meaning: str, *labels: str) -> Histogram:
         return Histogram(f"radard_{name}", meaning, labels, registry=self.registry, buckets=_SECONDS)
+
+
+def _disk_bytes(folder: Path, figure: str) -> float:
+    existing = next(path for path in (folder, *folder.parents) if path.exists())
+    return float(getattr(shutil.disk_usage(existing), figure))

@@ -4,14 +4,14 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 import structlog
 
 from radard.pipeline.intake import Intake
 from radard.pipeline.ledger import Ledger
 from radard.pipeline.maker import Maker
-from radard.pipeline.records import Input, Order, slot_of, spell_time
+from radard.pipeline.records import Input, Order, slot_of, spell_time, utc_now
 from radard.pipeline.reports import SlotReport, log_slot
 from radard.pipeline.slots import Slots
 from radard.pipeline.spool import SLOTS_KEPT, Spool
@@ -21,7 +21,7 @@ from radard.service.systemd import notify
 
 log = structlog.get_logger()
 
-_RETRY_S = 5
+_RETRY_S = 2
 _TIDY_EVERY_S = 60
 
 
@@ -45,27 +45,31 @@ class Production:
     health: Health
     is_busy: bool = False
     _last_arrivals: dict[datetime, float] = field(default_factory=dict)
-    _trouble: str | None = None
     _retry_at: float = 0
     _tidy_at: float = 0
 
+    def __post_init__(self) -> None:
+        self.health.slot_ended()
+
     def welcome(self, item: Input, arrived: float) -> None:
-        """Start on a site as soon as its files for a live slot are all there."""
+        """Start on a site as soon as its files for the next slot are all there."""
         slot = slot_of(item.time, self.cadence)
         self._last_arrivals[slot] = arrived
-        if self.slots.is_live(slot, datetime.now(UTC)) and not self._trouble:
+        if self.slots.is_next(slot) and not self.health.cannot_publish:
             sent = self.slots.inputs(slot, item.site)
             if self.slots.has_sent_all(slot, sent):
-                self.maker.prepare(slot, sent)
+                self.maker.cleaner.begin(slot, sent)
 
     def start_due(self, pool: Executor, tell: Callable[[Made], None], *, is_reading: bool) -> None:
-        now = datetime.now(UTC)
+        now = utc_now()
         if not is_reading:
             self._count_empty_slots(now)
         self.metrics.open_slots.set(len(self.slots.open))
         if self.is_busy or time.monotonic() < self._retry_at:
             return
         if order := self.slots.next_due(now, is_reading=is_reading):
+            self.slots.note_attempt(order.time, now)
+            self.ledger.commit()
             self.is_busy = True
             self.health.slot_started()
             pool.submit(self.maker.make, order).add_done_callback(lambda done: tell(Made(order, done)))
@@ -83,8 +87,9 @@ class Production:
         except Exception as error:
             log.exception("slot failed", slot=spell_time(order.time))
             report = SlotReport(order.time, order.revision, "failed", f"{type(error).__name__}: {error}")
-        self._trouble = None
-        self.slots.close(order, report.revision, datetime.now(UTC))
+        self.health.cannot_publish = None
+        self.ledger.note_fact("trouble", "")
+        self.slots.close(order, report.revision, utc_now())
         self.ledger.commit()
         self.intake.forget(order.inputs)
         self.metrics.record(report, self._last_arrivals.pop(order.time, None))
@@ -96,11 +101,14 @@ class Production:
     def _put_off(self, order: Order, error: OSError) -> None:
         """The slot stays open until the disk recovers. The log gets one line, not one for each try."""
         self._retry_at = time.monotonic() + _RETRY_S
-        self.metrics.slots.labels("failed").inc()
-        if self._trouble != (trouble := error.strerror or str(error)):
-            self._trouble = trouble
+        self.metrics.publish_errors.inc()
+        if self.health.cannot_publish != (trouble := f"cannot publish: {error.strerror or error}"):
+            self.health.cannot_publish = trouble
             log.error("slot will be tried again", slot=spell_time(order.time), reason=trouble, path=error.filename)
-            notify(STATUS=f"Cannot publish: {trouble}")
+            notify(STATUS=trouble.capitalize())
+        self.slots.note_attempt(order.time, utc_now(), has_ended=True)
+        self.ledger.note_fact("trouble", trouble)
+        self.ledger.commit()
 
     def _count_empty_slots(self, now: datetime) -> None:
         count, last = self.slots.newly_empty(now)

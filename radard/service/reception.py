@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 
 import structlog
@@ -12,7 +12,7 @@ import structlog
 from radard.pipeline.identity import Directory
 from radard.pipeline.intake import Arrival, Intake, Refusal
 from radard.pipeline.ledger import Ledger
-from radard.pipeline.records import FileOutcome, Input, Stamp
+from radard.pipeline.records import FileOutcome, Input, Stamp, utc_now
 from radard.pipeline.reports import log_file
 from radard.pipeline.slots import Slots
 from radard.pipeline.spool import Spool
@@ -60,7 +60,7 @@ class Reception:
 
     def admit(self, examined: Examined) -> Input | None:
         """Deal with a file that has been read. Return its input, if it adds to a slot."""
-        path, result, now = examined.path, examined.result.result(), datetime.now(UTC)
+        path, result, now = examined.path, examined.result.result(), utc_now()
         self.metrics.stages.labels("read").observe(time.monotonic() - examined.started)
         if not self.arrivals.was_steady(path, time.monotonic()):
             return None
@@ -80,7 +80,7 @@ class Reception:
         return item if is_new else None
 
     def _read(self, path: str, stamp: Stamp, pool: Executor, tell: Callable[[Examined], None]) -> None:
-        now, started = datetime.now(UTC), time.monotonic()
+        now, started = utc_now(), time.monotonic()
         future = pool.submit(self.intake.examine, Path(path), now, self.spool.folder_for(stamp, now))
         future.add_done_callback(lambda done: tell(Examined(path, stamp, started, done)))
 
@@ -100,7 +100,7 @@ class Reception:
 
     def _record(self, examined: Examined, outcome: FileOutcome, site: str | None, reason: str | None) -> None:
         path = Path(examined.path)
-        self.ledger.note_file(path, examined.stamp, outcome, reason, site, datetime.now(UTC))
+        self.ledger.note_file(path, examined.stamp, outcome, reason, site, utc_now())
         self.ledger.commit()
         self.arrivals.settle(examined.path, examined.stamp)
         self.metrics.files.labels(site or NO_SITE, outcome).inc()

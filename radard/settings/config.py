@@ -7,15 +7,17 @@ from typing import Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from radard.composite.merge import CompositeSettings
+from radard.formats.limits import LimitSettings
 from radard.geometry.extent import GridSettings
 from radard.model import Grid, SettingsError
-from radard.model.options import Settings
+from radard.model.options import Settings, overlaid
 from radard.products.table import ProductSettings
 from radard.quality.settings import QualitySettings
 from radard.settings.alerts import AlertsSettings
 from radard.settings.calibration import CalibrationSettings
 from radard.settings.gauges import GaugesSettings
 from radard.settings.output import OutputSettings
+from radard.settings.retention import RetentionSettings
 from radard.settings.service import HttpSettings, IngestSettings, NetworkSettings, StateSettings
 from radard.settings.site import SiteSettings
 from radard.settings.surroundings import FreezingLevelSettings, TerrainSettings
@@ -29,6 +31,8 @@ class Config(Settings):
     grid: GridSettings = GridSettings()
     sites: tuple[SiteSettings, ...] = Field((), description="One table for each radar or other feed.")
     ingest: IngestSettings = IngestSettings()
+    limits: LimitSettings = LimitSettings()
+    retention: RetentionSettings = RetentionSettings()
     terrain: TerrainSettings = TerrainSettings()
     freezing_level: FreezingLevelSettings = FreezingLevelSettings()
     quality: QualitySettings = QualitySettings()
@@ -50,7 +54,7 @@ class Config(Settings):
         if not isinstance(document, dict) or not isinstance(document.get("sites"), list):
             return document
         shared = {name: document.get(name, {}) for name in ("quality", "terrain")}
-        return document | {"sites": [_overlaid(shared, site) for site in document["sites"]]}
+        return document | {"sites": [overlaid(shared, site) for site in document["sites"]]}
 
     @field_validator("sites")
     @classmethod
@@ -79,6 +83,10 @@ class Config(Settings):
         return self.network.slot
 
     @property
+    def files_per_slot(self) -> dict[str, int | None]:
+        return {site.id: site.files_per_slot for site in self.sites}
+
+    @property
     def wait(self) -> timedelta:
         return self.slot if self.network.wait is None else self.network.wait
 
@@ -90,10 +98,11 @@ class Config(Settings):
     def written_grid(self) -> Grid:
         if (grid := self.grid.written_down()) is None:
             raise SettingsError(f"grid: the daemon needs crs, resolution_m and bounds; {_INIT}")
+        return self.within_limit(grid)
+
+    def within_limit(self, grid: Grid) -> Grid:
+        if grid.rows * grid.columns > self.limits.grid_cells:
+            raise SettingsError(
+                f"grid: {grid.columns} x {grid.rows} cells are past limits.grid_cells; use a larger resolution_m"
+            )
         return grid
-
-
-def _overlaid(base: Any, changes: Any) -> Any:
-    if not (isinstance(base, dict) and isinstance(changes, dict)):
-        return changes
-    return base | {key: _overlaid(base.get(key), value) for key, value in changes.items()}

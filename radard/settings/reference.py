@@ -30,7 +30,7 @@ def reference() -> str:
     for name, model in all_tables(Config).items():
         fields = {key: field for key, field in model.model_fields.items() if not table_in(field.annotation)}
         if fields and not name.startswith(("sites.quality", "sites.terrain")):
-            is_list = name == "sites"
+            is_list = name in ("sites", "alerts.rules")
             rows = [f"| `{key}` | {_default(field)} | {_meaning(field)} |" for key, field in fields.items()]
             heading = f"## `[[{name}]]`" if is_list else f"## `[{name}]`"
             sections.append("\n".join([heading, "", "| Key | Default | Meaning |", "|---|---|---|", *rows, ""]))

@@ -54,6 +54,9 @@ class SiteSettings(FeedSettings):
     mds_dbm: float | None = Field(None, lt=0, description="The minimum detectable signal, for the system index.")
     radome_corrected: bool | None = Field(None, description="Whether the radar corrects for its radome's loss.")
     calibrated_on: date | None = Field(None, description="The day of the last electronic calibration.")
+    has_noise: bool | None = Field(
+        None, description="Whether the receiver's noise is still in the data. Default: true for raw dumps and LAWR."
+    )
     offset_db: float = Field(0, ge=-30, le=30, description="By how much the radar reads high; it is subtracted.")
     image_quality: Share = Field(0.5, description="The quality index of images that come without one.")
     terrain: TerrainSettings = Field(TerrainSettings(), description="Any part of `[terrain]`, for this site alone.")

@@ -4,6 +4,7 @@ import threading
 import pytest
 
 from radard.formats.feed import FeedSettings
+from radard.formats.limits import LimitSettings
 from radard.model import InputError
 from radard.pipeline.decoder import Job
 from radard.pipeline.decoders import Decoders
@@ -14,7 +15,7 @@ from tests.scans import write_odim
 @pytest.mark.parametrize(("fault", "timeout", "cause"), [("hang", "1s", "more than 1 s"), ("crash", "60s", "crashed")])
 def test_a_decoder_that_hangs_or_crashes_costs_one_file(tmp_path, fault, timeout, cause):
     job = Job(write_odim(tmp_path / "scan.h5"), FeedSettings(format="odim"), None)
-    with Decoders(IngestSettings(decoders=1, decode_timeout=timeout)) as decoders:
+    with Decoders(IngestSettings(decoders=1, decode_timeout=timeout), LimitSettings()) as decoders:
         (decoder,) = decoders._all
         decoder._await_greeting()
         decoder.files = 1

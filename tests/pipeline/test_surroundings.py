@@ -6,7 +6,7 @@ import rasterio
 
 from radard.geometry.shadow import shadow_on
 from radard.model import Site, Sweep, Volume
-from radard.pipeline import surroundings
+from radard.pipeline import soundings
 from radard.pipeline.surroundings import Surroundings
 from radard.settings.loading import validate
 
@@ -86,12 +86,12 @@ def test_each_slot_takes_the_sounding_of_its_time_until_it_is_stale(tmp_path):
 
 
 def test_files_are_taken_up_as_they_come_and_read_once(tmp_path, monkeypatch):
-    reads, read = [], surroundings.read_soundings
-    monkeypatch.setattr(surroundings, "read_soundings", lambda *file: reads.append(file[1]) or read(*file))
-    monkeypatch.setattr(surroundings, "_RESCAN_S", 0)
+    reads, read = [], soundings.read_soundings
+    monkeypatch.setattr(soundings, "read_soundings", lambda *file: reads.append(file[1]) or read(*file))
+    monkeypatch.setattr(soundings, "_RESCAN_S", 0)
     folder, text = tmp_path / "soundings", sounding(NOON, 2000)
     around = air(folder)
-    assert "soundings cannot be read" in around.problems(None, None)[0]
+    assert "soundings is no folder" in around.problems(None, None)[0]
     folder.mkdir()
     (folder / "new.csv").write_text(text[:-12])
     assert "new.csv: it ends at 500 m" in around.freezing_level(NOON).trouble

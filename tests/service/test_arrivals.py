@@ -11,7 +11,7 @@ def disk():
 
 @pytest.fixture
 def arrivals(disk):
-    return Arrivals({}, settle_s=3, stat=disk.get)
+    return Arrivals({}, settle_s=3, room=3, stat=disk.get)
 
 
 def test_a_growing_file_is_read_only_when_it_has_settled(arrivals, disk):

@@ -54,7 +54,7 @@ def read_odim_composite(record: Record, request: Request, budget: Budget) -> Ima
 
 
 def _read_image(kind: ImageKind, grid: Grid, layers: list[Record], how: How, budget: Budget) -> Image:
-    values = np.stack([read_values(layer, *grid.shape, budget) for layer in layers])
+    values = np.stack([read_values(layer, *grid.shape, budget) for layer in layers]) / np.float32(kind.odim_factor or 1)
     if kind.odim_quantity in RAIN_QUANTITIES or kind == QUALITY:
         values[values == NO_ECHO] = 0
         values[values < 0] = NOT_OBSERVED

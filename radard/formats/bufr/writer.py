@@ -153,7 +153,9 @@ def _image_values(image: Image, projection: str, provenance: Provenance) -> Iter
     for band, values in enumerate(image.values):
         name, parameter = [*image.band_names[band:], None][0], [*image.band_parameters[band:], None][0]
         yield from how_values({"band": name, "prodpar": parameter})
-        yield from (*time_values(provenance.start, provenance.end), kind.odim_product, kind.odim_quantity)
+        period = image.band_periods[band] if image.band_periods else (provenance.start, provenance.end)
+        yield from (*time_values(*period), image.side_views.get(band, kind.odim_product), kind.odim_quantity)
+        values = values * np.float32(kind.odim_factor)
         is_rain = kind.odim_quantity in RAIN_QUANTITIES
         yield from array_values(np.where(values == 0, NO_ECHO, values) if is_rain else values)
 

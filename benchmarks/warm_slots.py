@@ -1,0 +1,41 @@
+"""Time `process` slot by slot, for the other benchmarks: warm_slots.py INPUT OUTPUT SETTINGS SLOTS_TO_SKIP."""
+
+import json
+import logging
+import statistics
+import sys
+import time
+from pathlib import Path
+
+import structlog
+
+from radard.pipeline.archive import open_archive
+from radard.pipeline.maker import Maker
+from radard.pipeline.records import Order
+from radard.settings.loading import load
+
+
+def main(source, output, settings, skipped):
+    structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.ERROR))
+    config, ends, reports, looked = load(settings).in_folders(output, output / "state"), [], [], []
+    with open_archive(
+        [source], config, lambda what, *_: what == "files" and looked.append(time.perf_counter())
+    ) as archive:
+        with Maker(archive.config, archive.plan.grid(), archive.intake.fetch, is_daemon=False) as maker:
+            for slot, inputs in archive.inputs():
+                reports.append(maker.make(Order(slot, inputs)))
+                ends.append(time.perf_counter())
+        assert not any(report.troubles() for report in reports)
+    # The decoders read two slots ahead, so the last two are made with no reading beside them.
+    last = max(len(ends) - 3, skipped)
+    figures = {
+        stage: statistics.median(each.stage_seconds[stage] for each in reports[skipped:])
+        for stage in reports[-1].stage_seconds
+    }
+    figures["headers"] = (looked[-1] - looked[0]) / len(reports)
+    figures["slot"] = (ends[last] - ends[skipped - 1]) / (last - skipped + 1) + figures["headers"]
+    print(json.dumps(figures))
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:4]), int(sys.argv[4]))
