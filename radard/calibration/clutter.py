@@ -23,6 +23,10 @@ _FEWEST_GATES = 50
 _PERSISTENCE = 0.9
 _WEAKEST_DBZ, _STRONGEST_DBZ, _BOX = 10.0, 60.0, 5
 """Weaker clutter drowns in drizzle and insects. Stronger clutter may saturate, and so seem the most stable of all."""
+_HEADROOM_DB = 10.0
+"""Above the faintest echo at the same range. Gates that sank below the noise would hide a loss of gain."""
+_LEAST_UNCERTAINTY_DB = 0.2, 0.0
+"""For Z and ZDR. Real clutter differs that much between two sets of scans, however alike each set is within."""
 _DRY_SHARE = 0.5
 """With less of the clutter dry, the radome may well be wet too."""
 
@@ -87,7 +91,8 @@ class Reference(NamedTuple):
         for field, now in enumerate(levels_of(readings)):
             region = self.stable_regions[field // 2]
             then = Estimate(float(self.levels[region, field]), float(self.spreads[region, field]), 0)
-            found.append(now.minus(then) if now and math.isfinite(then.uncertainty) else None)
+            least_db = _LEAST_UNCERTAINTY_DB[field // 2]
+            found.append(now.minus(then).at_least(least_db) if now and math.isfinite(then.uncertainty) else None)
         return found
 
     def _dry_values(self, scan: Scan) -> Floats:
@@ -99,10 +104,9 @@ class Reference(NamedTuple):
     def _moments(self, values: Floats, quantity: int, region: int) -> tuple[float, float]:
         now, then = values[quantity], self.baseline[quantity]
         known = self.members(region) & np.isfinite(then)
-        used = known & ~np.isnan(now)
-        if np.isfinite(now[used]).sum() < max(_FEWEST_GATES, _DRY_SHARE * known.sum()):
+        used = known & np.isfinite(now)
+        if used.sum() < max(_FEWEST_GATES, _DRY_SHARE * known.sum()):
             return math.nan, math.nan
-        # A gate that has sunk below the noise counts as a low outlier: leaving it out would hide a loss of gain.
         changes = reined_in(now[used] - then[used])
         top, top_of_used, top_of_all = (
             np.percentile(each, 95) for each in (then[used] + changes, then[used], then[known])
@@ -152,6 +156,7 @@ def _is_clutter(dbz: Floats, usual_dbz: Floats, probabilities: Sequence[Floats |
     is_clutter &= ~(_mean(np.where(np.isnan(dbz), np.nan, votes), np.maximum(dry / 2, 1)) < 0.5)
     # Strength is judged by the surroundings. Gates chosen for their own high readings would read lower ever after.
     strength_dbz = _box_sums(np.where(is_clutter, usual_dbz, 0)) / np.maximum(_box_sums(is_clutter), 1)
+    is_clutter &= usual_dbz >= np.where(np.isfinite(dbz), dbz, np.inf).min(axis=(0, 1)) + _HEADROOM_DB
     return np.asarray(is_clutter & (strength_dbz >= _WEAKEST_DBZ) & (usual_dbz <= _STRONGEST_DBZ))
 
 

@@ -11,6 +11,7 @@ TILE = 10
 _RAIN_DBZ = 5.0
 _SMOOTH_DB, _SMOOTH_SHARE = 2.5, 0.5
 _RISE_DB, _RISEN_SHARE = 12.0, 0.3
+_WIDESPREAD_SHARE = 0.6
 
 
 def tiles_of(shape: tuple[int, ...]) -> NDArray[np.intp]:
@@ -34,6 +35,8 @@ def under_rain(dbz: Floats, usual_dbz: Floats | None = None) -> Mask:
     wet = np.logical_or.accumulate(wet, axis=1)
     wet[:, :-1] |= wet[:, 1:]
     wet |= np.roll(wet, 1, axis=0) | np.roll(wet, -1, axis=0)
+    # Rain between dense clutter shows no smooth echo, so the gaps in widespread rain are not believed.
+    wet |= wet.mean() > _WIDESPREAD_SHARE
     return np.asarray(wet.repeat(TILE, axis=0).repeat(TILE, axis=1)[: dbz.shape[0], : dbz.shape[1]])
 
 

@@ -21,6 +21,9 @@ class Estimate(NamedTuple):
     def minus(self, other: "Estimate") -> "Estimate":
         return Estimate(self.value - other.value, math.hypot(self.uncertainty, other.uncertainty), self.samples)
 
+    def at_least(self, uncertainty: float) -> "Estimate":
+        return self._replace(uncertainty=max(self.uncertainty, uncertainty))
+
 
 def mean_with_spread(values: NDArray[Any], fewest: int) -> Estimate | None:
     """Return the mean of the finite values. Its uncertainty is their whole spread, as befits a slow wander."""
@@ -37,15 +40,16 @@ def mean_over_blocks(values: NDArray[Any], blocks: NDArray[np.intp]) -> Estimate
     return Estimate(float(sums.sum() / values.size), math.sqrt((used - 1) * without.var()), values.size)
 
 
-def pooled(timed: Sequence[tuple[datetime, Estimate | None]]) -> Estimate | None:
-    """Return the mean of estimates, weighted by their samples. Those within one hour share their errors."""
-    if not (known := [(time.timestamp() / 3600, *each) for time, each in timed if each]):
+def pooled(timed: Sequence[tuple[datetime, Estimate]], weights: Sequence[float] | None = None) -> Estimate | None:
+    """Return the mean of estimates, by default weighted by their samples. Those within one hour share their errors."""
+    if not timed:
         return None
-    hours, values, uncertainties, samples = np.array(known).T
-    mean = np.average(values, weights=samples)
-    variance = max(np.average(squares, weights=samples) for squares in ((values - mean) ** 2, uncertainties**2))
-    shares = np.bincount((hours - hours.min()).astype(np.intp), samples) / samples.sum()
-    return Estimate(float(mean), math.sqrt(variance * (shares**2).sum()), int(samples.sum()))
+    hours, values, uncertainties, samples = np.array([(time.timestamp() / 3600, *each) for time, each in timed]).T
+    shares = samples / samples.sum() if weights is None else np.array(weights) / sum(weights)
+    mean = shares @ values
+    variance = max(shares @ (values - mean) ** 2, shares @ uncertainties**2)
+    by_hour = np.bincount((hours - hours.min()).astype(np.intp), shares)
+    return Estimate(float(mean), math.sqrt(variance * (by_hour**2).sum()), int(samples.sum()))
 
 
 def reined_in(differences_db: NDArray[Any]) -> NDArray[Any]:

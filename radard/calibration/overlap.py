@@ -21,6 +21,7 @@ _FARTHEST_M, _HIGHEST_M, _STEEPEST_DEG = 200_000.0, 8000.0, 15.0
 _HEIGHT_GAP_M, _TIME_GAP_S, _WIDTH_RATIO = 250.0, 180.0, 3.0
 _PLACES, _BLOCKS_ACROSS = 10_000, 10
 _FEWEST_CELLS = 50
+_HARMLESS_GAP_DB = 0.3
 
 Indices = NDArray[np.intp]
 
@@ -28,8 +29,8 @@ Indices = NDArray[np.intp]
 class Radar(NamedTuple):
     site: Site
     sweeps: Sequence[Sweep]
-    read: Callable[[int, Indices], Floats]
-    """Gives a sweep's dBZ at flat indices, with NaN for gates that are not to be trusted."""
+    read: Callable[[int, Indices], tuple[Floats, Floats]]
+    """Gives a sweep's measured dBZ at flat indices, NaN where not to be trusted, and the loss in rain before it."""
 
     @property
     def reach_m(self) -> float:
@@ -40,7 +41,9 @@ class Cells(NamedTuple):
     """What each of two radars measured in the same air at the same time."""
 
     first_dbz: Floats
+    first_loss_db: Floats
     second_dbz: Floats
+    second_loss_db: Floats
     blocks: Indices
     """Cells of one block are too close together to have independent errors."""
 
@@ -49,6 +52,8 @@ class Comparison(NamedTuple):
     cells: int
     bias_db: Estimate | None
     """The first radar minus the second."""
+    loss_gap_db: float
+    """By how much more rain has weakened the first radar in those cells. The bias is at least that uncertain."""
     agreement: Estimate | None
     """The share of the cells with rain in either radar that have rain in both."""
     heavy_agreement: Estimate | None
@@ -59,39 +64,61 @@ def coincident_cells(first: Radar, second: Radar) -> Cells:
     """Sample the common area on a lattice. Over each place, pair the sweeps whose axes pass at the same height."""
     here, there, blocks = _lattice(first, second)
     ours, theirs = _Beams(first, here), _Beams(second, there)
-    parts = [Cells(np.empty(0, np.float32), np.empty(0, np.float32), blocks[:0])]
+    nothing = np.empty(0, np.float32)
+    parts = [Cells(nothing, nothing, nothing, nothing, blocks[:0])]
     for one, heights_m in ours.heights_m.items():
         for other, other_heights_m in theirs.heights_m.items():
             if abs((first.sweeps[one].start - second.sweeps[other].start).total_seconds()) > _TIME_GAP_S:
                 continue
             if (met := np.flatnonzero(np.abs(heights_m - other_heights_m) <= _HEIGHT_GAP_M)).size:
-                parts.append(Cells(ours.read(one, met), theirs.read(other, met), blocks[met]))
-    first_dbz, second_dbz, blocks = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    seen = ~np.isnan(first_dbz) & ~np.isnan(second_dbz)
-    return Cells(first_dbz[seen], second_dbz[seen], blocks[seen])
+                parts.append(Cells(*ours.read(one, met), *theirs.read(other, met), blocks[met]))
+    cells = Cells(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+    seen = ~np.isnan(cells.first_dbz) & ~np.isnan(cells.second_dbz)
+    return Cells._make(array[seen] for array in cells)
 
 
 def compare(cells: Cells) -> Comparison:
-    first, second, blocks = cells
+    first, second, blocks = cells.first_dbz, cells.second_dbz, cells.blocks
     stronger, weaker, middle = np.maximum(first, second), np.minimum(first, second), (first + second) / 2
 
     def agreement(least_dbz: float) -> Estimate | None:
         wet = stronger >= least_dbz
-        return mean_over_blocks(weaker[wet] >= RAIN_DBZ, blocks[wet]) if wet.sum() >= _FEWEST_CELLS else None
+        share = mean_over_blocks(weaker[wet] >= RAIN_DBZ, blocks[wet]) if wet.sum() >= _FEWEST_CELLS else None
+        return share.at_least(1 / share.samples) if share else None
 
-    fit = (middle >= _BIAS_DBZ[0]) & (middle <= _BIAS_DBZ[1])
-    bias = mean_over_blocks(reined_in(first[fit] - second[fit]), blocks[fit]) if fit.sum() >= _FEWEST_CELLS else None
-    return Comparison(first.size, bias, agreement(RAIN_DBZ), agreement(HEAVY_DBZ))
+    bias, gap_db = _bias(cells, np.flatnonzero((middle >= _BIAS_DBZ[0]) & (middle <= _BIAS_DBZ[1])))
+    return Comparison(first.size, bias, gap_db, agreement(RAIN_DBZ), agreement(HEAVY_DBZ))
 
 
 def pool(comparisons: Sequence[tuple[datetime, Comparison]]) -> Comparison:
-    """Join the comparisons of one pair of radars at several times."""
-    return Comparison(
-        sum(each.cells for _, each in comparisons),
-        pooled([(time, each.bias_db) for time, each in comparisons]),
-        pooled([(time, each.agreement) for time, each in comparisons]),
-        pooled([(time, each.heavy_agreement) for time, each in comparisons]),
+    """Join the comparisons of one pair of radars at several times. Those with unequal attenuation count for less."""
+    biased = [(time, each.bias_db, each.loss_gap_db) for time, each in comparisons if each.bias_db]
+    weights = [bias.samples / (_HARMLESS_GAP_DB**2 + gap_db**2) for _, bias, gap_db in biased]
+    bias = pooled([(time, bias) for time, bias, _ in biased], weights)
+    gap_db = float(np.average([gap_db for _, _, gap_db in biased], weights=weights)) if biased else math.nan
+    agreements = (
+        pooled([(time, share) for time, each in comparisons if (share := getattr(each, name))])
+        for name in ("agreement", "heavy_agreement")
     )
+    cells = sum(each.cells for _, each in comparisons)
+    # A gap that is always on one side, as between X and C band, does not average out.
+    return Comparison(cells, bias.at_least(abs(gap_db)) if bias else None, gap_db, *agreements)
+
+
+def _bias(cells: Cells, rainy: Indices) -> tuple[Estimate | None, float]:
+    """Return the bias in the less attenuated half of the rain, and the gap between the losses that remain there.
+
+    Attenuation is worked out from reflectivity, and so grows with the very offset that is sought. Correcting for it,
+    or cutting at a fixed loss, would exaggerate the offset. Each radar's loss relative to its own mean is free of that.
+    """
+    if rainy.size < 2 * _FEWEST_CELLS:
+        return None, math.nan
+    losses_db = cells.first_loss_db, cells.second_loss_db
+    burden = np.add(*(loss_db[rainy] / max(loss_db[rainy].mean(), _HARMLESS_GAP_DB) for loss_db in losses_db))
+    used = rainy[burden <= np.median(burden)]
+    gap_db = float((losses_db[0][used] - losses_db[1][used]).mean())
+    bias = mean_over_blocks(reined_in(cells.first_dbz[used] - cells.second_dbz[used]), cells.blocks[used])
+    return (bias.at_least(abs(gap_db)), gap_db) if bias else (None, math.nan)
 
 
 def _lattice(first: Radar, second: Radar) -> tuple[Places, Places, Indices]:
@@ -130,7 +157,7 @@ class _Beams:
                 heights_m[heights_m > _HIGHEST_M] = np.nan
                 self.heights_m[number] = heights_m.astype(np.float32).take(steps, mode="clip")
 
-    def read(self, number: int, which: Indices) -> Floats:
+    def read(self, number: int, which: Indices) -> tuple[Floats, Floats]:
         sweep = self._radar.sweeps[number]
         ranges_m = slant_range_m(self._distances_m[which], sweep.elevation_deg) - sweep.range_start_m
         gates = np.minimum((np.maximum(ranges_m, 0) / sweep.gate_length_m).astype(np.intp), sweep.gates - 1)

@@ -96,10 +96,10 @@ def _finish(
 ) -> None:
     from radard.formats.charts import write_charts
 
+    if plot:
+        write_charts(plot, charts(report.content))
     if show:
         show(report.content)
     else:
         typer.echo(json.dumps(report.content, indent=2))
-    if plot:
-        write_charts(plot, charts(report.content))
     raise typer.Exit(1 if report.rejected else 0)

@@ -52,7 +52,8 @@ def show_overlap(report: Content) -> None:
         _say(f"  {site['site']}: {_offset(site, 'cells')}")
     pairs = [pair | {"sites": " - ".join(pair["sites"]), "slots": len(pair["slots"])} for pair in report["pairs"]]
     columns = {"sites": "pair", "slots": "slots", "cells": "cells", "bias_db": "bias, dB"}
-    _table("", pairs, columns | {"agreement": "agreement on rain", "heavy_agreement": "on heavy rain"})
+    columns |= {"loss_gap_db": "loss gap, dB", "agreement": "agreement on rain", "heavy_agreement": "on heavy rain"}
+    _table("", pairs, columns)
     _notes(report)
 
 

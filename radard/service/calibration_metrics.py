@@ -58,7 +58,12 @@ class _Collector(Collector):
         except sqlite3.Error as error:
             log.warning("calibration metrics left out", reason=str(error))
             return {}
-        return {(site, method): day for (site, method), day in days.items() if method in monitors}
+        return {key: day for key, day in days.items() if key[1] in monitors and not self._is_outdated(key[0], day)}
+
+    def _is_outdated(self, site: str, day: Day) -> bool:
+        """An alert must end when the radar has been put right, and not only when a new reference is learned."""
+        calibrated_on = self._config.site(site).calibrated_on
+        return calibrated_on is not None and day.day < calibrated_on <= datetime.now(UTC).date()
 
 
 def _gauge(name: str, meaning: str, label: str = "method") -> GaugeMetricFamily:

@@ -32,11 +32,12 @@ class ClutterMonitor:
     _tried: dict[str, date] = field(default_factory=dict)
     _gathered: dict[str, datetime] = field(default_factory=dict)
     _warned: dict[str, date] = field(default_factory=dict)
+    _last_learning: datetime | None = None
 
     def __post_init__(self) -> None:
         self._store = Store(self.state)
 
-    def observe(self, book: Book, slot: datetime, work: SiteWork) -> None:
+    def observe(self, book: Book, slot: datetime, work: SiteWork, *, is_live: bool) -> None:
         site, day, calibrated_on = work.settings.id, slot.date(), work.settings.calibrated_on or date.min
         # On the day of a calibration the radar is in two states, and neither can be told from the other.
         if day == calibrated_on or not book.is_due("clutter", site, slot):
@@ -46,7 +47,8 @@ class ClutterMonitor:
             return
         since = calibrated_on if calibrated_on < day else date.min
         if lesson is None or _first_day(lesson) <= since:
-            lesson = self._learn(book, slot, work, since)
+            # Learning takes a third of a second, so in a live slot only one site has its turn.
+            lesson = None if is_live and self._last_learning == slot else self._learn(book, slot, work, since)
         if lesson is None:
             self._gather(slot, work)
             book.note("clutter", site, slot, Reading())
@@ -80,7 +82,10 @@ class ClutterMonitor:
             for time, record in kept
             if time.date() > since and _layout(record).is_like(layout)
         ]
-        if not scans or slot - scans[0].time < 0.95 * period or (reference := learn_reference(scans, Gev.fit)) is None:
+        if not scans or slot - scans[0].time < 0.95 * period:
+            return None
+        self._last_learning = slot
+        if (reference := learn_reference(scans, Gev.fit)) is None:
             return None
         lesson = reference._asdict() | {"layout": np.array(layout), "first_day": np.array(scans[0].time.toordinal())}
         self._store.teach(site, _NAME, lesson)

@@ -18,12 +18,12 @@ from radard.model.memory import Record
 from radard.pipeline.site_stage import SiteWork
 from radard.quality.noise import subtract_noise
 from radard.quality.polarimetry.bayes import clutter_probability
-from radard.quality.work import PIA_STEP_DB, WEATHER
+from radard.quality.work import PIA_STEP_DB, REMOVED
 
 _NEAREST_M = 1500
 """Nearer than this a receiver has not recovered from its own pulse."""
 _ELEVATION_TOLERANCE_DEG = 0.15
-_MOST_BLOCKAGE, _MOST_LOSS_DB = 0.1, 2.0
+_MOST_BLOCKAGE = 0.1
 
 
 class Layout(NamedTuple):
@@ -104,7 +104,7 @@ def _radar(work: SiteWork) -> Radar:
     volume, sweeps = work.volume.volume, work.volume.sweeps
     without_noise = functools.cache(lambda number: _measured(work, sweeps[number].sweep, unfiltered=False))
 
-    def read(number: int, flat: Indices) -> Floats:
+    def read(number: int, flat: Indices) -> tuple[Floats, Floats]:
         found, moment = sweeps[number], sweeps[number].sweep.reflectivity
         assert moment is not None
         if volume.has_noise:
@@ -112,12 +112,11 @@ def _radar(work: SiteWork) -> Radar:
         else:
             dbz = replace(moment, codes=moment.codes.take(flat).astype(np.float64)).values()
         if found.verdicts is not None:
-            dbz[found.verdicts.take(flat) != WEATHER] = math.nan
+            dbz[found.verdicts.take(flat) == REMOVED] = math.nan
         if found.blockage is not None:
             dbz[found.blockage.take(flat) > _MOST_BLOCKAGE] = math.nan
-        if found.pia is not None:
-            dbz[found.pia.take(flat) > _MOST_LOSS_DB / PIA_STEP_DB] = math.nan
-        return dbz
+        steps = np.zeros(flat.size, np.uint8) if found.pia is None else found.pia.take(flat)
+        return dbz, steps * np.float32(PIA_STEP_DB)
 
     return Radar(volume.site, [each.sweep for each in sweeps], read)
 

@@ -40,10 +40,12 @@ class CalibrationObserver:
         with self._book() as book:
             if book.is_closed(time.date()):
                 return
-            for method, observe in (("clutter", self._clutter.observe), ("sun", observe_sun)):
-                for work in works if method in monitors else ():
-                    with slot.report.guarding(work.settings.id, f"{method} monitor"):
-                        observe(book, time, work)
+            for work in works if "clutter" in monitors else ():
+                with slot.report.guarding(work.settings.id, "clutter monitor"):
+                    self._clutter.observe(book, time, work, is_live=slot.order.is_live)
+            for work in works if "sun" in monitors else ():
+                with slot.report.guarding(work.settings.id, "sun monitor"):
+                    observe_sun(book, time, work)
             if "overlap" in monitors:
                 with slot.report.guarding(COMPOSITE, "overlap monitor"):
                     observe_overlap(book, time, works, self._config)

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 
-from radard.calibration.estimate import Estimate, pooled
+from radard.calibration.estimate import Estimate
+from radard.calibration.overlap import Comparison, pool
 from radard.calibration.overlap_network import Pair, network_offsets
 from radard.model import SettingsError
 from radard.pipeline.calibration.book import Book
@@ -17,12 +18,14 @@ def observe_overlap(book: Book, slot: datetime, works: Sequence[SiteWork], confi
     if not due:
         return
     for pair, compare in due.items():
-        book.note("overlap", " ".join(pair), slot, compare().bias_db)
+        found = compare()
+        book.note("overlap", " ".join(pair), slot, (found.bias_db, found.loss_gap_db))
     biases_db: dict[Pair, Estimate | None] = {}
     for subject in book.subjects("overlap", day := slot.date()):
         first, second = subject.split()
         readings = book.readings("overlap", subject, day)
-        biases_db[first, second] = pooled([(time, Estimate(*content)) for time, content in readings if content])
+        rainy = [(time, Comparison(0, Estimate(*bias), gap, None, None)) for time, (bias, gap) in readings if bias]
+        biases_db[first, second] = pool(rainy).bias_db
     offsets_db = solve(biases_db, config)
     for site in config.sites:
         book.sum_up(site.id, "overlap", day, offsets_db.get(site.id))
