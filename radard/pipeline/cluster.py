@@ -115,10 +115,10 @@ def connected(address: str) -> Iterator[Cluster]:
 
 
 def usual_lead_in(config: Config) -> timedelta:
-    """Return how far back the totals, the noise level and the nowcast look. The clutter map looks further."""
+    """Return how far back the totals, the alerts, the noise level and the nowcast look. The clutter map looks further."""
     slots = max(_USUAL_LEAD_IN_SLOTS, *(site.quality.noise.scans for site in config.sites))
-    hours = max(config.products.srt.hours) if "srt" in config.output.products or config.alerts.catchments else 0
-    return slots * config.slot + timedelta(hours=hours)
+    hours = max(config.products.srt.hours) if "srt" in config.output.products else 0
+    return slots * config.slot + max([timedelta(hours=hours), *(rule.duration for rule in config.alerts.rules)])
 
 
 def make_run(run: Run) -> RunResult:

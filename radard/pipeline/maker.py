@@ -46,7 +46,7 @@ class Maker:
         catchments = config.alerts.catchments and stamp_of(config.alerts.catchments)[:2]
         self._settings = config.model_dump_json(exclude=_NO_EFFECT_ON_PRODUCTS) + repr((grid, catchments))
         self._store, self._surroundings = Store(config.state.directory), Surroundings(config)
-        self._calibration = CalibrationObserver(config)
+        self._calibration = CalibrationObserver(config, is_daemon=is_daemon)
         self._observers: dict[str, Observer] = {
             "gauges": GaugesObserver(config),
             "alerts": AlertsObserver(config),
