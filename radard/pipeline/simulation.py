@@ -1,5 +1,6 @@
 """Write the simulated network's scans and settings to a folder."""
 
+import json
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -30,18 +31,43 @@ method = "quality"
 listen = "{listen}"
 """
 
+_CATCHMENTS = {
+    "North valley": ((10.45, 43.62), (10.55, 43.84), (10.85, 43.92), (11.15, 43.80), (11.08, 43.60), (10.78, 43.52)),
+    "Upper valley": ((11.08, 43.60), (11.15, 43.80), (11.50, 43.84), (11.80, 43.62), (11.62, 43.40), (11.28, 43.38)),
+    "Coastal plain": ((10.45, 43.62), (10.78, 43.52), (10.90, 43.30), (10.82, 43.08), (10.58, 43.10), (10.52, 43.35)),
+    "Central hills": ((10.78, 43.52), (11.08, 43.60), (11.28, 43.38), (11.36, 43.10), (10.82, 43.08), (10.90, 43.30)),
+    "East basin": ((11.28, 43.38), (11.62, 43.40), (11.95, 43.22), (11.92, 42.95), (11.60, 42.88), (11.36, 43.10)),
+    "South valley": ((10.82, 43.08), (11.36, 43.10), (11.60, 42.88), (11.55, 42.60), (11.22, 42.58), (11.02, 42.76)),
+}
+"""Made up, like the sites. Longitude and latitude."""
 
-def write_settings(folder: Path, cadence: timedelta, listen: str) -> Path:
-    """Write the settings file and make the inboxes. A real network's settings are never overwritten."""
+
+def write_settings(folder: Path, cadence: timedelta, listen: str, more: str = "") -> Path:
+    """Write the settings file, with more tables if given, and make the inboxes.
+
+    A real network's settings are never overwritten.
+    """
     path = folder / "radard.toml"
     if path.exists() and not path.read_bytes().startswith(_MARK.encode()):
         raise SettingsError(f"{path} is not that of a simulated network; choose another folder")
-    text = _SETTINGS.format(mark=_MARK, slot=spell_duration(cadence), listen=listen)
+    text = _SETTINGS.format(mark=_MARK, slot=spell_duration(cadence), listen=listen) + more
     for radar in RADARS:
         (folder / "inbox" / radar.site.id).mkdir(parents=True, exist_ok=True)
         text += f'\n[[sites]]\nid = "{radar.site.id}"\ninbox = "inbox/{radar.site.id}"\n'
     path.write_text(text)
     return path
+
+
+def write_catchments(path: Path) -> None:
+    features = [
+        {
+            "type": "Feature",
+            "properties": {"name": name},
+            "geometry": {"type": "Polygon", "coordinates": [[*ring, ring[0]]]},
+        }
+        for name, ring in _CATCHMENTS.items()
+    ]
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
 
 
 def write_slot(folder: Path, time: datetime, seed: int) -> None:

@@ -1,26 +1,63 @@
 """The daemon on the simulated network, whose scans are delivered as time passes."""
 
 import threading
+import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+from radard.pipeline.edition import read_manifest, slot_folder
 from radard.pipeline.records import slot_of
-from radard.pipeline.simulation import write_settings, write_slot
+from radard.pipeline.simulation import write_catchments, write_settings, write_slot
 from radard.service import daemon
 from radard.settings.config import Config
 from radard.settings.loading import load, validate
 
 _CADENCE = timedelta(seconds=30)
-_SLOTS_OF_HISTORY = 4
+_SLOTS_OF_HISTORY = 12
+"""Enough to fill the shortest rain total."""
+_PATIENCE_S = 120
+_SHOWN = """
+[output]
+products = ["vmi", "sri", "srt", "nowcast", "csd", "echo_top", "vil", "poh", "quality", "source", "volume"]
+
+[products.srt]
+hours = [0.1, 0.5, 1]
+
+[products.nowcast]
+leads_minutes = [5, 10, 15, 20, 30, 40, 50, 60]
+
+[retention]
+products = "1h"
+inbox = "1h"
+
+[alerts]
+catchments = "catchments.geojson"
+cap_status = "test"
+clear_after = "5min"
+
+[[alerts.rules]]
+duration = "35min"
+forecast = "30min"
+statistic = "max"
+yellow = 4
+orange = 8
+red = 14
+
+[viewer]
+history = "30min"
+stale_after = "8min"  # The demo starts in the past.
+"""
 
 
 def set_up(folder: Path, listen: str) -> Config:
     validate({"http": {"listen": listen}}, folder, "--listen")
-    return load(write_settings(folder, _CADENCE, listen))
+    path = write_settings(folder, _CADENCE, listen, _SHOWN)
+    write_catchments(folder / "catchments.geojson")
+    return load(path)
 
 
 def run(folder: Path, config: Config, stopping: threading.Event) -> None:
-    feeder = threading.Thread(target=_feed, args=(folder, stopping), name="feed")
+    feeder = threading.Thread(target=_feed, args=(folder, config.output.directory, stopping), name="feed")
     feeder.start()
     try:
         daemon.run(config, stopping)
@@ -29,9 +66,18 @@ def run(folder: Path, config: Config, stopping: threading.Event) -> None:
         feeder.join()
 
 
-def _feed(folder: Path, stopping: threading.Event) -> None:
+def _feed(folder: Path, products: Path, stopping: threading.Event) -> None:
     """Begin a few slots in the past, so that there is something to look at from the start."""
-    slot = slot_of(datetime.now(UTC), _CADENCE) - _SLOTS_OF_HISTORY * _CADENCE
+    slot = first = slot_of(datetime.now(UTC), _CADENCE) - _SLOTS_OF_HISTORY * _CADENCE
     while not stopping.wait(max(0, (slot - datetime.now(UTC)).total_seconds())):
         write_slot(folder, slot, seed=0)
+        if slot > first:
+            _await_slot(slot_folder(products, slot - _CADENCE), stopping)
         slot += _CADENCE
+
+
+def _await_slot(folder: Path, stopping: threading.Event) -> None:
+    """Given the whole past at once, the daemon would make the newest slot first, with no totals and no nowcast."""
+    deadline = time.monotonic() + _PATIENCE_S
+    while not (read_manifest(folder) or time.monotonic() > deadline or stopping.wait(0.05)):
+        pass

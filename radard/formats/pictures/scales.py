@@ -17,7 +17,7 @@ from radard.model import Bytes, Moment
 UNOBSERVED, DRY, FIRST_COLOUR = 0, 1, 2
 """A cell's class is one of the first two, or the third plus the number of its colour."""
 
-_RAIN_CLASSES = {
+_RAIN_CLASSES: dict[str, dict[float, str]] = {
     "weak": {0.1: "#c4e4fa", 0.5: "#97cbf5", 1: "#66aaec", 2: "#3a85dc", 4: "#1f5fc0"},
     "moderate": {6: "#13843b", 9: "#35ad45", 12: "#83d45c"},
     "strong": {15: "#fbf566", 20: "#f8dc1e", 25: "#e6b800"},

@@ -95,7 +95,7 @@ def _stamp(text: str, size: int, bold: bool, halo: bool) -> Bytes:
     canvas = Image.new("L", (round(font.getlength(text)) + 4, 2 * size))
     draw, start = ImageDraw.Draw(canvas), (2, size)
     draw.text(start, text, 255, font, "lm")
-    ink = np.round(np.asarray(canvas) * np.float32(FULL_INK / 255)).astype(np.uint8)
+    ink: Bytes = np.round(np.asarray(canvas) * np.float32(FULL_INK / 255)).astype(np.uint8)
     if halo:
         draw.text(start, text, 255, font, "lm", stroke_width=2)
         ink[(ink <= 1) & (np.asarray(canvas) > 127)] = _HALO

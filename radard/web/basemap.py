@@ -1,0 +1,62 @@
+"""The map under the data: land, coasts and borders round the network, and the operator's overlays."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from radard.formats.pictures.extent import box_of, widened
+from radard.formats.pictures.shores import CREDIT, shores_in
+from radard.geometry.projection import to_degrees
+from radard.settings.config import Config
+from radard.web.answer import Answer
+from radard.web.mercator import LAST_LATITUDE_DEG
+from radard.web.queries import SlotQuery
+from radard.web.rasters import open_raster
+from radard.web.shelf import NotThereError, Shelf
+
+_NEAR_STEPS, _FAR_STEPS = 4000, 500
+"""The smallest detail is the grid's height over these: fine on the grid, where people zoom in, and coarse round it."""
+
+
+def basemap(config: Config, query: SlotQuery) -> Answer:
+    slot = Shelf(config.output.directory).slot(query.time)
+    boxes = []
+    for entry in {scope: entry for (scope, name), entry in slot.maps().items() if name != "volume"}.values():
+        with open_raster(slot, entry) as raster:
+            boxes.append(box_of(raster.grid))
+    if not boxes:
+        raise NotThereError("this slot has no map as GeoTIFF or ODIM")
+    west, south, east, north = zip(*boxes, strict=True)
+    box = widened((min(west), min(south), max(east), max(north)), 0, LAST_LATITUDE_DEG)
+    near, far = (widened(box, share, LAST_LATITUDE_DEG) for share in (0.1, 2))
+    height_deg = box[3] - box[1]
+    parts = shores_in(near, height_deg / _NEAR_STEPS), shores_in(far, height_deg / _FAR_STEPS, hole=near)
+    lines = {
+        name: [_listed(line) for part in parts for line in getattr(part, name)]
+        for name in ("rings", "coasts", "borders")
+    }
+    overlays = [_overlay(path, height_deg / _NEAR_STEPS) for path in config.viewer.overlays]
+    return Answer.of({"bounds": box, "limits": far, "credit": CREDIT, **lines, "overlays": overlays})
+
+
+def _listed(points: NDArray[np.float64]) -> Any:
+    return points.round(5).tolist()
+
+
+def _overlay(path: Path, detail_deg: float) -> dict[str, Any]:
+    """Only shapes are passed on, never attributes. A file that cannot be read is named on the page."""
+    from pyogrio import errors, raw
+
+    try:
+        about, _, stored, _ = raw.read(path, columns=[], force_2d=True)
+    except (errors.DataSourceError, errors.DataLayerError):
+        stored = None
+    if stored is None:
+        return {"name": path.stem, "geometries": [], "error": "it cannot be read as lines, areas or points"}
+    crs = about["crs"] or "EPSG:4326"
+    shapes = shapely.transform(shapely.from_wkb(stored), lambda xy: np.column_stack(to_degrees(crs, *xy.T)).round(5))
+    shapes = shapely.simplify(shapes[np.isfinite(shapely.bounds(shapes)).all(axis=1)], detail_deg / 2)
+    return {"name": path.stem, "geometries": [shape.__geo_interface__ for shape in shapes], "error": None}

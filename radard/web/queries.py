@@ -1,0 +1,59 @@
+"""The parameters of each request. Those that a request does not know are ignored."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from radard.formats.pictures.settings import Palette
+from radard.settings.site import COMPOSITE
+
+
+def _in_utc(time: datetime) -> datetime:
+    if not 1900 < time.year < 9000:
+        raise ValueError("is out of range")
+    return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+
+
+Time = Annotated[datetime, AfterValidator(_in_utc)]
+Name = Annotated[str, Field(max_length=200)]
+Number = Annotated[int, Field(ge=0, le=999)]
+
+
+class Query(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class PeriodQuery(Query):
+    until: Time | None = None
+
+
+class SlotQuery(Query):
+    time: Time
+
+
+class BandQuery(SlotQuery):
+    product: Name = "vmi"
+    scope: Name = COMPOSITE
+    band: Number = 0
+    rain: bool = False
+    """Turn reflectivity into rain rate."""
+
+
+class FrameQuery(BandQuery):
+    palette: Palette | None = None
+
+
+class PointQuery(BandQuery):
+    latitude: float = Field(ge=-90, le=90)
+    longitude: float = Field(ge=-360, le=360)
+
+
+class SweepQuery(SlotQuery):
+    site: Name
+    sweep: Number = 0
+
+
+class SweepPictureQuery(SweepQuery):
+    view: Literal["before", "after", "removed"] = "after"
+    palette: Palette | None = None

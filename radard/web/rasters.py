@@ -1,0 +1,88 @@
+"""Read radard's own maps back, from GeoTIFF or ODIM, with the same result from either."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import h5py
+import rasterio
+from numpy.typing import NDArray
+
+from radard.formats.georeference import grid_from_corners
+from radard.geometry.projection import to_map
+from radard.model import Grid, ImageKind, Moment, image
+from radard.web.shelf import Entry, NotThereError, Slot
+
+_KINDS = {kind.name: kind for kind in vars(image).values() if isinstance(kind, ImageKind)}
+_ALL = slice(None), slice(None)
+
+Cells = tuple[slice, slice]
+
+
+@dataclass(frozen=True)
+class Raster:
+    grid: Grid
+    bands: int
+    tags: dict[str, Any]
+    _read: Callable[[int, Cells], Moment]
+
+    def band(self, band: int, cells: Cells = _ALL) -> Moment:
+        if not 0 <= band < self.bands:
+            raise NotThereError(f"the product has {self.bands} bands, counted from 0")
+        return self._read(band, cells)
+
+    def value(self, band: int, longitude: float, latitude: float) -> float:
+        """Return the value at a point: -inf for no echo, and NaN if it was not observed or lies off the grid."""
+        grid = self.grid
+        x, y = to_map(grid.crs, longitude, latitude)
+        if not (grid.west <= x < grid.east and grid.south < y <= grid.north):
+            return math.nan
+        row, column = int((grid.north - y) / grid.cell_height_m), int((x - grid.west) / grid.cell_width_m)
+        moment = self.band(band, (slice(row, row + 1), slice(column, column + 1)))
+        return float(moment.values()[0, 0]) if moment.codes.size else math.nan
+
+
+@contextmanager
+def open_raster(slot: Slot, entry: Entry) -> Iterator[Raster]:
+    kind, path = _KINDS.get(entry["name"]), slot.path(entry)
+    if entry["format"] == "geotiff":
+        with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"), rasterio.open(path, driver="GTiff") as file:
+            yield _of_geotiff(file, kind is None or kind.has_no_echo)
+    else:
+        with h5py.File(path, locking=False) as file:
+            yield _of_odim(file, kind.odim_factor if kind else 1)
+
+
+def odim_moment(group: Any, cells: Cells = _ALL, factor: float = 1) -> Moment:
+    what = group["what"].attrs
+    codes: NDArray[Any] = group["data"][cells]
+    return Moment(codes, what["gain"] / factor, what["offset"] / factor, what.get("nodata"), what.get("undetect"))
+
+
+def _of_geotiff(file: Any, has_no_echo: bool) -> Raster:
+    def read(band: int, cells: Cells) -> Moment:
+        window = tuple(span.indices(size)[:2] for span, size in zip(cells, file.shape, strict=True))
+        codes = file.read(band + 1, window=window)
+        return Moment(codes, file.scales[band], file.offsets[band], file.nodata, 0 if has_no_echo else None)
+
+    width, _, west, _, height, north = file.transform[:6]
+    return Raster(Grid(file.crs.to_wkt(), west, north, width, -height, *file.shape), file.count, file.tags(), read)
+
+
+def _of_odim(file: Any, factor: float) -> Raster:
+    def read(band: int, cells: Cells) -> Moment:
+        return odim_moment(file[f"dataset{band + 1}/data1"], cells, factor)
+
+    bands = sum(name.startswith("dataset") for name in file)
+    return Raster(_odim_grid(tuple(file["where"].attrs.items())), bands, dict(file["how"].attrs), read)
+
+
+@functools.lru_cache(maxsize=64)
+def _odim_grid(attributes: tuple[tuple[str, Any], ...]) -> Grid:
+    where = dict(attributes)
+    corners = {name: (where[f"{name}_lon"], where[f"{name}_lat"]) for name in ("UL", "LR")}
+    shape, cell_m = (int(where["ysize"]), int(where["xsize"])), (float(where["xscale"]), float(where["yscale"]))
+    return grid_from_corners(where["projdef"].decode(), corners, shape, cell_m)[0]

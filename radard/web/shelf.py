@@ -1,0 +1,116 @@
+"""Find slots and files in the product folder, and nothing outside it."""
+
+import contextlib
+import os
+import re
+import stat
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from radard.pipeline.edition import MANIFEST, read_manifest, slot_folder
+
+Entry = dict[str, Any]
+
+_FOLDER = re.compile(r"[0-9]{4}/[0-9]{2}/[0-9]{2}/[0-9]{6}")
+_STAMP = re.compile(r"_[0-9]{8}T[0-9]{6}Z")
+_READABLE = ("geotiff", "odim")
+
+
+class NotThereError(Exception):
+    """What was asked for has not been published. The message is for whoever asked."""
+
+
+@dataclass(frozen=True)
+class Slot:
+    time: datetime
+    folder: Path
+    manifest: dict[str, Any]
+
+    @property
+    def version(self) -> str:
+        """Changes whenever the slot's files do."""
+        return f"{self.manifest.get('revision')}-{self.manifest.get('fingerprint', '')[:8]}"
+
+    def maps(self) -> dict[tuple[str, str], Entry]:
+        """Return, by scope and name, the entry of each product that can be drawn, in its quickest format."""
+        entries = (entry for kind in _READABLE[::-1] for entry in self.manifest["products"] if entry["format"] == kind)
+        return {(entry["scope"], entry["name"]): entry for entry in entries}
+
+    def entry(self, scope: str, name: str) -> Entry:
+        if entry := self.maps().get((scope, name)):
+            return entry
+        raise NotThereError(f"this slot has no {name} of {scope} as GeoTIFF or ODIM")
+
+    def path(self, entry: Entry) -> Path:
+        return _file_in(self.folder, entry["path"])
+
+
+@dataclass(frozen=True)
+class Shelf:
+    directory: Path
+
+    def slot(self, time: datetime) -> Slot:
+        folder = self._inside(slot_folder(self.directory, time))
+        manifest = read_manifest(folder)
+        if not (isinstance(manifest.get("products"), list) and isinstance(manifest.get("sites"), dict)):
+            raise NotThereError("no slot has been published for this time")
+        return Slot(time, folder, manifest)
+
+    def slots(self, until: datetime | None = None) -> Iterator[Slot]:
+        """Yield the published slots, newest first. Only as many folders are listed as are needed."""
+        limit = f"{until:%Y/%m/%d/%H%M%S}" if until else "a"
+        for name in self._folders("", limit):
+            try:
+                yield self.slot(datetime.strptime(name, "%Y/%m/%d/%H%M%S").replace(tzinfo=UTC))
+            except (NotThereError, ValueError):
+                continue
+
+    def changed_ns(self, time: datetime) -> int:
+        try:
+            return (slot_folder(self.directory, time) / MANIFEST).stat().st_mtime_ns
+        except OSError:
+            return 0
+
+    def file(self, folder: str, name: str) -> Path:
+        """Return a file of a published slot."""
+        if not _FOLDER.fullmatch(folder):
+            raise NotThereError("there is no such file")
+        slot = self._inside(self.directory / folder)
+        _file_in(slot, MANIFEST)
+        return _file_in(slot, name)
+
+    def newest(self, name: str) -> str:
+        """Return the address, below the folder, of the newest slot's file whose name is this without its time."""
+        if slot := next(self.slots(), None):
+            for known in (MANIFEST, *(entry["path"] for entry in slot.manifest["products"])):
+                if name in (known, _STAMP.sub("", known)):
+                    return f"{slot.time:%Y/%m/%d/%H%M%S}/{known}"
+        raise NotThereError("the newest slot has no such file")
+
+    def _inside(self, folder: Path) -> Path:
+        """A link among the folders could lead out, or into the state."""
+        if Path(os.path.realpath(folder)) != self.directory.resolve() / folder.relative_to(self.directory):
+            raise NotThereError("there is no such slot")
+        return folder
+
+    def _folders(self, parent: str, limit: str) -> Iterator[str]:
+        try:
+            names = sorted((path.name for path in (self.directory / parent).iterdir()), reverse=True)
+        except OSError:
+            return
+        for name in (parent + name for name in names if name.isdigit() and parent + name <= limit):
+            if name.count("/") < 3:
+                yield from self._folders(f"{name}/", limit)
+            else:
+                yield name
+
+
+def _file_in(folder: Path, name: str) -> Path:
+    """Hidden files are unfinished, and a link could lead anywhere."""
+    with contextlib.suppress(OSError):
+        if re.fullmatch(r"[^./\0][^/\0]*", name) and stat.S_ISREG((folder / name).lstat().st_mode):
+            return folder / name
+    raise NotThereError("there is no such file")
