@@ -104,7 +104,7 @@ def main() -> int:
                 simulated(side, cell_m, cadence, arguments.slots), cell_m, cadence, 9
             )
             figures = f"nowcast {1000 * nowcast_s:.0f} ms, totals {1000 * totals_s:.0f} ms, state {size_mb:.0f} MB"
-            print(f"{side} x {side} every {cadence}: {figures}")
+            print(f"{side} x {side} every {cadence}: {figures}", flush=True)
             holds.append(nowcast_s <= 0.45 and totals_s <= 0.15 if side == 1400 else nowcast_s + totals_s <= 0.06)
         frames, cell_m = list(simulated(700, 1000, FIVE_MINUTES, 8)), 1000
     own_s, peer_s = measure(frames, cell_m, FIVE_MINUTES, 5)[0], peer_seconds(arguments.peer, frames)

@@ -14,7 +14,8 @@ _REACH = TILE // 4
 """The largest shift that is looked for, in cells. A longer one is found on a coarser map."""
 _FAINTEST_DB = 0.1
 """A tile with less structure than this, as a root mean square, is passed over."""
-_CLEAR_DB = 1.0
+_CLEAR_DB = 10.0
+"""Weights rise with structure up to this, so that a storm's core outvotes its swelling flanks."""
 _WHITENING = 0.25
 
 _TAPER = np.outer(*2 * [np.sin(np.pi * (np.arange(TILE) + 0.5) / TILE)]).astype(np.float32)

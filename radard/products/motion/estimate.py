@@ -12,7 +12,7 @@ from radard.products.motion.pyramid import shrink
 from radard.products.motion.thumbnail import Thumbnail
 
 _FASTEST_M_S = 60
-_SMOOTHING_CELLS = 16
+_SMOOTHING_CELLS = 20
 _SMOOTHING_M = 32_000
 _DOUBT = 0.02
 """The weight of the opinion that the coarser scales were right."""

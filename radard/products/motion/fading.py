@@ -45,7 +45,8 @@ class Fading:
                 values = values + growth_db
             values = enlarge(values, self._bands[level], weights[self._finer + level])
         faded = 1 - weights[self._finer - 1] if self._finer else 0
-        values = np.minimum(self._matched(values, faded), self._ceiling + np.float32(faded * _HEADROOM_DB))
+        headroom = np.minimum(self._ceiling, np.float32(faded * _HEADROOM_DB))
+        values = np.minimum(self._matched(values, faded), self._ceiling + headroom)
         for level in reversed(range(self._finer)):
             values = enlarge(values, self._fine[level], weights[level], None if level else out)
         return values

@@ -8,10 +8,11 @@ from typing import Self
 import numpy as np
 
 from radard.model import Floats, Grid
+from radard.model.kernel import kernel
 from radard.model.memory import Record
 from radard.products.motion.flow import Flow
 from radard.products.motion.swath import UNSEEN, Rates, coded, mean_rate
-from radard.products.motion.tally import STEP_MM, TICK_S, Tally, as_maps, blank, ticks
+from radard.products.motion.tally import STEP_MM, TICK_S, Counts, Tally, blank
 from radard.products.motion.windows import moved
 
 _LONGEST_BRIDGE = timedelta(minutes=30)
@@ -68,16 +69,19 @@ class Rainfall:
         before = moved(earlier.rates, earlier.grid, self.grid, UNSEEN) if earlier else np.full_like(self.rates, UNSEEN)
         mean = mean_rate(before, self.rates, self.flow, span.total_seconds())
         layers = blank(self.grid)
-        rain, time = as_maps(layers, self.grid)
-        np.multiply(self.rates != UNSEEN, ticks(0, own_ticks), out=time)
-        if span_ticks > own_ticks:
-            time[(time > 0) & (before != UNSEEN)] = span_ticks
-        mean *= time.view(np.int32).astype(np.float32)
-        mean *= np.float32(TICK_S / 3600 / STEP_MM)
-        np.rint(mean, out=rain.view(np.int32), casting="unsafe")
-        np.add(time, ticks(own_ticks, 0), out=time, where=time > 0)
+        rain, time = layers[:, : mean.size]
+        _count(mean.ravel(), before.ravel(), self.rates.ravel(), own_ticks, span_ticks, rain, time)
         return replace(self, follows=follows, span_s=TICK_S * span_ticks, stored=Tally.of(self.grid, layers))
 
 
 def _tick(time: datetime) -> int:
     return int(time.timestamp()) // TICK_S
+
+
+@kernel
+def _count(mean_mm_h: Floats, before: Rates, now: Rates, own: int, span: int, rain: Counts, time: Counts) -> None:
+    for cell in range(len(now)):
+        estimated = np.int32(own if before[cell] == UNSEEN else span)
+        steps = mean_mm_h[cell] * np.float32(estimated) * np.float32(TICK_S / 3600 / STEP_MM)
+        rain[cell] = 0 if now[cell] == UNSEEN else np.int32(steps + np.float32(0.5))
+        time[cell] = 0 if now[cell] == UNSEEN else own << 16 | estimated

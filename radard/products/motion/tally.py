@@ -62,7 +62,7 @@ class Tally:
     def on(self, grid: Grid) -> Self:
         if grid == self.grid:
             return self
-        layers, own = blank(grid), as_maps(self.runs[self.index].reshape(2, -1), self.grid)
+        layers, own = blank(grid), as_maps(added([self], self.grid), self.grid)
         as_maps(layers, grid)[...] = moved(own, self.grid, grid, 0)
         return self.of(grid, layers)
 
@@ -82,14 +82,11 @@ def as_maps(layers: NDArray[Any], grid: Grid) -> NDArray[Any]:
 
 def added(tallies: Sequence[Tally], grid: Grid) -> Counts:
     """Return the sum as layers."""
-    layers = blank(grid)
-    for tally in (each.on(grid) for each in tallies):
-        _add(tally.runs, tally.index, layers.reshape(-1, _RUN))
-    return layers
-
-
-def ticks(observed: int, estimated: int) -> np.uint32:
-    return np.uint32(observed << 16 | estimated)
+    first, *others = (each.on(grid) for each in tallies)
+    runs = first.runs.take(first.index, axis=0)
+    for tally in others:
+        _add(tally.runs, tally.index, runs)
+    return runs.reshape(2, -1)
 
 
 def since(

@@ -11,6 +11,7 @@ import numpy as np
 
 from radard.model import Floats, Grid, Image
 from radard.model.image import RAIN_TOTAL
+from radard.model.kernel import kernel
 from radard.products.motion.counters import Entry, Reading, Shelves, origin_before
 from radard.products.motion.flow import Flow
 from radard.products.motion.rainfall import Rainfall
@@ -32,8 +33,7 @@ def make_totals(scene: Scene, settings: MotionSettings) -> Image:
     bands, completeness = np.empty((len(periods), *scene.grid.shape), np.float32), []
     for band, hours in zip(bands, periods, strict=True):
         rain_mm, share = rain_so_far(scene, settings, hours)
-        band[...] = rain_mm
-        band[share < _enough(settings)] = np.nan
+        _hide_gaps(rain_mm.ravel(), share.ravel(), np.float32(_enough(settings)), band.reshape(-1))
         completeness.append(round(float(share.sum()) / max(int(np.count_nonzero(share > 0)), 1), 3))
     details = {"hours": [int(hours) if hours % 1 == 0 else hours for hours in periods], "completeness": completeness}
     names = tuple(f"{hours:g} h" for hours in periods)
@@ -131,3 +131,9 @@ def _sum(settled: Reading, slots: list[Rainfall], grid: Grid) -> Counts:
 
 def _enough(settings: MotionSettings) -> float:
     return settings.srt.min_completeness * (1 - _ROUNDING)
+
+
+@kernel
+def _hide_gaps(rain_mm: Floats, share: Floats, enough: np.float32, out: Floats) -> None:
+    for cell in range(len(out)):
+        out[cell] = rain_mm[cell] if share[cell] >= enough else np.float32(np.nan)

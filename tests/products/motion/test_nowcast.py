@@ -96,6 +96,13 @@ def test_growth_goes_on_where_it_is_seen():
     assert np.nanmean(gain[:, 120:]) < -0.5
 
 
+def test_an_exploding_cell_keeps_its_peak_and_stays_local():
+    frames = {n: reflectivity_of(cell((300, 300), 150, 150, 6, 1 + 20 * n), SETTINGS.sri) for n in range(3)}
+    hour = forecast(last_scene(frames, grid=grid_of((300, 300))), [60])[0]
+    assert hour[150, 150] > 45
+    assert (hour > 7).sum() < 4 * (frames[2] > 7).sum()
+
+
 @pytest.mark.parametrize("slots", [[0], [0, 7]])
 def test_without_a_recent_past_there_is_no_nowcast(slots):
     scene = last_scene(drifting(slots))
