@@ -14,6 +14,7 @@ from radard.model import Grid, InputError, SettingsError, Site, Volume
 from radard.model.memory import ShortMemory
 from radard.pipeline.alerts import problems as alerts
 from radard.pipeline.assembly import assemble
+from radard.pipeline.calibration.overlap_monitor import check_trusted_sites
 from radard.pipeline.decoders import Decoders
 from radard.pipeline.finding import Finder
 from radard.pipeline.identity import Directory
@@ -39,10 +40,11 @@ def what_the_daemon_lacks(config: Config, radars: dict[str, Site]) -> list[str]:
     problems += [
         f"sites[{site.id}].inbox: name the folder that its files arrive in" for site in config.sites if not site.inbox
     ]
-    try:
-        _ = config.slot
-    except SettingsError as error:
-        problems.append(str(error))
+    for demand in (lambda: config.slot, lambda: check_trusted_sites(config)):
+        try:
+            demand()
+        except SettingsError as error:
+            problems.append(str(error))
     try:
         grid = config.written_grid()
     except SettingsError as error:

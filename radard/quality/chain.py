@@ -1,6 +1,7 @@
 """Run the steps on a volume, and report what they did."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,13 @@ def run_stage(stage: Stage, volume: VolumeWork, settings: QualitySettings) -> No
         )
         volume.figures["removed_ratio"] = int(removed) / sum(work.dbz.size for work in volume.sweeps)
         if not why_ungraded(volume.volume, settings.index):
-            volume.figures["mean_quality"] = float(total_quality(volume.sweeps[0], volume, settings).mean())
+            volume.figures["mean_quality"] = float(total_quality(_some_rays(volume.sweeps[0]), volume, settings).mean())
+
+
+def _some_rays(work: SweepWork) -> SweepWork:
+    """Return every fifth ray, which is enough for a mean."""
+    arrays: dict[str, Any] = {name: getattr(work, name) for name in ("dbz", "verdicts", "pia", "blockage")}
+    return replace(work, **{name: array[::5].copy() for name, array in arrays.items() if array is not None})
 
 
 def _run_step(step: Step, volume: VolumeWork, settings: QualitySettings) -> None:

@@ -33,7 +33,7 @@ class CalibrationObserver:
         self._database: sqlite3.Connection | None = None
 
     def observe(self, slot: FinishedSlot) -> None:
-        monitors = self._config.calibration.running(is_daemon=self._is_daemon or slot.order.is_live)
+        monitors = self._config.calibration.running(is_daemon=self._is_daemon)
         time, works = slot.order.time, list(filter(is_measurable, slot.works))
         if not monitors or not works:
             return
