@@ -39,9 +39,9 @@ clear_after = "5min"
 duration = "35min"
 forecast = "30min"
 statistic = "max"
-yellow = 4
-orange = 8
-red = 14
+yellow = 7
+orange = 12
+red = 18
 
 [viewer]
 history = "30min"
@@ -71,8 +71,7 @@ def _feed(folder: Path, products: Path, stopping: threading.Event) -> None:
     slot = first = slot_of(datetime.now(UTC), _CADENCE) - _SLOTS_OF_HISTORY * _CADENCE
     while not stopping.wait(max(0, (slot - datetime.now(UTC)).total_seconds())):
         write_slot(folder, slot, seed=0)
-        if slot > first:
-            _await_slot(slot_folder(products, slot - _CADENCE), stopping)
+        _await_slot(slot_folder(products, max(first, slot - _CADENCE)), stopping)
         slot += _CADENCE
 
 

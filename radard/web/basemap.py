@@ -1,5 +1,6 @@
 """The map under the data: land, coasts and borders round the network, and the operator's overlays."""
 
+import functools
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from radard.formats.pictures.extent import box_of, widened
-from radard.formats.pictures.shores import CREDIT, shores_in
+from radard.formats.pictures.shores import CREDIT, Box, shores_in
 from radard.geometry.projection import to_degrees
 from radard.settings.config import Config
 from radard.web.answer import Answer
@@ -17,7 +18,7 @@ from radard.web.queries import SlotQuery
 from radard.web.rasters import open_raster
 from radard.web.shelf import NotThereError, Shelf
 
-_NEAR_STEPS, _FAR_STEPS = 4000, 500
+_NEAR_STEPS, _FAR_STEPS = 3000, 350
 """The smallest detail is the grid's height over these: fine on the grid, where people zoom in, and coarse round it."""
 
 
@@ -31,15 +32,17 @@ def basemap(config: Config, query: SlotQuery) -> Answer:
         raise NotThereError("this slot has no map as GeoTIFF or ODIM")
     west, south, east, north = zip(*boxes, strict=True)
     box = widened((min(west), min(south), max(east), max(north)), 0, LAST_LATITUDE_DEG)
-    near, far = (widened(box, share, LAST_LATITUDE_DEG) for share in (0.1, 2))
+    overlays = [_overlay(path, (box[3] - box[1]) / _NEAR_STEPS) for path in config.viewer.overlays]
+    return Answer.of({"bounds": box, "credit": CREDIT, **_shores(box), "overlays": overlays})
+
+
+@functools.lru_cache(maxsize=1)
+def _shores(box: Box) -> dict[str, Any]:
+    near, far = (widened(box, share, LAST_LATITUDE_DEG) for share in (0.1, 1.5))
     height_deg = box[3] - box[1]
     parts = shores_in(near, height_deg / _NEAR_STEPS), shores_in(far, height_deg / _FAR_STEPS, hole=near)
-    lines = {
-        name: [_listed(line) for part in parts for line in getattr(part, name)]
-        for name in ("rings", "coasts", "borders")
-    }
-    overlays = [_overlay(path, height_deg / _NEAR_STEPS) for path in config.viewer.overlays]
-    return Answer.of({"bounds": box, "limits": far, "credit": CREDIT, **lines, "overlays": overlays})
+    kinds = "rings", "coasts", "lakes", "borders"
+    return {"limits": far} | {kind: [_listed(line) for part in parts for line in getattr(part, kind)] for kind in kinds}
 
 
 def _listed(points: NDArray[np.float64]) -> Any:

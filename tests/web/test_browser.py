@@ -1,6 +1,7 @@
 """The pages in headless Chromium. Every test also fails on a console error, or on a request to another host."""
 
 import io
+import json
 import math
 import re
 import shutil
@@ -16,7 +17,7 @@ from playwright.sync_api import expect, sync_playwright
 from radard.formats.pictures.scales import scale_for
 from radard.pipeline.records import slot_of, spell_time
 from tests.scans import MINUTE, NOON, even, place
-from tests.web.shelves import CELL, GRID, MARKUP, POLAR, centre, publish, publish_three, settings, viewing
+from tests.web.shelves import CELL, GRID, MARKUP, POLAR, catchments, centre, publish, publish_three, settings, viewing
 
 expect.set_options(timeout=30_000)
 
@@ -130,6 +131,20 @@ def test_a_point_target_on_a_polar_stereographic_grid_is_at_its_true_place_on_th
     cell_px = math.sqrt(len(rows))
     assert cell_px > 12
     assert math.dist((columns.mean() + 250.5, rows.mean() + 0.5), on_screen(page, (longitude, latitude))) < cell_px / 5
+
+
+def test_the_operators_tiles_and_overlays_are_drawn(page, tmp_path):
+    publish(tmp_path)
+    (tmp_path / "areas.geojson").write_text(json.dumps(catchments("none", NOON)))
+    tile = io.BytesIO()
+    Image.new("RGB", (256, 256)).save(tile, "PNG")
+    page.route("**/tiles/**", lambda route: route.fulfill(body=tile.getvalue(), content_type="image/png"))
+    viewer = {"tiles": "/tiles/{z}/{x}/{y}.png", "tiles_credit": MARKUP, "overlays": ["areas.geojson", "lost.shp"]}
+    with viewing(settings(tmp_path, viewer=viewer)) as client:
+        page.goto(str(client.base_url))
+        expect(page.locator(".leaflet-tile-loaded").first).to_be_visible()
+        expect(page.locator(".leaflet-control-attribution")).to_contain_text(f"{MARKUP}, Overlay lost: it cannot")
+        page.close()
 
 
 def test_the_operators_page_shows_arrivals_noise_and_sweeps_on_a_phone(page, archive):

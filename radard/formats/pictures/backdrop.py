@@ -54,7 +54,7 @@ def backdrop(grid: Grid, size: tuple[int, int]) -> Backdrop:
 
     canvas = Image.new("L", (width * _FINER, height * _FINER))
     draw = ImageDraw.Draw(canvas)
-    for lines, strength in ((shores.borders, 0.8), (shores.coasts, 1)):
+    for lines, strength in ((shores.lakes, 0.3), (shores.borders, 0.8), (shores.coasts, 1 if width > 600 else 0.7)):
         for line in placed(lines):
             draw.line((line * _FINER - 0.5).round().ravel().tolist(), round(strength * FULL_INK), _FINER)
     draw.rectangle((0, 0, canvas.width - 1, canvas.height - 1), outline=FULL_INK // 2, width=_FINER)

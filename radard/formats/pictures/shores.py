@@ -16,7 +16,10 @@ CREDIT = "Coasts and borders: GSHHG"
 
 _FULL_DETAIL_BELOW_DEG = 0.001
 """The lighter of the two sets is true to about 200 m."""
-_GROUNDING_LINE = 6
+_LEVELS = {"coasts": (1, 5), "lakes": (2, 3, 4), "borders": (-1,)}
+"""Level 5 is Antarctica's ice front, and 3 and 4 are islands in lakes and ponds on those."""
+_SMALLEST_OUTLINED = 6
+"""In units of the detail. The outline of a smaller island or lake would be a blot, and pass for an echo."""
 
 
 @dataclass(frozen=True)
@@ -26,15 +29,15 @@ class Shores:
     rings: list[NDArray[np.float64]]
     """A point is on land if an odd number of these enclose it."""
     coasts: list[NDArray[np.float64]]
+    lakes: list[NDArray[np.float64]]
     borders: list[NDArray[np.float64]]
 
 
 def shores_in(box: Box, detail_deg: float, hole: Box | None = None) -> Shores:
     """Return what lies in the box but not in the hole, without the bends and islands smaller than `detail_deg`."""
     resolution = "f" if detail_deg < _FULL_DETAIL_BELOW_DEG else "h"
-    outlines, borders = (_lines(name, resolution, box, detail_deg) for name in ("gshhs", "countries"))
+    outlines = [points for kind in ("coasts", "lakes") for points in _lines(kind, resolution, box, 2 * detail_deg)]
     areas = [shapely.Polygon(points) for points in outlines if len(points) > 3]
-    coasts, borders = ([shapely.LineString(points) for points in lines] for lines in (outlines, borders))
     pieces = [box] if hole is None else _around(hole, box)
 
     def cut(shapes: list[Any], *, are_areas: bool = False) -> list[NDArray[np.float64]]:
@@ -43,7 +46,8 @@ def shores_in(box: Box, detail_deg: float, hole: Box | None = None) -> Shores:
         lines = shapely.simplify(lines, detail_deg / 2, preserve_topology=False)
         return [points for points in map(shapely.get_coordinates, lines) if len(points) > 1]
 
-    return Shores(cut(areas, are_areas=True), cut(coasts), cut(borders))
+    drawn = (_lines(kind, resolution, box, _SMALLEST_OUTLINED * detail_deg) for kind in _LEVELS)
+    return Shores(cut(areas, are_areas=True), *(cut(list(map(shapely.LineString, lines))) for lines in drawn))
 
 
 def _around(hole: Box, box: Box) -> list[Box]:
@@ -53,10 +57,12 @@ def _around(hole: Box, box: Box) -> list[Box]:
     return [piece for piece in pieces if piece[0] < piece[2] and piece[1] < piece[3]]
 
 
-def _lines(name: str, resolution: str, box: Box, smallest_deg: float) -> list[Any]:
-    spans, extents = _index(name, resolution)
+def _lines(kind: str, resolution: str, box: Box, smallest_deg: float) -> list[Any]:
+    name = "countries" if kind == "borders" else "gshhs"
+    levels, spans, extents = _index(name, resolution)
     points, (west, south, east, north) = _points(name, resolution), extents.T
-    is_wanted = (north >= box[1]) & (south <= box[3]) & (np.maximum(east - west, north - south) > 2 * smallest_deg)
+    is_large = np.maximum((east - west) * np.cos(np.radians(south)), north - south) > smallest_deg
+    is_wanted = np.isin(levels, _LEVELS[kind]) & (north >= box[1]) & (south <= box[3]) & is_large
     return [
         points[start:stop] + np.array([turn, 0.0])
         for turn in (-360, 0, 360)
@@ -65,13 +71,12 @@ def _lines(name: str, resolution: str, box: Box, smallest_deg: float) -> list[An
 
 
 @functools.cache
-def _index(name: str, resolution: str) -> tuple[NDArray[np.int64], NDArray[np.float32]]:
-    """Return each line's span of points, and its box. The package's own index has no longitudes."""
+def _index(name: str, resolution: str) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float32]]:
+    """Return each line's level, span of points and box. The package's own index has no longitudes."""
     level, count, first_byte = np.loadtxt(_path(f"{name}meta_{resolution}.dat"), np.int64, usecols=(0, 2, 5)).T
     points, starts = _points(name, resolution), first_byte // 8
     extents = [bound.reduceat(points[:, axis], starts) for bound in (np.minimum, np.maximum) for axis in (0, 1)]
-    is_used = (level != _GROUNDING_LINE) & (count > 1)
-    return np.column_stack([starts, starts + count])[is_used], np.column_stack(extents)[is_used]
+    return level, np.column_stack([starts, starts + count]), np.column_stack(extents)
 
 
 def _points(name: str, resolution: str) -> NDArray[np.float32]:

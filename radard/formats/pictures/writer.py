@@ -64,6 +64,8 @@ def _caption(image: Image, band: int, provenance: Provenance) -> str:
     name = re.sub(r" deg$", "°", image.band_names[band])
     if image.band_periods and _is_forecast(image, provenance):
         return f"{name}, for {image.band_periods[band][1]:%H:%M} UTC"
+    if (shares := image.details.get("completeness")) and shares[band] < 0.995:
+        return f"{name}, {shares[band]:.0%} of it observed"
     return name
 
 

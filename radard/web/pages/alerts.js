@@ -19,18 +19,25 @@ const nameOf = ({ properties }) => String(properties.name ?? properties.id);
 
 // A dark line under the coloured one keeps it apart from rain of the same colour.
 const casings = L.geoJSON(null, { filter: isRaised, style: { color: "#18202a", weight: 5.5, fill: false }, interactive: false });
+// The tint lies under the rain, whose colours must stay those of the legend.
+const tints = L.geoJSON(null, {
+  filter: (feature) => levelOf(feature) !== "none",
+  style: (feature) => ({ stroke: false, fillColor: LEVELS[levelOf(feature)].colour, fillOpacity: 0.16 }),
+  pane: "tints",
+  interactive: false,
+});
 const catchments = L.geoJSON(null, {
   style: (feature) => ({
     color: LEVELS[levelOf(feature)].colour,
     weight: isRaised(feature) ? 3.5 : 1.2,
-    fillOpacity: levelOf(feature) === "none" ? 0 : 0.22,
+    fillOpacity: 0,
     dashArray: levelOf(feature) === "unknown" ? "4 4" : null,
     className: `catchment ${levelOf(feature)}`,
   }),
   onEachFeature: (feature, layer) =>
     layer.bindTooltip(element("span", {}, `${nameOf(feature)}: ${levelOf(feature)}`), { sticky: true }),
 });
-L.layerGroup([casings, catchments]).addTo(map);
+L.layerGroup([tints, casings, catchments]).addTo(map);
 
 export async function showAlerts({ slots, latest }) {
   const [panel, slot] = [byId("alerts"), slots.at(-1)];
@@ -41,15 +48,15 @@ export async function showAlerts({ slots, latest }) {
   const known = catchments.getLayers().map(({ feature }) => feature);
   const features = found ? found.features : known.map(withLevelUnknown);
   features.sort((one, other) => rank(one) - rank(other));
-  for (const layer of [casings, catchments]) layer.clearLayers().addData(features.toReversed());
+  for (const layer of [tints, casings, catchments]) layer.clearLayers().addData(features.toReversed());
 
   const listed = features.filter((feature) => levelOf(feature) !== "none");
-  const calm = `${listed.length ? "No alert in the other" : "No alert in"} ${features.length - listed.length}`;
+  const unknown = listed.filter((feature) => !isRaised(feature)).length;
+  const count = `${features.filter(isRaised).length} raised, ${unknown} unknown, ${features.length - listed.length} clear`;
   panel.replaceChildren(
     element("h2", {}, slot.time === latest ? `Alerts at ${clock(latest)} UTC` : `Past alerts, ${dayAndClock(slot.time)}`),
+    note(found ? count : "The alerts of this slot are not known."),
     element("ul", { class: "rows" }, listed.map((feature) => line(feature, slot))),
-    !found ? note("The alerts of this slot are not known.") : "",
-    features.length > listed.length ? note(`${calm} of ${features.length} catchments.`) : "",
   );
 }
 

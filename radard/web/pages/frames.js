@@ -1,15 +1,12 @@
-// The radar picture on the map. All that lies outside it is veiled as not observed.
+// The radar picture on the map. map.css veils all that lies outside it as not observed.
 
 import { request } from "./api.js";
 import { element } from "./elements.js";
 import { boundsOf, map } from "./map.js";
 
 const KEPT = 320;
-const WORLD = [[-89, -720], [-89, 720], [89, 720], [89, -720]];
 
 const pictures = new Map();
-const veilStyle = { pane: "data", interactive: false, stroke: false, fillOpacity: 1, fillColor: "#0000", smoothFactor: 0 };
-const veil = L.polygon([WORLD], { ...veilStyle, renderer: L.svg({ pane: "data", padding: 1 }) }).addTo(map);
 let overlay = null;
 
 /** Start fetching a picture, unless it is there already. */
@@ -44,9 +41,7 @@ export async function loadPicture(url) {
 export function showPicture(picture, unobserved) {
   overlay?.remove();
   overlay = picture && L.imageOverlay(picture.image, picture.bounds, { pane: "data", className: "frame" }).addTo(map);
-  const box = picture?.bounds;
-  const holes = box ? [[box.getSouthWest(), box.getNorthWest(), box.getNorthEast(), box.getSouthEast()]] : [];
-  veil.setLatLngs([WORLD, ...holes]).setStyle({ fillColor: unobserved });
+  map.getContainer().style.setProperty("--unobserved", unobserved);
   sharpen();
 }
 

@@ -9,7 +9,7 @@ L.control.zoom({ position: "topright" }).addTo(map);
 L.control.scale({ position: "bottomright", imperial: false }).addTo(map);
 map.attributionControl.setPrefix("Leaflet");
 
-for (const [name, height] of Object.entries({ land: 150, data: 300, lines: 350 })) {
+for (const [name, height] of Object.entries({ land: 150, tints: 250, data: 300, lines: 350 })) {
   map.createPane(name).style.zIndex = height;
 }
 const land = L.canvas({ pane: "land", padding: 0.5 });
@@ -37,6 +37,7 @@ export async function drawBasemap(state, view) {
     L.polygon(turned(basemap.rings), fill).addTo(map);
   }
   L.polyline(turned(basemap.coasts), { ...plain, weight: 0.9, opacity: 0.85, smoothFactor: 0.5 }).addTo(map);
+  L.polyline(turned(basemap.lakes), { ...plain, weight: 0.7, opacity: 0.3 }).addTo(map);
   L.polyline(turned(basemap.borders), { ...plain, weight: 0.9, opacity: 0.7, dashArray: "5 2" }).addTo(map);
   if (state.tiles) L.tileLayer(state.tiles.url, { attribution: credit(state.tiles.credit) }).addTo(map);
 
