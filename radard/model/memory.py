@@ -27,6 +27,9 @@ class Memory(Protocol):
     def learned(self, name: str) -> Record | None:
         """Return what `radard learn` stored under this name."""
 
+    def at(self, slot: datetime) -> Self:
+        """Return the same memory as another slot sees it."""
+
 
 @dataclass(frozen=True)
 class ShortMemory:

@@ -4,15 +4,16 @@ import contextlib
 import io
 import threading
 import zipfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import structlog
 from cachetools import LRUCache
 
-from radard.model.memory import Record, slots_to_recall
+from radard.model.memory import Record, ShortMemory, slots_to_recall
 
 FORMAT_VERSION = 1
 
@@ -105,6 +106,20 @@ class StoredMemory:
 
     def learned(self, name: str) -> Record | None:
         return self.store.lesson(self.scope, name)
+
+    def at(self, slot: datetime) -> Self:
+        return replace(self, slot=slot)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TaughtMemory(ShortMemory):
+    """Knows what `radard learn` stored for the site, and stores nothing itself."""
+
+    store: Store
+    site: str
+
+    def learned(self, name: str) -> Record | None:
+        return self.store.lesson(self.site, name)
 
 
 def _slots_in(folder: Path) -> list[datetime]:

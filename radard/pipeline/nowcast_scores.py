@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from radard.model.memory import Record, ShortMemory
 from radard.model.options import spell_duration
 from radard.pipeline.archive import Archive, Progress, open_archive
 from radard.pipeline.composites import Composites
-from radard.pipeline.memory import Store
+from radard.pipeline.memory import Store, TaughtMemory
 from radard.pipeline.network_check import check_network
 from radard.pipeline.records import spell_time
 from radard.pipeline.site_stage import clean, correct, put_on_map
@@ -25,16 +24,6 @@ from radard.products.product import NotMadeError, Scene
 from radard.settings.config import Config
 
 log = structlog.get_logger()
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Trial(ShortMemory):
-    """Forgets the slots, but has the site's lessons."""
-
-    lesson: Callable[[str], Record | None]
-
-    def learned(self, name: str) -> Record | None:
-        return self.lesson(name)
 
 
 def score_archive(paths: Sequence[Path], config: Config, progress: Progress = lambda *_: None) -> dict[str, Any]:
@@ -85,11 +74,11 @@ def score_maps(
 def composites_of(archive: Archive, left_out: dict[str, str]) -> Iterator[tuple[datetime, Floats]]:
     """Yield each slot's cleaned column maximum, and note the sites that give none."""
     config, grid, surroundings = archive.config, archive.plan.grid(), Surroundings(archive.config)
-    store, memories = Store(config.state.directory), dict[str, _Trial]()
+    store, memories = Store(config.state.directory), dict[str, TaughtMemory]()
     for time, sent in archive.observations():
         works = []
         for name, observation in sent.items():
-            memory = memories.setdefault(name, _Trial(time, lesson=store.memory(name, time).learned)).at(time)
+            memory = memories.setdefault(name, TaughtMemory(time, store=store, site=name)).at(time)
             try:
                 works.append(clean(observation, config.site(name), memory, surroundings))
             except InputError as error:

@@ -9,9 +9,9 @@ from typing import Any
 import structlog
 
 from radard.model import Grid, InputError, Observation
-from radard.model.memory import Record, ShortMemory
+from radard.model.memory import ShortMemory
 from radard.pipeline.archive import Progress, open_archive
-from radard.pipeline.memory import Store
+from radard.pipeline.memory import Store, TaughtMemory
 from radard.pipeline.network_check import check_network
 from radard.pipeline.records import spell_time
 from radard.pipeline.site_stage import SiteWork, clean, correct
@@ -51,17 +51,6 @@ class Exported:
     """How many files, sites and slots were left out. The log says why."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class _TaughtMemory(ShortMemory):
-    """Knows what `radard learn` stored for the site, and stores nothing."""
-
-    store: Store
-    site: str
-
-    def learned(self, name: str) -> Record | None:
-        return self.store.lesson(self.site, name)
-
-
 def export(paths: Sequence[Path], folder: Path, config: Config, exporter: Exporter, progress: Progress) -> Exported:
     result, store, memories = Exported(), Store(config.state.directory), dict[str, ShortMemory]()
 
@@ -71,7 +60,7 @@ def export(paths: Sequence[Path], folder: Path, config: Config, exporter: Export
 
     def cleaned(time: datetime, sent: dict[str, Observation]) -> Iterator[SiteWork]:
         for name, observation in sent.items():
-            memory = memories.setdefault(name, _TaughtMemory(time, store=store, site=name)).at(time)
+            memory = memories.setdefault(name, TaughtMemory(time, store=store, site=name)).at(time)
             try:
                 yield clean(observation, config.site(name), memory, surroundings)
             except InputError as error:

@@ -5,9 +5,9 @@ Recent readings are kept closely and old ones sparsely, on shelves, so the state
 
 import math
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Shelves:
 
     def latest(self, before: datetime, grid: Grid) -> Reading:
         """Return the last reading of this place before a time, or zero."""
-        memory = self._at(before)
+        memory = self.memory.at(before)
         # The first round spares the loading of old readings when all is well.
         for within in (self.cadence, timedelta(seconds=self._horizon_s)):
             found = [each for shelf in range(len(_STEPS_S)) for each in memory.recall(_name(shelf), 1, within)]
@@ -62,7 +62,7 @@ class Shelves:
         if entry.shelf < 0:
             return Tally.zero(grid)
         second = timedelta(seconds=1)
-        found = self._at(datetime.fromtimestamp(entry.time_s, UTC) + second).recall(_name(entry.shelf), 1, second)
+        found = self.memory.at(datetime.fromtimestamp(entry.time_s, UTC) + second).recall(_name(entry.shelf), 1, second)
         return next((Tally.from_record(each) for _, each in found if each["entries"][-1, -1] == entry.token), None)
 
     def settle(self, reading: Reading, rainfall: Rainfall, following: datetime) -> Reading:
@@ -79,7 +79,7 @@ class Shelves:
         first = next(n for n, each in enumerate(entries) if each.time_s > time_s - self._horizon_s)
         reading = Reading(Tally.of(grid, layers), entries[max(first - 1, 0) :])
         record = {"entries": np.array(reading.entries, np.int64), **reading.tally.record()}
-        self._at(rainfall.time).keep(_name(shelf), record, self._room(shelf))
+        self.memory.at(rainfall.time).keep(_name(shelf), record, self._room(shelf))
         return reading
 
     @property
@@ -92,10 +92,6 @@ class Shelves:
             return self._horizon_s // _STEPS_S[shelf] + 1
         seconds = 3600 * _HOURS[shelf]
         return seconds // _STEPS_S[shelf] - seconds // _STEPS_S[shelf + 1] + 1
-
-    def _at(self, slot: datetime) -> Memory:
-        """Return the memory as seen from an earlier slot: one old reading can so be had without all the newer ones."""
-        return cast("Memory", replace(cast("Any", self.memory), slot=slot))
 
 
 def origin_before(rainfall: Rainfall) -> Entry:
