@@ -16,7 +16,7 @@ import numpy as np
 
 from radard.calibration.gauges import factors_without_each, screened
 from radard.calibration.gauges_scores import score_totals
-from radard.formats.gauges import read_gauges
+from radard.formats.gauges.reader import read_gauges
 from radard.model import Grid
 from radard.model.memory import ShortMemory
 from radard.pipeline.gauges.pairs import HOUR_S, Network, place, radar_hours_mm, rules_of

@@ -24,7 +24,7 @@ import numpy as np
 from radard.model import Floats, Grid
 from radard.pipeline.archive import open_archive
 from radard.pipeline.memory import Store
-from radard.pipeline.nowcast_scores import composites_of
+from radard.pipeline.studies.nowcast_scores import composites_of
 from radard.products.motion.nowcast import make_nowcast
 from radard.products.motion.totals import make_totals
 from radard.products.product import NotMadeError, Scene

@@ -1,28 +1,22 @@
 """The `radard` command: arguments in, text out. Commands import what they need when they run, so `--help` is quick."""
 
+import importlib
 import os
 import sys
 from typing import Annotated
 
 import typer
 
-from radard.cli import (
-    bayes_learning,
-    calibrate,
-    clutter_learning,
-    files,
-    network,
-    nowcast_scores,
-    serve,
-    status,
-    verify_rain,
-    visibility,
-    volumes_3d,
-)
+from radard.cli import files, network, serve, status
 from radard.cli.groups import GROUPS
 
-TOPICS = (bayes_learning, calibrate, clutter_learning, nowcast_scores, verify_rain, visibility, volumes_3d)
-"""Importing one of these adds its subcommands to their group."""
+_TOPICS = (
+    *("clutter_learning", "bayes_learning"),
+    *("calibrate", "calibrate_mrr"),
+    *("verify_radar", "verify_gauges", "nowcast_scores"),
+    *("visibility", "volumes_3d"),
+)
+"""Importing one of these modules adds its subcommands to their group."""
 
 app = typer.Typer(
     help="From the scans of a weather-radar network to clean, graded composites.",
@@ -35,6 +29,8 @@ app = typer.Typer(
 COMMANDS = (network.run, files.process, files.init, network.check, files.inspect, status.status, serve.serve)
 for command in (*COMMANDS, network.simulate, network.demo):
     app.command()(command)
+for topic in _TOPICS:
+    importlib.import_module(f"{__name__}.{topic}")
 for group in GROUPS:
     app.add_typer(group)
 

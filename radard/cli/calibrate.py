@@ -1,30 +1,13 @@
 """`radard calibrate clutter`, `sun` and `overlap`."""
 
-import json
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from radard.cli.groups import calibrate
-from radard.cli.options import Json, OptionalConfigFile, Paths, start_logs
-
-if TYPE_CHECKING:
-    from radard.formats.charts import Chart
-    from radard.pipeline.archive import Progress
-    from radard.pipeline.calibration.reports import Report
-
-
-def _checked(path: Path | None) -> Path | None:
-    if path:
-        from radard.formats.charts import check_chart_path
-
-        check_chart_path(path)
-    return path
-
-
-Plot = Annotated[Path | None, typer.Option(metavar="FILE", callback=_checked, help="Also draw it, as .png or .svg.")]
+from radard.cli.options import Json, OptionalConfigFile, Paths
+from radard.cli.reports import Plot, finish_report, measured
 
 
 @calibrate.command()
@@ -46,8 +29,8 @@ def clutter(
     from radard.pipeline.calibration import plots, reports
     from radard.settings.loading import load
 
-    report = _measure(lambda progress: reports.report_clutter(paths, reference, load(config), site, progress))
-    _finish(report, None if as_json else show_clutter, plot, plots.clutter_charts)
+    report = measured(lambda progress: reports.report_clutter(paths, reference, load(config), site, progress))
+    finish_report(report, None if as_json else show_clutter, plot, plots.clutter_charts)
 
 
 @calibrate.command()
@@ -57,8 +40,8 @@ def sun(paths: Paths, config: OptionalConfigFile = None, as_json: Json = False, 
     from radard.pipeline.calibration import plots, reports
     from radard.settings.loading import load
 
-    report = _measure(lambda progress: reports.report_sun(paths, load(config), progress))
-    _finish(report, None if as_json else show_sun, plot, plots.sun_charts)
+    report = measured(lambda progress: reports.report_sun(paths, load(config), progress))
+    finish_report(report, None if as_json else show_sun, plot, plots.sun_charts)
 
 
 @calibrate.command()
@@ -79,27 +62,5 @@ def overlap(
     from radard.pipeline.calibration import plots, reports
     from radard.settings.loading import load
 
-    report = _measure(lambda progress: reports.report_overlap(paths, load(config), trust or (), progress))
-    _finish(report, None if as_json else show_overlap, plot, plots.overlap_charts)
-
-
-def _measure(run: "Callable[[Progress], Report]") -> "Report":
-    from radard.cli.display import progress_bar
-
-    start_logs()
-    with progress_bar() as progress:
-        return run(progress)
-
-
-def _finish(
-    report: "Report", show: Callable[[Any], None] | None, plot: Path | None, charts: "Callable[[Any], list[Chart]]"
-) -> None:
-    from radard.formats.charts import write_charts
-
-    if plot:
-        write_charts(plot, charts(report.content))
-    if show:
-        show(report.content)
-    else:
-        typer.echo(json.dumps(report.content, indent=2))
-    raise typer.Exit(1 if report.rejected else 0)
+    report = measured(lambda progress: reports.report_overlap(paths, load(config), trust or (), progress))
+    finish_report(report, None if as_json else show_overlap, plot, plots.overlap_charts)

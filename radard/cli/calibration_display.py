@@ -16,18 +16,18 @@ _FIT = {"power_db": "power, dB", "azimuth_error_deg": "azimuth error", "elevatio
 
 def show_clutter(report: Content) -> None:
     reference, days = report["reference"], report["days"]
-    _say(f"{report['site']}: offset {_offset(report, 'scans')}")
+    say(f"{report['site']}: offset {_offset(report, 'scans')}")
     period = f"{reference['first']} to {reference['last']}, {reference['scans']} scans"
     regions = [region | {"used_for": " and ".join(region["used_for"])} for region in reference["regions"]]
     columns = {"region": "region", "gates": "gates", **_LEVELS, "used_for": "most stable for"}
-    _table(f"Reference: {period} at {reference['elevation_deg']:.1f} degrees", regions, columns)
-    _table("Clutter by day", days, {"day": "day", "scans": "scans", "offset_db": "offset, dB", **_LEVELS})
+    show_table(f"Reference: {period} at {reference['elevation_deg']:.1f} degrees", regions, columns)
+    show_table("Clutter by day", days, {"day": "day", "scans": "scans", "offset_db": "offset, dB", **_LEVELS})
     beside = [day | {f"sun {name}": value for name, value in (day["sun"] or {"hits": 0}).items()} for day in days]
     columns = {"day": "day"} | {key: f"clutter {name}" for key, name in _CHANGES.items()}
     columns |= {f"sun {key}": f"sun {name}" for key, name in _CHANGES.items()}
     columns |= {"sun power_db": "sun power", "sun zdr_db": "sun ZDR", "sun hits": "hits"}
-    _table("Daily differences beside the sun, dB", beside, columns)
-    _notes(report)
+    show_table("Daily differences beside the sun, dB", beside, columns)
+    show_notes(report)
 
 
 def show_sun(report: Content) -> None:
@@ -38,23 +38,23 @@ def show_sun(report: Content) -> None:
         "sun_elevation_deg": "sun's elevation",
     }
     columns |= {"power_db": "power, dB", "spread_db": "spread, dB", "gates": "gates"}
-    _say(f"Hits: {len(hits)}" + (f"; --json lists all, the last {_HITS_SHOWN} follow" * (len(hits) > _HITS_SHOWN)))
-    _table("", hits[-_HITS_SHOWN:], columns)
+    say(f"Hits: {len(hits)}" + (f"; --json lists all, the last {_HITS_SHOWN} follow" * (len(hits) > _HITS_SHOWN)))
+    show_table("", hits[-_HITS_SHOWN:], columns)
     rows = [row | {"site": site["site"]} for site in report["sites"] for row in (*site["days"], site | {"day": "all"})]
     columns = {"site": "site", "day": "day", "hits": "hits", **_FIT, "zdr_db": "ZDR", "change_db": "power change"}
-    _table("Fit", rows, columns)
-    _notes(report)
+    show_table("Fit", rows, columns)
+    show_notes(report)
 
 
 def show_overlap(report: Content) -> None:
-    _say(f"Offsets from {', '.join(report['trusted_sites']) or 'the median radar'}")
+    say(f"Offsets from {', '.join(report['trusted_sites']) or 'the median radar'}")
     for site in report["sites"]:
-        _say(f"  {site['site']}: {_offset(site, 'cells')}")
+        say(f"  {site['site']}: {_offset(site, 'cells')}")
     pairs = [pair | {"sites": " - ".join(pair["sites"]), "slots": len(pair["slots"])} for pair in report["pairs"]]
     columns = {"sites": "pair", "slots": "slots", "cells": "cells", "bias_db": "bias, dB"}
     columns |= {"loss_gap_db": "loss gap, dB", "agreement": "agreement on rain", "heavy_agreement": "on heavy rain"}
-    _table("", pairs, columns)
-    _notes(report)
+    show_table("", pairs, columns)
+    show_notes(report)
 
 
 def _offset(row: Content, unit: str) -> str:
@@ -63,7 +63,7 @@ def _offset(row: Content, unit: str) -> str:
     return f"{row['offset_db']:+.2f} ± {row['uncertainty_db']:.2f} dB, from {row['samples']} {unit}"
 
 
-def _table(title: str, rows: Sequence[Content], columns: Mapping[str, str]) -> None:
+def show_table(title: str, rows: Sequence[Content], columns: Mapping[str, str]) -> None:
     if not rows:
         return
     table = Table(box=None)
@@ -71,8 +71,8 @@ def _table(title: str, rows: Sequence[Content], columns: Mapping[str, str]) -> N
         table.add_column(heading, justify="right" if place else "left")
     for row in rows:
         table.add_row(*(_cell(row.get(key)) for key in columns))
-    _say(f"\n{title}" if title else "")
-    _say(table)
+    say(f"\n{title}" if title else "")
+    say(table)
 
 
 def _cell(value: Any) -> str:
@@ -81,11 +81,11 @@ def _cell(value: Any) -> str:
     return "-" if value is None else f"{value:.2f}" if isinstance(value, float) else str(value)
 
 
-def _notes(report: Content) -> None:
-    _say("\nIn brackets is the sample size. A dash means too little data.")
+def show_notes(report: Content) -> None:
+    say("\nIn brackets is the sample size. A dash means too little data.")
     for note in report["notes"]:
-        _say(f"note: {note}")
+        say(f"note: {note}")
 
 
-def _say(what: str | Table) -> None:
+def say(what: str | Table) -> None:
     Console(markup=False, emoji=False, highlight=False, width=160).print(what)

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from radard.cli.calibrate import Plot, _finish, _measure
 from radard.cli.groups import verify
 from radard.cli.options import Json, OptionalConfigFile, Paths
+from radard.cli.reports import Plot, finish_report, measured
 
 _SCORES = {
     "pod": "probability of detection",
@@ -46,26 +46,26 @@ def radar(
 
     They are compared on the coarser of their grids. A positive bias means that the radar reads higher.
     """
-    from radard.pipeline.radar_comparison import Source, radar_charts, report_radar
+    from radard.pipeline.studies.radar_comparison import Source, radar_charts, report_radar
     from radard.settings.loading import load
 
     sources = Source(paths, load(config)), Source(reference, load(reference_config))
-    report = _measure(lambda progress: report_radar(*sources, product, threshold, progress))
-    _finish(report, None if as_json else _show, plot, radar_charts)
+    report = measured(lambda progress: report_radar(*sources, product, threshold, progress))
+    finish_report(report, None if as_json else _show, plot, radar_charts)
 
 
 def _show(report: dict[str, Any]) -> None:
-    from radard.cli.calibration_display import _notes, _say, _table
+    from radard.cli.calibration_display import say, show_notes, show_table
 
-    _say(f"{', '.join(report['sites'])} against {', '.join(report['reference_sites'])}")
-    _say(
+    say(f"{', '.join(report['sites'])} against {', '.join(report['reference_sites'])}")
+    say(
         f"Maps: {report['maps']}, {report['first']} to {report['last']}; rain is {report['threshold_dbz']:g} dBZ and up"
     )
-    _say(f"Cells: {report['cells']} of {report['cell_m']} m, from the {report['finer']}'s of {report['fine_cell_m']} m")
-    _table(
+    say(f"Cells: {report['cells']} of {report['cell_m']} m, from the {report['finer']}'s of {report['fine_cell_m']} m")
+    show_table(
         "",
         [{"score": name, "value": report[key]} for key, name in _SCORES.items()],
         {"score": "score", "value": "value"},
     )
-    _table("", report["spread_by_cover"], {"cover_up_to": "share with rain, up to", "spread_db": "spread, dB"})
-    _notes(report)
+    show_table("", report["spread_by_cover"], {"cover_up_to": "share with rain, up to", "spread_db": "spread, dB"})
+    show_notes(report)

@@ -31,7 +31,7 @@ def visibility(
     PATH holds a sample scan of each site.
     """
     from radard.cli.display import progress_bar
-    from radard.pipeline.visibility import export_visibility
+    from radard.pipeline.studies.visibility import export_visibility
     from radard.settings.loading import load
 
     start_logs()

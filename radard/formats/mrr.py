@@ -13,7 +13,7 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.formats.gauges_times import zone_named
+from radard.formats.gauges.times import zone_named
 from radard.formats.text import decode
 from radard.formats.times import plausible
 from radard.formats.wrapping import unwrap

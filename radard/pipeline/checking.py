@@ -17,6 +17,7 @@ from radard.pipeline.assembly import assemble
 from radard.pipeline.calibration.overlap_monitor import check_trusted_sites
 from radard.pipeline.decoders import Decoders
 from radard.pipeline.finding import Finder
+from radard.pipeline.gauges import problems as gauges
 from radard.pipeline.identity import Directory
 from radard.pipeline.intake import Arrival, Intake
 from radard.pipeline.records import Input, spell_time
@@ -62,6 +63,7 @@ def problems_with(config: Config) -> list[str]:
         *_check_folders(config),
         *Surroundings(config).problems(None, None),
         *alerts.problems(config),
+        *gauges.problems(config),
     ]
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import uuid
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
@@ -77,8 +78,7 @@ class Edition:
         link, target = self._directory / "latest", self.folder.relative_to(self._directory)
         try:
             if not (link.is_symlink() and link.exists() and link.readlink() >= target):
-                fresh = self._directory / ".latest.part"
-                fresh.unlink(missing_ok=True)
+                fresh = self._directory / f".latest.{uuid.uuid4().hex[:8]}"
                 fresh.symlink_to(target)
                 fresh.replace(link)
         except OSError as error:
@@ -116,7 +116,8 @@ def slot_folder(directory: Path, time: datetime) -> Path:
 def read_manifest(folder: Path) -> dict[str, Any]:
     """Return a slot's manifest, or nothing if it has none that can be read."""
     try:
-        manifest = json.loads((folder / MANIFEST).read_bytes())
-    except (OSError, ValueError):
+        manifest: dict[str, Any] = json.loads((folder / MANIFEST).read_bytes())
+        is_sound = isinstance(manifest["revision"], int) and all(site["status"] for site in manifest["sites"].values())
+        return manifest if is_sound and all(entry["path"] for entry in manifest["products"]) else {}
+    except (OSError, ValueError, LookupError, TypeError, AttributeError):
         return {}
-    return manifest if isinstance(manifest, dict) else {}

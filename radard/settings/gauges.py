@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from radard.formats.gauges_settings import GaugeFileSettings
+from radard.formats.gauges.settings import GaugeFileSettings
 from radard.model.options import Location
 
 

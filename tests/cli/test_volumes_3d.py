@@ -14,8 +14,8 @@ from PIL import Image, ImageColor
 from radard.cli import main
 from radard.formats.pictures.scales import scale_for
 from radard.model import SettingsError
-from radard.pipeline.export_3d import section_picture as picture
-from radard.pipeline.export_3d.section import read_point
+from radard.pipeline.studies.export_3d import section_picture as picture
+from radard.pipeline.studies.export_3d.section import read_point
 from tests.scans import GEOD, NETWORK, even, place, write_odim
 
 ANGLES = (0.5, 3, 6, 10)

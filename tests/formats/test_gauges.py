@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from radard.formats.gauges import read_gauges
-from radard.formats.gauges_series import merged
-from radard.formats.gauges_stations import read_stations
+from radard.formats.gauges.reader import read_gauges
+from radard.formats.gauges.series import merged
+from radard.formats.gauges.stations import read_stations
 from radard.model import InputError
 from radard.settings.gauges import GaugesSettings
 

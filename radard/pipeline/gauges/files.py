@@ -7,9 +7,9 @@ from pathlib import Path
 
 import structlog
 
-from radard.formats.gauges import read_gauges
-from radard.formats.gauges_series import Gauge, merged
-from radard.formats.gauges_stations import Position, read_stations
+from radard.formats.gauges.reader import read_gauges
+from radard.formats.gauges.series import Gauge, merged
+from radard.formats.gauges.stations import Position, read_stations
 from radard.formats.wrapping import bare_path, load
 from radard.model import InputError
 from radard.pipeline.finding import Finder

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radard.calibration.gauges import Rules, Totals
-from radard.formats.gauges_series import Gauge
+from radard.formats.gauges.series import Gauge
 from radard.geometry.projection import to_map
 from radard.model import Grid
 from radard.products.motion.totals import rain_so_far

@@ -10,15 +10,15 @@ import numpy as np
 from radard.calibration.gauges import Rules, Totals, factors_without_each, implausible
 from radard.calibration.gauges_scores import score_totals, wet_pairs
 from radard.formats.charts import Chart, Series
-from radard.formats.gauges_series import Gauge
+from radard.formats.gauges.series import Gauge
 from radard.model import InputError, SettingsError
 from radard.model.memory import ShortMemory
 from radard.pipeline.archive import Progress, open_archive
 from radard.pipeline.calibration.reports import Report
 from radard.pipeline.gauges.files import GaugeFiles
 from radard.pipeline.gauges.pairs import HOUR_S, Network, place, radar_hours_mm, rules_of
-from radard.pipeline.gauges.replay import Replay
 from radard.pipeline.records import spell_time
+from radard.pipeline.studies.replay import Replay
 from radard.products.motion.totals import rain_so_far
 from radard.products.product import Scene
 from radard.settings.config import Config

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import pyproj
 from pydantic import Field, field_validator
 
-from radard.formats.gauges_times import DateOrder, zone_named
+from radard.formats.gauges.times import DateOrder, zone_named
 from radard.model.options import AnyCase, Duration, Location, Settings
 
 

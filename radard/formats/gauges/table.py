@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from radard.formats.gauges_headings import role_of
+from radard.formats.gauges.headings import role_of
 from radard.formats.text import decode
 from radard.formats.wrapping import unwrap
 from radard.model import InputError

@@ -16,7 +16,7 @@ from radard.calibration.comparison import PAIR_SCORES, as_json, jackknife, pair_
 from radard.calibration.estimate import Estimate, reined_in
 from radard.calibration.gauges import wind_factor
 from radard.formats.charts import Chart, Series
-from radard.formats.gauges_series import Gauge
+from radard.formats.gauges.series import Gauge
 from radard.formats.mrr import Profile, read_mrr
 from radard.formats.wrapping import load
 from radard.geometry.beam import beam_height_m, slant_range_m
@@ -24,11 +24,11 @@ from radard.geometry.projection import bearing, separation_m
 from radard.model import InputError, SettingsError, Site
 from radard.pipeline.archive import Progress, find_files, open_archive
 from radard.pipeline.calibration.reports import Report
-from radard.pipeline.gauges.replay import Replay
 from radard.pipeline.gauges.verification import load_gauges
 from radard.pipeline.records import spell_time
 from radard.pipeline.reports import log_file
 from radard.pipeline.site_stage import SiteWork
+from radard.pipeline.studies.replay import Replay
 from radard.quality.work import PIA_STEP_DB, REMOVED
 from radard.settings.config import Config
 

@@ -5,14 +5,10 @@ from typing import Annotated, Any
 
 import typer
 
-from radard.cli import calibrate_mrr, verify_radar
-from radard.cli.calibrate import Plot, _finish, _measure
-from radard.cli.calibrate_mrr import Column, Crs, DateOrder, Interval, Stamp, Stations, TimeZone, load_with
+from radard.cli.gauge_options import Column, Crs, DateOrder, Interval, Stamp, Stations, TimeZone, load_with
 from radard.cli.groups import verify
 from radard.cli.options import Json, OptionalConfigFile, Paths
-
-TOPICS = (calibrate_mrr, verify_radar)
-"""Importing these adds the other commands that measure against a reference."""
+from radard.cli.reports import Plot, finish_report, measured
 
 _SCORES = {
     "offset_db": "offset, dB",
@@ -62,20 +58,20 @@ def verify_gauges(
     )
     if not (sources := gauges or list(filter(None, [settings.gauges.inbox]))):
         raise SettingsError("name the gauges' files with --gauges")
-    report = _measure(lambda progress: report_gauges(paths, sources, settings, hours, progress))
-    _finish(report, None if as_json else _show, plot, gauge_charts)
+    report = measured(lambda progress: report_gauges(paths, sources, settings, hours, progress))
+    finish_report(report, None if as_json else _show, plot, gauge_charts)
 
 
 def _show(report: dict[str, Any]) -> None:
-    from radard.cli.calibration_display import _notes, _say, _table
+    from radard.cli.calibration_display import say, show_notes, show_table
 
-    _say(f"Totals of {report['hours']} h, {report['first']} to {report['last']}")
+    say(f"Totals of {report['hours']} h, {report['first']} to {report['last']}")
     rows = [
         report["unadjusted"] | {"totals": "unadjusted"},
         report["adjusted"] | {"totals": "adjusted, leaving one out"},
     ]
-    _table("", rows, {"totals": "totals", "pairs": "wet pairs", **_SCORES})
+    show_table("", rows, {"totals": "totals", "pairs": "wet pairs", **_SCORES})
     rows = [row if row["gauge"].isprintable() else row | {"gauge": ascii(row["gauge"])} for row in report["gauges"]]
     columns = {"gauge": "gauge", "periods": "periods", "gauge_mm": "gauge, mm", "radar_mm": "radar, mm"}
-    _table("Unadjusted", rows, columns | {key: _SCORES[key] for key in ("offset_db", "rmse_mm", "correlation")})
-    _notes(report)
+    show_table("Unadjusted", rows, columns | {key: _SCORES[key] for key in ("offset_db", "rmse_mm", "correlation")})
+    show_notes(report)

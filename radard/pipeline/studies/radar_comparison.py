@@ -10,8 +10,8 @@ from radard.formats.charts import Chart, Series
 from radard.model import Floats, InputError
 from radard.pipeline.archive import Progress, open_archive
 from radard.pipeline.calibration.reports import Report
-from radard.pipeline.gauges.replay import Replay
 from radard.pipeline.records import spell_time
+from radard.pipeline.studies.replay import Replay
 from radard.settings.config import Config
 
 _LONGEST_GAP = timedelta(minutes=2.5)

@@ -12,8 +12,8 @@ from radard.formats.pictures.scales import scale_for
 from radard.geometry.projection import bearing
 from radard.model import Floats, InputError, SettingsError, Site
 from radard.model.image import REFLECTIVITY_LEVELS
-from radard.pipeline.export_3d.section_picture import draw_section
-from radard.pipeline.export_3d.slots import CorrectedSlot
+from radard.pipeline.studies.export_3d.section_picture import draw_section
+from radard.pipeline.studies.export_3d.slots import CorrectedSlot
 from radard.products.columns import Columns
 from radard.products.structure.levels import profiles
 from radard.settings.site import COMPOSITE

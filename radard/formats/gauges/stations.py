@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Mapping
 
-from radard.formats.gauges_headings import key_of, role_of
-from radard.formats.gauges_table import Row, number, read_table
+from radard.formats.gauges.headings import key_of, role_of
+from radard.formats.gauges.table import Row, number, read_table
 from radard.geometry.projection import to_degrees
 from radard.model import InputError
 

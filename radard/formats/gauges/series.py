@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.formats.gauges_headings import key_of
-from radard.formats.gauges_stations import Position
+from radard.formats.gauges.headings import key_of
+from radard.formats.gauges.stations import Position
 
 Numbers = NDArray[np.float64]
 

@@ -6,11 +6,11 @@ from datetime import tzinfo
 
 import numpy as np
 
-from radard.formats.gauges_headings import role_of
-from radard.formats.gauges_series import Numbers
-from radard.formats.gauges_settings import GaugeFileSettings
-from radard.formats.gauges_table import Row, Table
-from radard.formats.gauges_times import Clock, is_date, read_clocks, zone_in, zone_named
+from radard.formats.gauges.headings import role_of
+from radard.formats.gauges.series import Numbers
+from radard.formats.gauges.settings import GaugeFileSettings
+from radard.formats.gauges.table import Row, Table
+from radard.formats.gauges.times import Clock, is_date, read_clocks, zone_in, zone_named
 from radard.model import InputError
 
 TIME_ROLES = ("start", "end", "date", "time", "year", "month", "day", "hour", "minute", "zone")

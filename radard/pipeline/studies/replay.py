@@ -1,4 +1,4 @@
-"""Take an archive through the quality steps to compare it with something. Nothing is published or stored."""
+"""Take an archive through the quality steps to measure or export it. Nothing is published or stored."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -9,25 +9,15 @@ from typing import Any
 import structlog
 
 from radard.model import InputError
-from radard.model.memory import Record, ShortMemory
 from radard.pipeline.archive import Archive
 from radard.pipeline.composites import Composites
-from radard.pipeline.memory import Store
+from radard.pipeline.memory import Store, TaughtMemory
 from radard.pipeline.network_check import check_network
 from radard.pipeline.records import spell_time
 from radard.pipeline.site_stage import SiteWork, clean, correct, put_on_map
 from radard.pipeline.surroundings import Surroundings
 
 log = structlog.get_logger()
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Rehearsal(ShortMemory):
-    store: Store
-    site: str
-
-    def learned(self, name: str) -> Record | None:
-        return self.store.lesson(self.site, name)
 
 
 @dataclass
@@ -42,11 +32,11 @@ class Replay:
     def works(self) -> Iterator[tuple[datetime, list[SiteWork]]]:
         """Yield each slot's corrected sites."""
         config = self.archive.config
-        store, surroundings, pasts = Store(config.state.directory), Surroundings(config), dict[str, _Rehearsal]()
+        store, surroundings, pasts = Store(config.state.directory), Surroundings(config), dict[str, TaughtMemory]()
         for slot, sent in self.archive.observations():
             works = []
             for name, observation in sent.items():
-                past = pasts.setdefault(name, _Rehearsal(slot, store=store, site=name))
+                past = pasts.setdefault(name, TaughtMemory(slot, store=store, site=name))
                 try:
                     works.append(clean(observation, config.site(name), past.at(slot), surroundings))
                 except InputError as error:

@@ -13,7 +13,7 @@ from radard.formats.vectors import Features, Shape, VectorFormat, write_features
 from radard.geometry.beam import beam_height_m, ground_distance_m
 from radard.geometry.projection import to_map, travel
 from radard.model import InputError
-from radard.pipeline.export_3d.slots import CorrectedSlot
+from radard.pipeline.studies.export_3d.slots import CorrectedSlot
 from radard.products.columns import Beam, Columns
 
 _SECTORS, _RINGS = 72, 24

@@ -8,8 +8,8 @@ from radard.formats.writers import writers
 from radard.model import InputError, Provenance, SettingsError
 from radard.model.memory import ShortMemory
 from radard.pipeline.composites import Composites
-from radard.pipeline.export_3d.slots import CorrectedSlot
 from radard.pipeline.site_stage import put_on_map
+from radard.pipeline.studies.export_3d.slots import CorrectedSlot
 from radard.products.product import Scene
 from radard.products.structure import images
 from radard.products.structure.settings import MOST_LEVELS, CappiSettings

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from radard.cli import app
 from radard.model import InputError
-from radard.pipeline.nowcast_scores import score_maps
+from radard.pipeline.studies.nowcast_scores import score_maps
 from radard.products.motion.skill import Contingency, classes_of
 from tests.products.motion.scenes import MINUTE, START, grid_of, showers
 

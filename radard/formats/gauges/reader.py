@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radard.formats import gauges_headings as headings
-from radard.formats.gauges_headings import key_of, role_of
-from radard.formats.gauges_intervals import Timing, is_header, step_of
-from radard.formats.gauges_series import Gauge, Numbers, disjoint
-from radard.formats.gauges_settings import GaugeFileSettings
-from radard.formats.gauges_stations import COORDINATES, NAMES, position_of
-from radard.formats.gauges_table import Table, number, read_table
+from radard.formats.gauges import headings
+from radard.formats.gauges.headings import key_of, role_of
+from radard.formats.gauges.intervals import Timing, is_header, step_of
+from radard.formats.gauges.series import Gauge, Numbers, disjoint
+from radard.formats.gauges.settings import GaugeFileSettings
+from radard.formats.gauges.stations import COORDINATES, NAMES, position_of
+from radard.formats.gauges.table import Table, number, read_table
 from radard.model import InputError
 
 _MISSING = re.compile(r"[-/?*.x_\u2013\u2014]*|#?n[./]?[ad]\.?|nan|null|none|nil|m|mq|missing|no ?data|l[üu]cke|#.*")

@@ -1,0 +1,48 @@
+"""How the commands that measure show their progress and their result."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from radard.cli.options import start_logs
+
+if TYPE_CHECKING:
+    from radard.formats.charts import Chart
+    from radard.pipeline.archive import Progress
+    from radard.pipeline.calibration.reports import Report
+
+
+def _checked(path: Path | None) -> Path | None:
+    if path:
+        from radard.formats.charts import check_chart_path
+
+        check_chart_path(path)
+    return path
+
+
+Plot = Annotated[Path | None, typer.Option(metavar="FILE", callback=_checked, help="Also draw it, as .png or .svg.")]
+
+
+def measured(run: "Callable[[Progress], Report]") -> "Report":
+    from radard.cli.display import progress_bar
+
+    start_logs()
+    with progress_bar() as progress:
+        return run(progress)
+
+
+def finish_report(
+    report: "Report", show: Callable[[Any], None] | None, plot: Path | None, charts: "Callable[[Any], list[Chart]]"
+) -> None:
+    from radard.formats.charts import write_charts
+
+    if plot:
+        write_charts(plot, charts(report.content))
+    if show:
+        show(report.content)
+    else:
+        typer.echo(json.dumps(report.content, indent=2))
+    raise typer.Exit(1 if report.rejected else 0)

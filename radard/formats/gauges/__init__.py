@@ -1,0 +1,1 @@
+"""Rain-gauge tables, as hydrological services export them."""

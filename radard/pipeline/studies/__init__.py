@@ -1,0 +1,1 @@
+"""The commands that go over an archive to learn, measure or export, and publish no slot."""
