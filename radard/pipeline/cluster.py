@@ -115,7 +115,7 @@ def connected(address: str) -> Iterator[Cluster]:
 
 
 def usual_lead_in(config: Config) -> timedelta:
-    """Return how far back the totals, the alerts, the noise level and the nowcast look. The clutter map looks further."""
+    """Return how far back totals, alerts, the noise level and the nowcast look. The clutter map looks further."""
     slots = max(_USUAL_LEAD_IN_SLOTS, *(site.quality.noise.scans for site in config.sites))
     hours = max(config.products.srt.hours) if "srt" in config.output.products else 0
     return slots * config.slot + max([timedelta(hours=hours), *(rule.duration for rule in config.alerts.rules)])

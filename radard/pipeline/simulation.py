@@ -1,6 +1,7 @@
 """Write the simulated network's scans and settings to a folder."""
 
 import json
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from radard.model.options import spell_duration
 from radard.pipeline.records import slot_of
 from radard.settings.loading import validate
 from radard.simulator.network import RADARS, weather
+from radard.simulator.radar import Radar
 
 _MARK = "# A simulated network"
 _SETTINGS = """\
@@ -42,7 +44,7 @@ _CATCHMENTS = {
 """Made up, like the sites. Longitude and latitude."""
 
 
-def write_settings(folder: Path, cadence: timedelta, listen: str, more: str = "") -> Path:
+def write_settings(folder: Path, cadence: timedelta, listen: str, more: str = "", radars: Sequence[Radar] = RADARS) -> Path:
     """Write the settings file, with more tables if given, and make the inboxes.
 
     A real network's settings are never overwritten.
@@ -51,9 +53,10 @@ def write_settings(folder: Path, cadence: timedelta, listen: str, more: str = ""
     if path.exists() and not path.read_bytes().startswith(_MARK.encode()):
         raise SettingsError(f"{path} is not that of a simulated network; choose another folder")
     text = _SETTINGS.format(mark=_MARK, slot=spell_duration(cadence), listen=listen) + more
-    for radar in RADARS:
+    for radar in radars:
         (folder / "inbox" / radar.site.id).mkdir(parents=True, exist_ok=True)
         text += f'\n[[sites]]\nid = "{radar.site.id}"\ninbox = "inbox/{radar.site.id}"\n'
+        text += "" if radar.faults.noise_dbz_at_1_km is None else "has_noise = true\n"
     path.write_text(text)
     return path
 
@@ -70,9 +73,9 @@ def write_catchments(path: Path) -> None:
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
 
 
-def write_slot(folder: Path, time: datetime, seed: int) -> None:
+def write_slot(folder: Path, time: datetime, seed: int, radars: Sequence[Radar] = RADARS) -> None:
     """Deliver each radar's volume to its inbox by rename, as a good feed does."""
-    for radar in RADARS:
+    for radar in radars:
         path = folder / "inbox" / radar.site.id / f"{radar.site.id}_{time:%Y%m%dT%H%M%SZ}.h5"
         hidden = path.with_name(f".{path.name}")
         provenance = Provenance("simulated", time, time, time, (radar.site,), parameters={"simulated": "True"})

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -11,10 +12,13 @@ from radard.pipeline.simulation import write_catchments, write_settings, write_s
 from radard.service import daemon
 from radard.settings.config import Config
 from radard.settings.loading import load, validate
+from radard.simulator.network import RADARS
 
 _CADENCE = timedelta(seconds=30)
 _SLOTS_OF_HISTORY = 12
 """Enough to fill the shortest rain total."""
+_RADARS = (replace(RADARS[0], faults=replace(RADARS[0].faults, noise_dbz_at_1_km=-30)), *RADARS[1:])
+"""One radar leaves its receiver's noise in, so that the operators' page has a level to show."""
 _PATIENCE_S = 120
 _SHOWN = """
 [output]
@@ -51,7 +55,7 @@ stale_after = "8min"  # The demo starts in the past.
 
 def set_up(folder: Path, listen: str) -> Config:
     validate({"http": {"listen": listen}}, folder, "--listen")
-    path = write_settings(folder, _CADENCE, listen, _SHOWN)
+    path = write_settings(folder, _CADENCE, listen, _SHOWN, _RADARS)
     write_catchments(folder / "catchments.geojson")
     return load(path)
 
@@ -70,7 +74,7 @@ def _feed(folder: Path, products: Path, stopping: threading.Event) -> None:
     """Begin a few slots in the past, so that there is something to look at from the start."""
     slot = first = slot_of(datetime.now(UTC), _CADENCE) - _SLOTS_OF_HISTORY * _CADENCE
     while not stopping.wait(max(0, (slot - datetime.now(UTC)).total_seconds())):
-        write_slot(folder, slot, seed=0)
+        write_slot(folder, slot, seed=0, radars=_RADARS)
         _await_slot(slot_folder(products, max(first, slot - _CADENCE)), stopping)
         slot += _CADENCE
 

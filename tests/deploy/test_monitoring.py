@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 import urllib.parse
 import urllib.request
 from pathlib import Path
@@ -72,13 +73,16 @@ def test_prometheus_scrapes_the_demo_and_every_dashboard_query_has_data(tmp_path
         return answer and any(math.isfinite(float(each["value"][1])) for each in json.loads(answer)["data"]["result"])
 
     def all_are_answered():
+        time.sleep(0.5)
         unanswered.difference_update(list(filter(has_data, unanswered)))
         return not unanswered
 
-    commands = [*RADARD, "demo", "--listen", target], ["prometheus", f"--web.listen-address={server}"]
+    # Debian's build has defaults of its own for both paths.
+    own = ["--config.file=prometheus.yml", "--storage.tsdb.path=data", f"--web.listen-address={server}"]
+    commands = [*RADARD, "demo", "--listen", target], ["prometheus", *own]
     children = [subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL) for command in commands]
     try:
-        until(all_are_answered, 200)
+        until(all_are_answered, 300)
         metrics = fetch(f"http://{target}/metrics")
     finally:
         print("without data:", unanswered)
