@@ -4,6 +4,7 @@ import re
 
 import pyproj
 
+from radard.geometry.projection import to_degrees
 from radard.model import Grid, InputError
 
 _KM_AXES = re.compile(r"\+(a|b|R|x_0|y_0)=(-?[0-9.]+)")
@@ -57,6 +58,8 @@ def _projection(projdef: str) -> tuple[pyproj.Proj, list[str]]:
     projdef = re.sub(r"\+init=(?=epsg:)|\+(?:nadgrids|geoidgrids|grids|file|init)=\S*", "", projdef, flags=re.I)
     try:
         projection = pyproj.Proj(re.sub(r"\+units=\w+", "+units=m", projdef.strip()))
+        # A sound projection may still have no way to the earth: one on a sphere of another size, for one.
+        to_degrees(projection.srs, 0, 0)
     except (pyproj.exceptions.ProjError, UnicodeError):
         raise InputError(f"its projection {projdef[:100]!r} is not understood") from None
     return projection, ["its projection gives the earth's axes in km"] * is_in_km

@@ -14,7 +14,7 @@ _ANY_TIME = r"\d{4}[-_.]?\d\d[-_.]?\d\d[-_T ]{0,2}\d\d[-_:.]?\d\d(?:[-_:.]?\d\d)
 _DIGITS_OF = {"%Y": 4, "%y": 2, "%m": 2, "%d": 2, "%j": 3, "%H": 2, "%M": 2, "%S": 2}
 _WILDCARDS = {"*": "[^/]*?", "?": "[^/]"}
 _MAX_STARS = 6
-"""Each star multiplies the ways in which a name can fail to match."""
+_MAX_LENGTH = 1000
 
 
 @dataclass(frozen=True)
@@ -31,10 +31,12 @@ class NamePattern:
         self._text = text
         self._time_format = ""
         self._elevation_unit_deg = 1.0
+        if len(text) > _MAX_LENGTH:
+            raise ValueError(f"a pattern may be {_MAX_LENGTH} characters long at most")
         text = re.sub(r"\*+", "*", text)
         if text.count("*") > _MAX_STARS:
             raise ValueError(f"a pattern may hold {_MAX_STARS} stars at most")
-        pieces = re.findall(r"\{[^{}]*\}|.", text, re.DOTALL)
+        pieces = re.findall(r"\{[^{}]*\}|\*[^*{}]+(?=\*)|.", text, re.DOTALL)
         try:
             self._regex = re.compile("".join(map(self._translate, pieces)), re.IGNORECASE | re.ASCII)
         except re.error as error:
@@ -72,12 +74,16 @@ class NamePattern:
             raise ValueError("a brace has no partner")
         if len(piece) == 1:
             return _WILDCARDS.get(piece) or re.escape(piece)
+        if piece.startswith("*"):
+            # Between two stars, the first place that fits is as good as any. Were the others tried too, each star
+            # would multiply the ways in which a name can fail to match.
+            return f"(?>{''.join(map(self._translate, piece))})"
         name, _, detail = piece[1:-1].partition(":")
         if name.strip().lower() == "time":
             self._time_format = detail
             return f"(?P<time>{_time_regex(detail) if detail else _ANY_TIME})"
         if name.strip().lower() == "elevation":
-            if not re.fullmatch(r"(\d*\.?\d*[1-9]\d*)?", detail):
+            if not re.fullmatch(r"((?=.*[1-9])[0-9]{0,9}\.?[0-9]{1,9})?", detail):
                 raise ValueError("after {elevation: comes the unit in degrees, as in {elevation:0.1}")
             self._elevation_unit_deg = float(detail or 1)
             # A hyphen straight after a letter or digit separates; it is no minus sign.

@@ -6,13 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radard.formats.limits import MAX_RAYS, check_shape
-from radard.model import NOT_OBSERVED, Moment
+from radard.model import NOT_OBSERVED, InputError, Moment
 
 Angles = NDArray[np.float64]
 
 _USUAL_COUNTS = (180, 360, 720)
 _REACH_IN_RAYS = 0.75
 """A measured ray fills a nominal one whose centre is this near: more than jitter, less than a missing ray."""
+_MAX_GROWTH = 36
+"""Nominal rays for each measured one. A sliver of fine rays would fill the memory with the rest of the circle."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,10 @@ def map_rays(centres_deg: Angles, rays: int | None = None) -> RayMap:
     order = known[np.argsort(centres_deg[known] % 360, kind="stable")]
     centres = centres_deg[order] % 360
     spacing = _spacing_deg(centres)
-    rays = rays or _count_for(spacing)
+    if rays is None:
+        rays = _count_for(spacing)
+        if rays > max(_MAX_GROWTH * len(centres), *_USUAL_COUNTS):
+            raise InputError(f"its {len(centres)} rays of {spacing:.2g} degrees are too narrow a sector for a map")
     start = _start_deg(centres, 360 / rays)
     nominal = even_centres(rays, start) % 360
     after = np.searchsorted(centres, nominal) % len(centres)

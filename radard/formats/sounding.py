@@ -36,7 +36,7 @@ def read_soundings(content: bytes, name: str = "") -> list[Sounding]:
     """Return the soundings in a file. Its name gives the time if its content does not."""
     text = decode(content)
     if re.search(r"<(?:pre|html)\b", text, re.I):
-        text = html.unescape(re.sub(r"<[^<>]*>", "", re.sub(r"(?i)</?(?:pre|h\d)\b[^<>]*>", "\n", text)))
+        text = _without_markup(text)
     lines = text.replace("\N{MINUS SIGN}", "-").replace("\xa0", " ").split("\n")
     soundings = []
     for time, levels in list(_listings(lines)) or _tables(lines):
@@ -49,6 +49,13 @@ def read_soundings(content: bytes, name: str = "") -> list[Sounding]:
 
 
 _Found = tuple[datetime | None, list[tuple[float, float]]]
+
+
+def _without_markup(page: str) -> str:
+    try:
+        return html.unescape(re.sub(r"<[^<>]*>", "", re.sub(r"(?i)</?(?:pre|h\d)\b[^<>]*>", "\n", page)))
+    except ValueError as error:
+        raise InputError("its HTML is damaged: the number of a character has thousands of digits") from error
 
 
 def _listings(lines: list[str]) -> Iterator[_Found]:

@@ -1,6 +1,7 @@
 """Read a settings file, and put what is wrong with it into words."""
 
 import difflib
+import functools
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,15 @@ from pydantic_core import ErrorDetails
 
 from radard.formats.text import decode
 from radard.model import InputError, SettingsError
+from radard.model.options import Settings
 from radard.settings.config import Config
 from radard.settings.tables import all_tables
+
+_MAX_DEPTH = 32
+_MAX_DOTS_IN_LINE = 1000
+"""tomllib's time and memory grow with the square of the parts of a dotted key."""
+_TOO_DEEP = f"its tables or lists are nested more than {_MAX_DEPTH} deep"
+_TOO_LARGE = "a whole number has more than 64 bits"
 
 
 def load(path: Path | None) -> Config:
@@ -19,7 +27,7 @@ def load(path: Path | None) -> Config:
     if path is None:
         return validate({}, Path.cwd(), "defaults")
     try:
-        document = tomllib.loads(decode(path.read_bytes()))
+        document = _parse(decode(path.read_bytes()))
     except OSError as error:
         raise SettingsError(f"{path}: cannot be read: {error.strerror}") from None
     except (tomllib.TOMLDecodeError, InputError) as error:
@@ -34,17 +42,47 @@ def validate(document: dict[str, Any], folder: Path, name: str) -> Config:
         return Config.model_validate(document, context={"folder": folder})
     except ValidationError as error:
         details = error.errors()
-    problems = [f"{name}: {_where(item, document)}: {_what(item)}" for item in details if not _is_echo(item, details)]
+    except (RuntimeError, OverflowError) as error:
+        # Pydantic lets these through from a validator: a path under the home of an unknown user, for one.
+        raise SettingsError(f"{name}: a path or a number cannot be used: {error}") from None
+    problems = [f"{name}: {_where(item, document)}: {_what(item)}" for item in _without_echoes(details)]
     raise SettingsError("\n".join(dict.fromkeys(problems)))
 
 
-def _is_echo(item: ErrorDetails, details: list[ErrorDetails]) -> bool:
+def _parse(text: str) -> dict[str, Any]:
+    if any(line.count(".") > _MAX_DOTS_IN_LINE for line in text.split("\n")):
+        raise InputError(f"a line holds more than {_MAX_DOTS_IN_LINE} dots; break it up")
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        raise
+    except (RecursionError, ValueError) as error:
+        raise InputError(_TOO_DEEP if isinstance(error, RecursionError) else _TOO_LARGE) from None
+    _check_size(document)
+    return document
+
+
+def _check_size(value: object, depth: int = 0) -> None:
+    """Refuse what Python could not compare, copy or print."""
+    if depth > _MAX_DEPTH:
+        raise InputError(_TOO_DEEP)
+    if isinstance(value, int) and value.bit_length() > 64:
+        raise InputError(_TOO_LARGE)
+    for member in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        _check_size(member, depth + 1)
+
+
+def _without_echoes(details: list[ErrorDetails]) -> list[ErrorDetails]:
     """A mistake in `[quality]` recurs in each site that inherits it, and a list seems short if its items are wrong."""
-    place = item["loc"]
-    is_inherited = place[:1] == ("sites",) and any(
-        (other["loc"], other["input"]) == (place[2:], item["input"]) for other in details
-    )
-    return is_inherited or (item["type"] == "too_short" and any(other["loc"][:-1] == place for other in details))
+    inputs = {item["loc"]: [item["input"]] for item in details}
+    parents = {item["loc"][:-1] for item in details}
+
+    def is_echo(item: ErrorDetails) -> bool:
+        place = item["loc"]
+        is_inherited = place[:1] == ("sites",) and item["input"] in inputs.get(place[2:], ())
+        return is_inherited or (item["type"] == "too_short" and place in parents)
+
+    return [item for item in details if not is_echo(item)]
 
 
 def _where(item: ErrorDetails, document: dict[str, Any]) -> str:
@@ -80,10 +118,15 @@ def _what(item: ErrorDetails) -> str:
 
 def _suggestion(names: list[str]) -> str:
     *place, key = names
-    tables = all_tables(Config)
+    tables = _tables()
     here = list(tables[".".join(place)].model_fields) if ".".join(place) in tables else []
     elsewhere = [table for table, model in tables.items() if key in model.model_fields and table]
     close = difflib.get_close_matches(key.lower(), here, n=1) or [name for name in here if name.startswith(key.lower())]
     if close:
         return f"did you mean {close[0]}?"
     return f"it belongs in [{elsewhere[0]}]" if elsewhere else f"the known ones are {', '.join(here)}"
+
+
+@functools.cache
+def _tables() -> dict[str, type[Settings]]:
+    return all_tables(Config)

@@ -82,7 +82,7 @@ class Record:
             year, month, day, hour, minute = map(int, parts)
             # Producers from before 2000 put two digits in the field for four.
             year += 0 if year > 100 else 1900 if year >= 70 else 2000
-            if year < 1950 or not 0 <= hour <= 24 or not 0 <= minute <= 59 or abs(second) > 61:
+            if not 1950 <= year < 9999 or not 0 <= hour <= 24 or not 0 <= minute <= 59 or abs(second) > 61:
                 raise ValueError
             clock = timedelta(hours=hour, minutes=minute, seconds=0 if math.isnan(second) else int(second))
             return datetime(year, month, day, tzinfo=UTC) + clock
