@@ -78,3 +78,8 @@ def test_every_key_is_described_and_the_reference_is_current():
 @pytest.mark.parametrize("path", sorted(ROOT.glob("config/*.toml")), ids=lambda path: path.name)
 def test_the_example_networks_are_fit_for_the_daemon(path):
     assert what_the_daemon_lacks(load(path), {}) == []
+
+
+def test_a_preset_lies_under_what_is_written(settings):
+    (site,) = settings('quality.texture.window_gates = 5\nsites = [{id = "a", quality.preset = "WR10X"}]').sites
+    assert (site.quality.texture.window_gates, site.quality.texture.threshold_db) == (5, 7)
