@@ -1,7 +1,7 @@
 """Spokes: the steady power of a radio link or of the sun, over one or several rays.
 
 The radar takes that power for an echo and corrects it for range, so a spoke has three marks that no rain shares:
-dBZ - 20 log10(r) is the same all along it, it is narrow, and it runs to the end of the ray.
+dBZ - 20 log10(r) is the same all along it, it is narrow, and it mostly runs to the end of the ray.
 """
 
 import numpy as np
@@ -22,6 +22,7 @@ _SCATTER_DB = 4.0
 _MAX_TILT_DB = 3.0
 """Between the inner and the outer half. Even rain that fills more than half of a ray tilts by more."""
 _MIN_GATES = 8
+_BURST_SHARE = 0.5
 _MIN_STRETCH = 0.3
 """Of the ray. Over less, a constant power cannot be told from a constant reflectivity."""
 
@@ -67,14 +68,24 @@ def _find_spokes(dbz: Floats, gain_db: Floats, reach: int, settings: SpokeSettin
     beside = {(ray + turn) % rays for ray in middles for turn in range(-(reach // 2), reach // 2 + 1)}
     tops = {ray: top_db(ray, is_out) for ray in beside}
     tops |= {ray: top_db(ray, is_clear) for ray in middles if tops[ray] is None}
-    return {ray: top for ray, top in tops.items() if top is not None}
+    found = {ray: top for ray, top in tops.items() if top is not None}
+    # The power of a strong link can jump along its brightest rays. Those are known by the spoke beside them.
+    for ray in [*candidates, *reversed(candidates)]:
+        if ray not in found and found.keys() & {(ray - 1) % rays, (ray + 1) % rays}:
+            powers = (samples[ray] - gain_db[::stride][:length])[is_clear[ray]]
+            found[ray] = float(np.quantile(powers, 0.9)) + _SCATTER_DB
+    return found
 
 
 def _is_long(gates: Mask, share: float) -> Mask:
-    """Say of each ray whether enough of its gates are marked, and some of them in its last quarter."""
+    """Say of each ray whether enough of its gates are marked, and some of them in its last quarter.
+
+    A burst may end sooner, if it fills the near half, where a constant power cannot be mistaken.
+    """
     length = gates.shape[-1]
-    last = gates[..., length * 3 // 4 :]
-    return np.asarray((gates.sum(axis=-1) >= max(share * length, _MIN_GATES)) & (last.mean(axis=-1) >= share))
+    last, near = gates[..., length * 3 // 4 :], gates[..., length // 8 : max(length // 2, 1)]
+    is_placed = (last.mean(axis=-1) >= share) | (near.mean(axis=-1) >= _BURST_SHARE)
+    return np.asarray((gates.sum(axis=-1) >= max(share * length, _MIN_GATES)) & is_placed)
 
 
 def _top_db(powers: Floats, is_out: Mask, share: float, stretch: float) -> float | None:

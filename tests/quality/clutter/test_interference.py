@@ -21,6 +21,13 @@ def test_a_spoke_goes_and_the_rain_under_it_stays(volume_of, clean, rays, gates,
     assert np.isfinite(work.dbz[rays][np.isinf(rain[rays])]).mean() < 0.01
 
 
+def test_a_spoke_whose_core_jumps_in_power_and_a_burst_that_ends_early_go(volume_of, clean):
+    dbz = with_spoke(np.full((360, 200), -np.inf), [88, 89, 90, 91, 92, 200, 201], 500)
+    dbz[89:92, 110:] += 7
+    dbz[200:202, 120:] = -np.inf
+    assert np.isfinite(clean(volume_of({0.5: dbz}), ["spoke"]).dbz).sum() < 10
+
+
 def test_a_cell_that_is_stronger_than_the_spoke_stays(volume_of, clean):
     rain = np.full((360, 200), -np.inf)
     rain[89:93, 120:130] = 45
