@@ -9,6 +9,7 @@ import typer
 
 from radard.cli import files, network, serve, status
 from radard.cli.groups import GROUPS
+from radard.cli.options import start_logs
 
 _TOPICS = (
     *("clutter_learning", "bayes_learning"),
@@ -47,7 +48,7 @@ def _show_version(is_asked: bool) -> None:
 def _options(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
-    pass
+    start_logs()
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import typer
 
 from radard.cli.groups import learn
-from radard.cli.options import ConfigFile, Json, Paths, start_logs
+from radard.cli.options import ConfigFile, Json, Paths
 
 _SCORES = ("csi", "pod", "far")
 
@@ -21,7 +21,6 @@ def bayes(paths: Paths, config: ConfigFile, as_json: Json = False) -> None:
     from radard.pipeline.studies.bayes_learning import learn_bayes
     from radard.settings.loading import load
 
-    start_logs()
     settings = load(config)
     with progress_bar() as progress:
         report = learn_bayes(paths, settings, progress)

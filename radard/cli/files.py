@@ -59,7 +59,6 @@ def init(paths: Paths) -> None:
     from radard.pipeline.starter import starter_settings
     from radard.settings.loading import load
 
-    start_logs()
     text, rejected = starter_settings(paths, load(None))
     typer.echo(text, nl=False)
     raise typer.Exit(1 if rejected else 0)

@@ -32,7 +32,6 @@ def check(config: ConfigFile) -> None:
     from radard.pipeline import checking
     from radard.settings.loading import load
 
-    start_logs()
     findings = checking.check(load(config))
     for finding in findings:
         typer.echo(f"{finding.level}: {finding.text}".encode(errors="backslashreplace").decode())

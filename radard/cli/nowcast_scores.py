@@ -6,7 +6,7 @@ from typing import Any
 import typer
 
 from radard.cli.groups import verify
-from radard.cli.options import Json, OptionalConfigFile, Paths, start_logs
+from radard.cli.options import Json, OptionalConfigFile, Paths
 
 _HEADINGS = {
     "threshold_dbz": "dBZ",
@@ -30,7 +30,6 @@ def nowcast(paths: Paths, config: OptionalConfigFile = None, as_json: Json = Fal
     from radard.pipeline.studies.nowcast_scores import score_archive
     from radard.settings.loading import load
 
-    start_logs()
     settings = load(config)
     with progress_bar() as progress:
         report = score_archive(paths, settings, progress)

@@ -7,8 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from radard.cli.options import start_logs
-
 if TYPE_CHECKING:
     from radard.formats.charts import Chart
     from radard.pipeline.archive import Progress
@@ -29,7 +27,6 @@ Plot = Annotated[Path | None, typer.Option(metavar="FILE", callback=_checked, he
 def measured(run: "Callable[[Progress], Report]") -> "Report":
     from radard.cli.display import progress_bar
 
-    start_logs()
     with progress_bar() as progress:
         return run(progress)
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from radard.cli.options import OptionalConfigFile, start_logs
+from radard.cli.options import OptionalConfigFile
 from radard.service.signals import stop_requests
 
 
@@ -20,7 +20,6 @@ def serve(
     stopping = stop_requests()
     from radard.web.archive import showing
 
-    start_logs()
     with showing(folder, config, listen) as address:
         typer.echo(f"The viewer is at {address}. Stop with Ctrl-C.")
         stopping.wait()

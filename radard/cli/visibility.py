@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from radard.cli.groups import export
-from radard.cli.options import ConfigFile, Paths, start_logs
+from radard.cli.options import ConfigFile, Paths
 
 
 def _angles(angles: list[float] | None) -> list[float] | None:
@@ -34,7 +34,6 @@ def visibility(
     from radard.pipeline.studies.visibility import export_visibility
     from radard.settings.loading import load
 
-    start_logs()
     with progress_bar() as progress:
         result = export_visibility(paths, output, load(config), elevation or (), progress)
     for line in result.remarks + result.left_out:

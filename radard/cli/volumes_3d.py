@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from radard.cli.groups import export
-from radard.cli.options import OptionalConfigFile, Paths, start_logs
+from radard.cli.options import OptionalConfigFile, Paths
 
 if TYPE_CHECKING:
     from radard.pipeline.studies.export_3d.slots import Exporter
@@ -103,7 +103,6 @@ def _run(paths: list[Path], output: Path, config: Path | None, exporter: "Export
     from radard.pipeline.studies.export_3d import slots
     from radard.settings.loading import load
 
-    start_logs()
     settings = load(config)
     with progress_bar() as progress:
         result = slots.export(paths, output, settings, exporter, progress)
