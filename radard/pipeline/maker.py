@@ -119,6 +119,7 @@ class Maker:
     def _make_products(
         self, order: Order, works: list[SiteWork], report: SlotReport, edition: Edition, config: Config
     ) -> None:
+        self._store.begin_slot()
         report.freezing_level = self._surroundings.freezing_level(report.time)
         printer = Printer(config, self._grid, report.time, edition, self._store, report.freezing_level.height_m)
         with report.timing("network"), report.guarding(COMPOSITE, "network check"):

@@ -21,7 +21,9 @@ _VERSION_KEY = "format_version"
 _NAME = "%Y%m%dT%H%M%SZ.npz"
 _SLOTS_FOR_REVISIONS = 4
 """Records are kept this much longer than they are recalled, so that a revised slot still finds its past."""
-_CACHE_BYTES = 256 << 20
+_CACHE_BYTES = 512 << 20
+_SLOTS_CACHED = 3
+"""A record unused for so many slots is left to the disk, so that memory does not grow with the past."""
 
 log = structlog.get_logger()
 
@@ -33,10 +35,19 @@ class Store:
         self._state = state
         self._lock = threading.Lock()
         self._cache: LRUCache[object, Record] = LRUCache(_CACHE_BYTES, _size_bytes)
+        self._last_used: dict[object, int] = {}
+        self._slots_begun = 0
         self._written: dict[Path, dict[datetime, None]] = {}
 
     def memory(self, scope: str, slot: datetime) -> "StoredMemory":
         return StoredMemory(self, scope, slot)
+
+    def begin_slot(self) -> None:
+        with self._lock:
+            self._slots_begun += 1
+            for key in [key for key, used in self._last_used.items() if used < self._slots_begun - _SLOTS_CACHED]:
+                del self._last_used[key]
+                self._cache.pop(key, None)
 
     def teach(self, site: str, name: str, record: Record) -> Path:
         """Store what was learned. A running daemon takes it up with its next slot."""
@@ -61,9 +72,9 @@ class Store:
     def keep(self, scope: str, name: str, slot: datetime, record: Record, count: int) -> None:
         folder = self._state / "memory" / scope / name
         self._slots(folder)
-        _write(folder / f"{slot:{_NAME}}", record)
+        _write(path := folder / f"{slot:{_NAME}}", record)
         with self._lock:
-            self._cache[folder / f"{slot:{_NAME}}"] = record
+            self._cache[path], self._last_used[path] = record, self._slots_begun
             written = self._written[folder]
             written.pop(slot, None)
             written[slot] = None
@@ -73,6 +84,7 @@ class Store:
             for each in outdated:
                 del written[each]
                 self._cache.pop(folder / f"{each:{_NAME}}", None)
+                self._last_used.pop(folder / f"{each:{_NAME}}", None)
         for each in outdated:
             (folder / f"{each:{_NAME}}").unlink(missing_ok=True)
 
@@ -84,6 +96,7 @@ class Store:
 
     def _read(self, path: Path, key: object) -> Record | None:
         with self._lock:
+            self._last_used[key] = self._slots_begun
             if (record := self._cache.get(key)) is not None:
                 return record
         if (record := _load(path)) is not None:

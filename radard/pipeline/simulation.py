@@ -44,7 +44,9 @@ _CATCHMENTS = {
 """Made up, like the sites. Longitude and latitude."""
 
 
-def write_settings(folder: Path, cadence: timedelta, listen: str, more: str = "", radars: Sequence[Radar] = RADARS) -> Path:
+def write_settings(
+    folder: Path, cadence: timedelta, listen: str, more: str = "", radars: Sequence[Radar] = RADARS
+) -> Path:
     """Write the settings file, with more tables if given, and make the inboxes.
 
     A real network's settings are never overwritten.

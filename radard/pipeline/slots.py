@@ -90,7 +90,8 @@ class Slots:
     def is_live(self, slot: datetime, now: datetime) -> bool:
         """Live is measured from the newest data and not by the clock, so that a replay behaves like a feed."""
         newest = min(self._newest or slot, now)
-        is_catching_up = self._published is not None and newest - _SHORT_GAP * self._cadence <= self._published < slot
+        done_to = self._published or min(self._open, default=slot) - self._cadence
+        is_catching_up = newest - _SHORT_GAP * self._cadence <= done_to < slot
         return is_catching_up or slot >= newest - self._cadence - self._wait
 
     def is_next(self, slot: datetime) -> bool:
@@ -119,7 +120,7 @@ class Slots:
         return {slot for slot, (since, seconds) in rests.items() if 0 <= now.timestamp() - since < seconds}
 
     def _follows_a_short_gap(self, slot: datetime) -> bool:
-        return self._published is not None and 1 < (slot - self._published) / self._cadence <= _SHORT_GAP
+        return self._published is None or 1 < (slot - self._published) / self._cadence <= _SHORT_GAP
 
     def _order(self, slot: datetime, *, is_live: bool) -> Order:
         inputs, row = self.inputs(slot), self._ledger.slot(slot)

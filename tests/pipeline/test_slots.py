@@ -100,10 +100,25 @@ def test_a_quantity_in_a_file_of_its_own_is_waited_for_once_it_is_known():
 
 def test_live_data_go_first_and_old_data_follow_in_order_once_all_is_read():
     network = Network("a")
+    network.send("a", -5, now=0)
+    network.publish(0)
     for minute in (-600, 0, -900):
         network.send("a", minute, now=5)
     assert network.publish(5, is_reading=True) == [(0, 1, "a")]
     assert network.publish(5) == [(-900, 1, "a"), (-600, 1, "a")]
+
+
+@pytest.mark.parametrize("has_run_before", [True, False])
+def test_a_short_outage_is_made_up_in_order(has_run_before):
+    network = Network("a")
+    if has_run_before:
+        network.send("a", -5, now=0)
+        network.publish(0)
+    for minute in (20, 15, 10, 5):
+        network.send("a", minute, now=25)
+        assert network.publish(25, is_reading=True) == []
+    network.send("a", 0, now=25)
+    assert [minute for minute, _, _ in network.publish(25)] == [0, 5, 10, 15, 20]
 
 
 def test_a_file_that_comes_while_its_slot_is_made_gives_a_revision():
