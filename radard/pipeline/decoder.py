@@ -60,17 +60,20 @@ def serve() -> None:
         resource.setrlimit(resource.RLIMIT_AS, (memory_mb << 20, memory_mb << 20))
     IN_FORCE.set(LimitSettings.model_validate_json(sys.argv[4]))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    with socket.socket(fileno=descriptor) as line, line.makefile("rwb") as stream:
-        answer: Decoded | Exception | None = None
-        with contextlib.suppress(EOFError, OSError):
-            while True:
-                pickle.dump(answer, stream, protocol=5)
-                stream.flush()
-                signal.alarm(0)
-                job = pickle.load(stream)
-                # The parent enforces the time limit. This ends a hung decoder whose parent was killed.
-                signal.alarm(math.ceil(timeout_s) + 10)
-                answer = _answer(job, memory_mb)
+    answer: Decoded | Exception | None = None
+    with (
+        contextlib.suppress(EOFError, OSError),
+        socket.socket(fileno=descriptor) as line,
+        line.makefile("rwb") as stream,
+    ):
+        while True:
+            pickle.dump(answer, stream, protocol=5)
+            stream.flush()
+            signal.alarm(0)
+            job = pickle.load(stream)
+            # The parent enforces the time limit. This ends a hung decoder whose parent was killed.
+            signal.alarm(math.ceil(timeout_s) + 10)
+            answer = _answer(job, memory_mb)
 
 
 def _answer(job: Job, memory_mb: int) -> Decoded | Exception:
