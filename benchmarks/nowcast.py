@@ -22,8 +22,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 from radard.model import Floats, Grid
-from radard.pipeline.archive import open_archive
-from radard.pipeline.memory import Store
+from radard.pipeline.ingest.archive import open_archive
+from radard.pipeline.state.memory import Store
 from radard.pipeline.studies.nowcast_scores import composites_of
 from radard.products.motion.nowcast import make_nowcast
 from radard.products.motion.totals import make_totals

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import structlog
 
-from radard.pipeline.archive import open_archive
+from radard.pipeline.ingest.archive import open_archive
 from radard.pipeline.maker import Maker
 from radard.pipeline.records import Order
 from radard.settings.loading import load

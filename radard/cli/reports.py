@@ -9,8 +9,8 @@ import typer
 
 if TYPE_CHECKING:
     from radard.formats.charts import Chart
-    from radard.pipeline.archive import Progress
     from radard.pipeline.calibration.reports import Report
+    from radard.pipeline.ingest.archive import Progress
 
 
 def _checked(path: Path | None) -> Path | None:

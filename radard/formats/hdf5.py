@@ -4,6 +4,7 @@ This uses h5py's low-level interface: an ODIM volume has hundreds of attributes,
 high-level one they take as long to read as its data.
 """
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import deflate
 import h5py
 import numpy as np
-from h5py import h5a, h5d, h5g, h5l, h5o, h5s, h5t, h5z
+from h5py import h5a, h5d, h5f, h5g, h5l, h5o, h5s, h5t, h5z
 from numpy.typing import NDArray
 
 from radard.formats.limits import check_shape
@@ -29,6 +30,7 @@ class Node:
 
     def __init__(self, handle: Any) -> None:
         self._handle = handle
+        self._attributes: dict[str, Attribute | None] = {}
 
     def names(self) -> list[str]:
         return [decode_text(name) for name in self._handle] if isinstance(self._handle, h5g.GroupID) else []
@@ -42,23 +44,11 @@ class Node:
 
     def attribute(self, name: str) -> Attribute | None:
         """Return text without its padding, a number, or several numbers. An array of one is unwrapped."""
-        key = name.encode()
-        if not h5a.exists(self._handle, key):
-            return None
-        handle = h5a.open(self._handle, key)
-        space, kind = handle.get_space(), handle.get_type().get_class()
-        if space.get_simple_extent_type() == h5s.NULL or not space.get_simple_extent_npoints():
-            return None
-        check_shape(space.get_simple_extent_npoints())
-        if kind in (h5t.INTEGER, h5t.FLOAT):
-            numbers = np.empty(space.shape, np.float64)
-            handle.read(numbers, h5t.NATIVE_DOUBLE)
-            return float(numbers.item()) if numbers.size == 1 else numbers.ravel()
-        if kind not in (h5t.STRING, h5t.ENUM):
-            return None
-        items = np.empty(space.shape, handle.dtype)
-        handle.read(items)
-        return ",".join(decode_text(item) if isinstance(item, bytes) else str(item) for item in items.ravel().tolist())
+        if name not in self._attributes:
+            key = name.encode()
+            is_there = h5a.exists(self._handle, key)
+            self._attributes[name] = _value_of(h5a.open(self._handle, key)) if is_there else None
+        return self._attributes[name]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -91,11 +81,32 @@ class Node:
         return np.frombuffer(content, dtype).reshape(shape)
 
 
+def _value_of(attribute: Any) -> Attribute | None:
+    shape, stored_as = attribute.shape, attribute.get_type()
+    if shape is None or 0 in shape:
+        return None
+    check_shape(math.prod(shape))
+    if isinstance(stored_as, h5t.TypeIntegerID | h5t.TypeFloatID):
+        numbers = np.empty(shape, np.float64)
+        attribute.read(numbers, h5t.NATIVE_DOUBLE)
+        return float(numbers.item()) if numbers.size == 1 else numbers.ravel()
+    if isinstance(stored_as, h5t.TypeStringID) and not stored_as.is_variable_str():
+        check_shape(math.prod(shape), stored_as.get_size())
+        items = np.empty(shape, f"S{stored_as.get_size()}")
+        attribute.read(items, stored_as)
+    elif isinstance(stored_as, h5t.TypeStringID | h5t.TypeEnumID):
+        items = np.empty(shape, attribute.dtype)
+        attribute.read(items)
+    else:
+        return None
+    return ",".join(decode_text(item) if isinstance(item, bytes) else str(item) for item in items.ravel().tolist())
+
+
 @contextmanager
 def open_hdf5(content: bytes) -> Iterator[Node]:
     """Yield the root group. Damage that turns up within the block is raised as an InputError."""
     try:
-        with h5py.File.in_memory(content) as file:
+        with h5py.File(h5f.open_file_image(content)) as file:
             yield Node(h5g.open(file.id, b"/"))
     except DAMAGE as error:
         raise InputError(f"the HDF5 file is cut short or damaged ({error})") from error

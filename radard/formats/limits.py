@@ -1,11 +1,12 @@
 """Bounds on input, far above real use, so that a damaged header cannot ask for all the memory."""
 
 import math
+from collections.abc import Iterable
 from contextvars import ContextVar
 
 from pydantic import Field, PositiveInt
 
-from radard.model import InputError
+from radard.model import InputError, Sweep
 from radard.model.options import Settings
 
 MAX_RAYS = 36_000
@@ -17,7 +18,9 @@ MAX_SWEEPS = 200
 class LimitSettings(Settings):
     file_mb: PositiveInt = Field(1024, description="The size of a file as it arrives.")
     inflated_mb: PositiveInt = Field(1024, description="The size of a gzip or bzip2 file's content.")
-    array_cells: PositiveInt = Field(100_000_000, description="The gates of a sweep, or the cells of an input image.")
+    array_cells: PositiveInt = Field(
+        100_000_000, description="The gates of all sweeps in a file, or the cells of an image."
+    )
     grid_cells: PositiveInt = Field(200_000_000, description="The cells of the output grid.")
     queue_files: PositiveInt = Field(
         50_000, description="Files waiting to be read. More stay in their inbox, and a later rescan finds them."
@@ -34,6 +37,13 @@ def check_shape(*shape: int) -> None:
     if min(shape) < 1 or math.prod(shape) > most:
         size = " x ".join(map(str, shape))
         raise InputError(f"an array of {size} is empty or past the limit of {most:,} cells (limits.array_cells)")
+
+
+def check_total(sweeps: Iterable[Sweep]) -> None:
+    """Refuse a file whose sweeps, though each is within bounds, would together take the service's memory."""
+    gates, most = sum(sweep.rays * sweep.gates for sweep in sweeps), IN_FORCE.get().array_cells
+    if gates > most:
+        raise InputError(f"its sweeps hold {gates:,} gates, past the limit of {most:,} (limits.array_cells)")
 
 
 def check_geometry(elevation_deg: float, rays: int, gates: int, gate_length_m: float) -> None:

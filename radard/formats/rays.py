@@ -1,5 +1,6 @@
 """From rays as they were measured (repeated, missing, jittering, in any order) to an even circle."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -72,6 +73,12 @@ def map_rays(centres_deg: Angles, rays: int | None = None) -> RayMap:
     misses = np.abs(turn_deg(centres[neighbours], nominal))
     nearest = order[neighbours[misses.argmin(axis=0), np.arange(rays)]]
     return RayMap(start, np.where(misses.min(axis=0) <= _REACH_IN_RAYS * max(spacing, 360 / rays), nearest, -1))
+
+
+@functools.lru_cache(maxsize=64)
+def map_even_rays(measured: int, start_deg: float, rays: int | None) -> RayMap:
+    """Map rays that have no angles of their own. Nearly every sweep of a radar gives the same answer."""
+    return map_rays(even_centres(measured, start_deg), rays)
 
 
 def _spacing_deg(sorted_centres: Angles) -> float:

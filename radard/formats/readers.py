@@ -4,9 +4,10 @@ import importlib
 from pathlib import Path
 from typing import Protocol, cast
 
+from radard.formats.limits import check_total
 from radard.formats.request import Request
 from radard.formats.wrapping import bare_path
-from radard.model import InputError, Observation
+from radard.model import InputError, Observation, Volume
 
 READERS = {
     "wr10x": "radard.formats.wr10x.reader",
@@ -39,7 +40,10 @@ def read(request: Request) -> tuple[str, Observation]:
         raise InputError(f"its content is in none of the known formats ({', '.join(READERS)})")
     if name not in READERS:
         raise InputError(f"the site's format, {name!r}, is none of {', '.join(READERS)}")
-    return name, _reader(name).read(request)
+    found = _reader(name).read(request)
+    if isinstance(found, Volume):
+        check_total(found.sweeps)
+    return name, found
 
 
 def is_companion(path: Path) -> bool:

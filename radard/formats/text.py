@@ -54,4 +54,8 @@ def _narrow_text(content: bytes) -> str:
     try:
         return content.decode()
     except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+        # One stray byte must not turn every other accent of a UTF-8 file into two letters.
+        text = content.decode(errors="replace")
+        strays = text.count("\ufffd")
+        is_mostly_utf8 = sum(letter > "\x7f" for letter in text) > 2 * strays
+        return text if is_mostly_utf8 else content.decode("cp1252", errors="replace")

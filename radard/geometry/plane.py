@@ -18,6 +18,8 @@ from radard.model import NOT_OBSERVED, Floats, Sweep
 from radard.model.kernel import kernel
 
 _MAX_SUBDIVISION = 8
+_MAX_CELLS = 8_000_000
+"""Unless the lowest sweep itself has more."""
 
 Indices = NDArray[np.uint32]
 
@@ -51,8 +53,11 @@ class Plane:
         split_rays = min(round(max(sweep.rays for sweep in sweeps) / lowest.rays), _MAX_SUBDIVISION)
         split_gates = min(round(lowest.gate_length_m / min(sweep.gate_length_m for sweep in sweeps)), _MAX_SUBDIVISION)
         length_m = lowest.gate_length_m / split_gates
-        start_m = lowest.range_start_m % length_m
         end_m = float(slant_range_m(reach_m(sweeps), lowest.elevation_deg))
+        # A fine, short sweep below a long one must not ask for all the memory, or for more bins than 16 bits count.
+        most_bins = min(max(_MAX_CELLS // (lowest.rays * split_rays), lowest.gates), OUT_OF_REACH - 1)
+        length_m *= max(1, math.ceil(end_m / length_m / most_bins - 1e-6))
+        start_m = lowest.range_start_m % length_m
         bins = max(1, math.ceil((end_m - start_m) / length_m - 1e-6))
         edges_m = ground_distance_m(start_m + np.arange(bins + 1) * length_m, lowest.elevation_deg)
         return cls(lowest.rays * split_rays, lowest.azimuth_start_deg, edges_m)

@@ -29,7 +29,7 @@ def parse_duration(value: object) -> timedelta:
     text = str(value).strip().lower()
     sign, text = (-1, text[1:]) if text.startswith("-") else (1, text.removeprefix("+"))
     terms = re.findall(_TERM, text)
-    if not re.fullmatch(f"(?:{_TERM})+", text) or any(unit not in _SECONDS_IN for _, unit in terms):
+    if not re.fullmatch(f"(?>{_TERM})+", text) or any(unit not in _SECONDS_IN for _, unit in terms):
         raise ValueError('write a length of time with its unit, such as "30s", "5min" or "1h"')
     seconds = sum(float(number.replace(",", ".")) * _SECONDS_IN[unit] for number, unit in terms)
     if seconds > 36500 * 86400:

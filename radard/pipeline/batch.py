@@ -11,19 +11,19 @@ from pathlib import Path
 import structlog
 
 from radard.model import RadardError
-from radard.pipeline.archive import Archive, Progress, find_files, stamp_of
 from radard.pipeline.cluster import connected
-from radard.pipeline.database import LEDGER, MIGRATIONS, connect, locked
-from radard.pipeline.decoders import Decoders
 from radard.pipeline.edition import MANIFEST, Edition, slot_folder
-from radard.pipeline.intake import Arrival, Refusal
-from radard.pipeline.ledger import Ledger
+from radard.pipeline.ingest.archive import Archive, Progress, find_files, stamp_of
+from radard.pipeline.ingest.decoders import Decoders
+from radard.pipeline.ingest.intake import Arrival, Refusal
+from radard.pipeline.ingest.sighting import SightAll, sight_all
+from radard.pipeline.ingest.survey import Plan, Survey
 from radard.pipeline.maker import Maker
 from radard.pipeline.records import Order, slot_of, utc_now
 from radard.pipeline.reports import SlotReport, log_file, log_slot
-from radard.pipeline.sighting import SightAll, sight_all
 from radard.pipeline.slots import Slots
-from radard.pipeline.survey import Plan, Survey
+from radard.pipeline.state.database import LEDGER, MIGRATIONS, connect, locked
+from radard.pipeline.state.ledger import Ledger
 from radard.settings.config import Config
 
 log = structlog.get_logger()

@@ -13,13 +13,13 @@ from radard.geometry.projection import holds
 from radard.model import Grid, InputError, SettingsError, Site, Volume
 from radard.model.memory import ShortMemory
 from radard.pipeline.alerts import problems as alerts
-from radard.pipeline.assembly import assemble
 from radard.pipeline.calibration.overlap_monitor import check_trusted_sites
-from radard.pipeline.decoders import Decoders
-from radard.pipeline.finding import Finder
 from radard.pipeline.gauges import problems as gauges
-from radard.pipeline.identity import Directory
-from radard.pipeline.intake import Arrival, Intake
+from radard.pipeline.ingest.assembly import assemble
+from radard.pipeline.ingest.decoders import Decoders
+from radard.pipeline.ingest.finding import Finder
+from radard.pipeline.ingest.identity import Directory
+from radard.pipeline.ingest.intake import Arrival, Intake
 from radard.pipeline.records import Input, spell_time
 from radard.pipeline.site_stage import clean, correct, put_on_map
 from radard.pipeline.surroundings import Surroundings

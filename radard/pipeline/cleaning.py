@@ -6,11 +6,11 @@ from concurrent.futures import Executor, Future
 from datetime import datetime
 
 from radard.model import InputError, Observation
-from radard.pipeline.assembly import assemble
-from radard.pipeline.memory import Store
+from radard.pipeline.ingest.assembly import assemble
 from radard.pipeline.records import Input, Order
 from radard.pipeline.site_stage import SiteWork, clean
 from radard.pipeline.slots import by_site
+from radard.pipeline.state.memory import Store
 from radard.pipeline.surroundings import Surroundings
 from radard.settings.config import Config
 

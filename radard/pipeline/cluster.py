@@ -18,14 +18,14 @@ from pathlib import Path
 from typing import Any
 
 from radard.model import Grid, RadardError, SettingsError
-from radard.pipeline.archive import Archive, stamp_of
-from radard.pipeline.decoders import Decoders
-from radard.pipeline.intake import Arrival, Refusal
+from radard.pipeline.ingest.archive import Archive, stamp_of
+from radard.pipeline.ingest.decoders import Decoders
+from radard.pipeline.ingest.intake import Arrival, Refusal
+from radard.pipeline.ingest.sighting import Sighting, sight_all
+from radard.pipeline.ingest.survey import Plan
 from radard.pipeline.maker import Maker
 from radard.pipeline.records import Order, slot_of
 from radard.pipeline.reports import SlotReport
-from radard.pipeline.sighting import Sighting, sight_all
-from radard.pipeline.survey import Plan
 from radard.settings.config import Config
 
 _FILES_A_TASK = 500

@@ -9,11 +9,11 @@ import numpy as np
 
 from radard.formats.feed import FeedSettings
 from radard.model import Floats, Image, InputError, SettingsError, Site, Sweep, Volume
-from radard.pipeline.archive import find_files
-from radard.pipeline.assembly import assemble
-from radard.pipeline.decoder import Decoded, Job
-from radard.pipeline.decoders import Decoders
-from radard.pipeline.identity import Directory, discover
+from radard.pipeline.ingest.archive import find_files
+from radard.pipeline.ingest.assembly import assemble
+from radard.pipeline.ingest.decoder import Decoded, Job
+from radard.pipeline.ingest.decoders import Decoders
+from radard.pipeline.ingest.identity import Directory, discover
 from radard.pipeline.records import spell_time
 from radard.settings.config import Config
 from radard.settings.site import SiteSettings

@@ -8,14 +8,13 @@ from typing import Any, Self, TypeVar
 from radard.model import Grid
 from radard.model.options import spell_duration
 from radard.pipeline.alerts.observer import AlertsObserver
-from radard.pipeline.archive import stamp_of
 from radard.pipeline.calibration.observer import CalibrationObserver
 from radard.pipeline.cleaning import Cleaner, Fetch, LostInputError
 from radard.pipeline.composites import Composites
-from radard.pipeline.decoders import core_count
 from radard.pipeline.edition import Edition
 from radard.pipeline.gauges.observer import GaugesObserver
-from radard.pipeline.memory import Store
+from radard.pipeline.ingest.archive import stamp_of
+from radard.pipeline.ingest.decoders import core_count
 from radard.pipeline.network_check import check_network
 from radard.pipeline.observer import FinishedSlot, Observer
 from radard.pipeline.printing import Printer, Scope
@@ -23,6 +22,7 @@ from radard.pipeline.records import Order, spell_time
 from radard.pipeline.reports import SiteReport, SlotReport
 from radard.pipeline.site_stage import SiteWork, correct, put_on_map
 from radard.pipeline.slots import by_site
+from radard.pipeline.state.memory import Store
 from radard.pipeline.surroundings import Surroundings
 from radard.products.table import column_products_for
 from radard.settings.config import Config

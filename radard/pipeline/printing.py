@@ -9,8 +9,8 @@ import numpy as np
 from radard.model import Floats, Grid, Image, Provenance, Volume
 from radard.pipeline.composites import Composites, sweep_labels
 from radard.pipeline.edition import Edition
-from radard.pipeline.memory import Store
 from radard.pipeline.site_stage import SiteWork
+from radard.pipeline.state.memory import Store
 from radard.products.product import NotMadeError, Scene
 from radard.products.table import COLUMN_PRODUCTS, SCENE_PRODUCTS
 from radard.quality.chain import corrected_volume

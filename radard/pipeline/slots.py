@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 
 from radard.model import REFLECTIVITIES
-from radard.pipeline.ledger import Ledger
 from radard.pipeline.records import Input, Order, slot_of
+from radard.pipeline.state.ledger import Ledger
 
 _SLOTS_REMEMBERED = 3
 """A site is expected to send as much as in the fullest of this many earlier slots."""

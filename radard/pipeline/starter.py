@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from radard.model.options import spell_duration
-from radard.pipeline.archive import open_archive
-from radard.pipeline.identity import merged
+from radard.pipeline.ingest.archive import open_archive
+from radard.pipeline.ingest.identity import merged
+from radard.pipeline.ingest.sighting import Sighting
+from radard.pipeline.ingest.survey import Plan
 from radard.pipeline.records import slot_of
-from radard.pipeline.sighting import Sighting
-from radard.pipeline.survey import Plan
 from radard.settings.config import Config
 
 _TEMPLATE = """\

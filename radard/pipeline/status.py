@@ -11,11 +11,11 @@ from typing import Any
 
 from radard.model import SettingsError
 from radard.pipeline.checking import problems_with
-from radard.pipeline.database import LEDGER, is_locked, reading
 from radard.pipeline.edition import read_manifest
-from radard.pipeline.ledger import Ledger
 from radard.pipeline.records import spell_time
-from radard.pipeline.retention import slot_folders
+from radard.pipeline.state.database import LEDGER, is_locked, reading
+from radard.pipeline.state.ledger import Ledger
+from radard.pipeline.state.retention import slot_folders
 from radard.settings.config import Config
 
 _SLOTS_SHOWN = 5

@@ -15,8 +15,8 @@ from radard.model import InputError
 from radard.pipeline.alerts.measures import UNKNOWN
 from radard.pipeline.alerts.messages import Herald, log_message
 from radard.pipeline.alerts.store import MIGRATIONS, AlertStore, path_of
-from radard.pipeline.database import connect, reading
 from radard.pipeline.records import spell_time, utc_now
+from radard.pipeline.state.database import connect, reading
 from radard.service.webhook import TIME_LIMIT_S, Webhook
 from radard.settings.config import Config
 

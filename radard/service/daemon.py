@@ -12,8 +12,8 @@ import structlog
 
 from radard.model import SettingsError
 from radard.pipeline.checking import problems_with, what_the_daemon_lacks
-from radard.pipeline.database import LEDGER, MIGRATIONS, connect, locked
-from radard.pipeline.ledger import Ledger
+from radard.pipeline.state.database import LEDGER, MIGRATIONS, connect, locked
+from radard.pipeline.state.ledger import Ledger
 from radard.pipeline.warmup import warm_up
 from radard.service import alerting, calibration_metrics
 from radard.service.health import Health

@@ -7,9 +7,9 @@ from contextlib import closing, contextmanager
 
 import structlog
 
-from radard.pipeline.database import LEDGER
 from radard.pipeline.records import Stamp, utc_now
-from radard.pipeline.retention import tidy
+from radard.pipeline.state.database import LEDGER
+from radard.pipeline.state.retention import tidy
 from radard.settings.config import Config
 
 log = structlog.get_logger()

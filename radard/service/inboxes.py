@@ -27,7 +27,7 @@ from watchdog.observers.api import ObservedWatch
 from watchdog.observers.inotify import InotifyObserver
 
 from radard.formats.readers import is_companion
-from radard.pipeline.finding import Finder
+from radard.pipeline.ingest.finding import Finder
 from radard.pipeline.records import Stamp
 from radard.service.arrivals import likely_time
 from radard.service.metrics import Metrics

@@ -10,13 +10,13 @@ from importlib.metadata import version
 
 import structlog
 
-from radard.pipeline.decoders import Decoders
-from radard.pipeline.identity import Directory
-from radard.pipeline.intake import Intake
-from radard.pipeline.ledger import Ledger
+from radard.pipeline.ingest.decoders import Decoders
+from radard.pipeline.ingest.identity import Directory
+from radard.pipeline.ingest.intake import Intake
+from radard.pipeline.ingest.spool import Spool
 from radard.pipeline.maker import Maker
 from radard.pipeline.slots import Slots
-from radard.pipeline.spool import Spool
+from radard.pipeline.state.ledger import Ledger
 from radard.service.arrivals import Arrivals
 from radard.service.health import Health
 from radard.service.housekeeping import housekeeping

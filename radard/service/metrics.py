@@ -8,9 +8,9 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
 
-from radard.pipeline.ledger import Ledger
 from radard.pipeline.records import FileOutcome
 from radard.pipeline.reports import SlotOutcome, SlotReport
+from radard.pipeline.state.ledger import Ledger
 from radard.quality.steps import FIGURES
 from radard.settings.config import Config
 

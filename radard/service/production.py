@@ -8,13 +8,13 @@ from datetime import datetime, timedelta
 
 import structlog
 
-from radard.pipeline.intake import Intake
-from radard.pipeline.ledger import Ledger
+from radard.pipeline.ingest.intake import Intake
+from radard.pipeline.ingest.spool import SLOTS_KEPT, Spool
 from radard.pipeline.maker import Maker
 from radard.pipeline.records import Input, Order, slot_of, spell_time, utc_now
 from radard.pipeline.reports import SlotReport, log_slot
 from radard.pipeline.slots import Slots
-from radard.pipeline.spool import SLOTS_KEPT, Spool
+from radard.pipeline.state.ledger import Ledger
 from radard.service.health import Health
 from radard.service.metrics import Metrics
 from radard.service.systemd import notify

@@ -160,3 +160,8 @@ def test_a_damaged_station_list_gives_places_on_earth_or_an_input_error(junk, at
     content = b"id;name;lat;lon\n1;Torp;57,5;12,25\n2;Ek;58;12\n"
     with contextlib.suppress(InputError):
         assert all(abs(latitude) <= 90 for latitude, _ in read_stations(content[:at] + junk + content[at:]).values())
+
+
+def test_an_endless_cell_is_cut_short():
+    names = {gauge.name for gauge in read(LONG.replace("B,", "B" * 80_000 + ","))}
+    assert names == {"A", "B" * 1000}

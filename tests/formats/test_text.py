@@ -26,3 +26,7 @@ def test_utf16_cut_short_is_refused():
 def test_any_bytes_are_text_or_refused(mark, content):
     with suppress(InputError):
         assert "\r" not in decode(mark + content)
+
+
+def test_one_stray_byte_does_not_garble_the_other_accents():
+    assert decode("Düsä Aléria ".encode() + b"\xeb") == "Düsä Aléria \ufffd"

@@ -10,7 +10,7 @@ import rasterio
 
 from radard.model import Grid, Volume
 from radard.model.memory import ShortMemory
-from radard.pipeline.assembly import assemble, usable_part
+from radard.pipeline.ingest.assembly import assemble, usable_part
 from radard.pipeline.site_stage import clean, correct, put_on_map
 from radard.pipeline.surroundings import Surroundings
 from radard.quality.steps import STEPS

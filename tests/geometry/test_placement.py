@@ -62,3 +62,11 @@ def test_a_grid_can_straddle_the_date_line():
     grid = grid_covering([Coverage(site, 100_000, 500) for site in sites], GridSettings())
     assert all(holds(grid, site) for site in sites)
     assert 300_000 < grid.east - grid.west < 310_000
+
+
+@pytest.mark.parametrize("rays", [8, 36_000])
+def test_a_tiny_sweep_below_a_long_one_gives_a_plane_of_bounded_size_that_reaches_as_far(rays):
+    plane = Plane.below([Sweep(0.0, NOON, NOON, rays, 20, 1, {}), Sweep(0.5, NOON, NOON, 36, 250, 1000, {})])
+    assert plane.shape[1] < OUT_OF_REACH
+    assert plane.shape[0] * plane.shape[1] <= 50_000_000
+    assert plane.edges_m[-1] == pytest.approx(250_000, rel=0.01)

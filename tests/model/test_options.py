@@ -15,7 +15,7 @@ def test_durations_as_people_write_them(text, seconds):
     assert parse_duration(text) == timedelta(seconds=seconds)
 
 
-@pytest.mark.parametrize("text", [300, "300", "min", "5 fortnights", "", "999999999d"])
+@pytest.mark.parametrize("text", [300, "300", "min", "5 fortnights", "", "999999999d", "1s " * 60 + "!"])
 def test_a_duration_needs_a_known_unit_and_a_sane_size(text):
     with pytest.raises(ValueError, match=r"unit|century"):
         parse_duration(text)

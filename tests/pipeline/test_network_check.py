@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from radard.model import Site
-from radard.pipeline.archive import open_archive
+from radard.pipeline.ingest.archive import open_archive
 from radard.pipeline.network_check import check_network
 from radard.pipeline.site_stage import SiteWork
 from radard.quality.clutter.verdict import judge

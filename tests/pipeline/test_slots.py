@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from radard.pipeline.cadence import infer_cadence
-from radard.pipeline.database import migrate
-from radard.pipeline.ledger import Ledger
+from radard.pipeline.ingest.cadence import infer_cadence
 from radard.pipeline.records import Input, slot_of
 from radard.pipeline.slots import Slots
+from radard.pipeline.state.database import migrate
+from radard.pipeline.state.ledger import Ledger
 from tests.scans import MINUTE, NOON
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from radard.model import SettingsError
-from radard.pipeline.database import connect
-from radard.pipeline.memory import Store
+from radard.pipeline.state.database import connect
+from radard.pipeline.state.memory import Store
 from tests.pipeline.stored_state import FIXTURES, SLOTS, configure, restore, write_slot
 from tests.scans import entry, manifests, pixels
 

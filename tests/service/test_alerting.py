@@ -5,8 +5,8 @@ from radard.model import Site
 from radard.pipeline.alerts.judging import judge
 from radard.pipeline.alerts.standing import Standing
 from radard.pipeline.alerts.store import MIGRATIONS, AlertStore, path_of
-from radard.pipeline.database import connect
 from radard.pipeline.records import Order, slot_of, spell_time, utc_now
+from radard.pipeline.state.database import connect
 from radard.service.alerting import Courier, Levels
 from radard.settings.loading import validate
 from radard.simulator.radar import Radar

@@ -7,7 +7,7 @@ import pytest
 from structlog.testing import capture_logs
 
 from radard.pipeline.alerts.store import MIGRATIONS, AlertStore, Message
-from radard.pipeline.database import connect
+from radard.pipeline.state.database import connect
 from radard.service.webhook import Webhook
 from tests.catchments import receiving
 

@@ -11,10 +11,10 @@ from PIL import Image
 
 from radard.formats.pictures.scales import DRY, FIRST_COLOUR, UNOBSERVED
 from radard.model import Grid
-from radard.pipeline import database
 from radard.pipeline.calibration import book
-from radard.pipeline.ledger import Ledger
 from radard.pipeline.records import Input, Stamp, slot_of
+from radard.pipeline.state import database
+from radard.pipeline.state.ledger import Ledger
 from radard.web.jobs import JOBS
 from radard.web.mercator import warp_of
 from radard.web.shelf import NotThereError

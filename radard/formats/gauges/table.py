@@ -15,6 +15,8 @@ from radard.model import InputError
 
 Row = list[str]
 
+_LONGEST_CELL = 1000
+"""No name or number is longer, and the patterns that read one are slow on very long text."""
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _MOST_TITLE_LINES, _LOOK_AHEAD = 2000, 8
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d{1,2})?")
@@ -85,7 +87,7 @@ def _rows(text: str, separator: str) -> Iterator[tuple[int, Row]]:
             cells = content.split(separator) if is_plain else _quoted(content, separator)
         except csv.Error as error:
             raise InputError(f"line {line}: {error}") from error
-        row = list(map(str.strip, cells))
+        row = [cell.strip()[:_LONGEST_CELL] for cell in cells]
         if '"' in content or "'" in content:
             row = [cell.removeprefix('="').strip("'\"") for cell in row]
         while row and not row[-1]:

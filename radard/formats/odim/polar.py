@@ -5,11 +5,11 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from radard.formats.limits import MAX_SWEEPS, check_geometry
+from radard.formats.limits import MAX_SWEEPS, check_geometry, check_total
 from radard.formats.odim.attributes import Level
 from radard.formats.odim.moments import quantity_of, read_moment
 from radard.formats.odim.source import read_site
-from radard.formats.rays import Angles, even_centres, map_rays, turn_deg
+from radard.formats.rays import Angles, even_centres, map_even_rays, map_rays, turn_deg
 from radard.formats.request import Request
 from radard.model import REFLECTIVITIES, InputError, Moment, Sweep, Volume
 
@@ -30,6 +30,7 @@ def read_polar(root: Level, request: Request) -> Volume:
             sweeps.append(_read_sweep(dataset, request, nominal, unit_m, notes))
         except InputError as error:
             notes.append(f"{dataset.name} is left out: {error}")
+        check_total(sweeps)
     if not sweeps:
         raise InputError(f"no sweep can be read; {notes[0]}")
     time = _volume_time(nominal, sweeps, request.path.name)
@@ -47,7 +48,7 @@ def _read_sweep(dataset: Level, request: Request, nominal: datetime | None, unit
     if not shapes or len(shapes[0]) != 2:
         raise InputError("it holds no array of rays x gates")
     rays, gates = shapes[0]
-    if dataset.number("where", "nrays") == gates != rays == dataset.number("where", "nbins"):
+    if rays != gates == dataset.number("where", "nrays") and rays == dataset.number("where", "nbins"):
         raise InputError(f"its array is {rays} x {gates}, but where/nrays x where/nbins is the reverse")
     elevation_deg, gate_length_m = dataset.required("where", "elangle"), dataset.required("where", "rscale")
     elevation_deg -= 360 * (350 <= elevation_deg <= 360)
@@ -61,12 +62,18 @@ def _read_sweep(dataset: Level, request: Request, nominal: datetime | None, unit
     start = dataset.moment_in_time("start") or nominal
     if start is None:
         raise InputError("neither it nor the file has a valid date and time")
-    ray_map = map_rays(_ray_centres(dataset, rays), request.feed.rays)
+    end = max(start, dataset.moment_in_time("end") or start)
+    if request.quantities == frozenset():
+        return Sweep(elevation_deg, start, end, rays, gates, gate_length_m, {}, range_start_m)
+    centres, astart = _measured_centres(dataset, rays), dataset.number("how", "astart") or 0.0
+    ray_map = (
+        map_even_rays(rays, astart, request.feed.rays) if centres is None else map_rays(centres, request.feed.rays)
+    )
     moments = _read_moments(members, (rays, gates), request, notes)
     return Sweep(
         elevation_deg=elevation_deg,
         start=start,
-        end=max(start, dataset.moment_in_time("end") or start),
+        end=end,
         rays=ray_map.rays,
         gates=gates,
         gate_length_m=gate_length_m,
@@ -83,7 +90,7 @@ def _read_moments(
 ) -> dict[str, Moment]:
     moments: dict[str, Moment] = {}
     failures: dict[str, str] = {}
-    for data in members if request.quantities != frozenset() else ():
+    for data in members:
         quantity = quantity_of(data)
         if not quantity or quantity in moments or not request.wants(quantity):
             continue
@@ -101,8 +108,8 @@ def _read_moments(
     return moments
 
 
-def _ray_centres(dataset: Level, rays: int) -> Angles:
-    """Use whichever measured angles there are, and an even circle last. Never turn by a1gate."""
+def _measured_centres(dataset: Level, rays: int) -> Angles | None:
+    """Use whichever measured angles there are. Never turn by a1gate."""
     starts, stops = (_angles(dataset.series("how", name), rays) for name in ("startazA", "stopazA"))
     if starts is None and stops is None and (listed := dataset.series("how", "azangles")) is not None:
         if len(listed) == 2 * rays:
@@ -118,7 +125,7 @@ def _ray_centres(dataset: Level, rays: int) -> Angles:
     if "AZIM" in (dataset.text("what", "object"), dataset.text("what", "product")):
         first, last = dataset.required("where", "startaz"), dataset.required("where", "stopaz")
         return first + even_centres(rays) * ((last - first) % 360 or 360) / 360
-    return even_centres(rays, dataset.number("how", "astart") or 0.0)
+    return None
 
 
 def _angles(series: Angles | None, rays: int) -> Angles | None:

@@ -15,9 +15,9 @@ from radard.pipeline.alerts.readings import count_rain, take_findings
 from radard.pipeline.alerts.store import MIGRATIONS, AlertStore, Message, path_of
 from radard.pipeline.alerts.tables import as_csv, as_geojson
 from radard.pipeline.alerts.watchlist import Watchlist
-from radard.pipeline.database import connect
 from radard.pipeline.observer import FinishedSlot
 from radard.pipeline.records import Order, spell_time, utc_now
+from radard.pipeline.state.database import connect
 from radard.settings.config import Config
 from radard.settings.site import COMPOSITE
 

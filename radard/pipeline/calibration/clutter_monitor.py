@@ -11,9 +11,9 @@ from radard.calibration.clutter import Reading, Reference, Scan, learn_reference
 from radard.model.memory import Record
 from radard.pipeline.calibration.book import Book
 from radard.pipeline.calibration.measuring import Layout, clutter_scan, reference_scan
-from radard.pipeline.memory import Store
 from radard.pipeline.records import slot_of
 from radard.pipeline.site_stage import SiteWork
+from radard.pipeline.state.memory import Store
 from radard.quality.polarimetry.bayes import LESSON
 from radard.quality.polarimetry.gev import Gev
 from radard.settings.calibration import CalibrationSettings

@@ -15,8 +15,8 @@ from radard.pipeline.calibration.correction import correction_db
 from radard.pipeline.calibration.measuring import is_measurable
 from radard.pipeline.calibration.overlap_monitor import observe_overlap
 from radard.pipeline.calibration.sun_monitor import observe_sun
-from radard.pipeline.database import connect
 from radard.pipeline.observer import FinishedSlot
+from radard.pipeline.state.database import connect
 from radard.settings.config import Config
 from radard.settings.site import COMPOSITE
 

@@ -13,7 +13,6 @@ from radard.calibration.overlap_network import Pair
 from radard.calibration.sun import Hit
 from radard.model import InputError, SettingsError, Volume
 from radard.model.memory import Record, ShortMemory
-from radard.pipeline.archive import Archive, Progress, open_archive
 from radard.pipeline.calibration import findings
 from radard.pipeline.calibration.measuring import (
     Layout,
@@ -24,8 +23,9 @@ from radard.pipeline.calibration.measuring import (
     sun_hits,
 )
 from radard.pipeline.calibration.overlap_monitor import check_trusted_sites
-from radard.pipeline.memory import Store
+from radard.pipeline.ingest.archive import Archive, Progress, open_archive
 from radard.pipeline.site_stage import SiteWork, clean, correct
+from radard.pipeline.state.memory import Store
 from radard.pipeline.surroundings import Surroundings
 from radard.quality.polarimetry.bayes import LESSON
 from radard.quality.polarimetry.gev import Gev

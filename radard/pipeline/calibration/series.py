@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from radard.pipeline.calibration.book import FILE, Book, Day
-from radard.pipeline.database import reading
+from radard.pipeline.state.database import reading
 from radard.settings.calibration import Method
 
 _KEYS = ("site", "method", "day", "value_db", "uncertainty_db", "samples")

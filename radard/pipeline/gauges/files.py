@@ -12,7 +12,7 @@ from radard.formats.gauges.series import Gauge, merged
 from radard.formats.gauges.stations import Position, read_stations
 from radard.formats.wrapping import bare_path, load
 from radard.model import InputError
-from radard.pipeline.finding import Finder
+from radard.pipeline.ingest.finding import Finder
 from radard.pipeline.records import Stamp
 from radard.settings.config import Config
 

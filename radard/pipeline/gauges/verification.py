@@ -13,10 +13,10 @@ from radard.formats.charts import Chart, Series
 from radard.formats.gauges.series import Gauge
 from radard.model import InputError, SettingsError
 from radard.model.memory import ShortMemory
-from radard.pipeline.archive import Progress, open_archive
 from radard.pipeline.calibration.reports import Report
 from radard.pipeline.gauges.files import GaugeFiles
 from radard.pipeline.gauges.pairs import HOUR_S, Network, place, radar_hours_mm, rules_of
+from radard.pipeline.ingest.archive import Progress, open_archive
 from radard.pipeline.records import spell_time
 from radard.pipeline.studies.replay import Replay
 from radard.products.motion.totals import rain_so_far

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from radard.model import InputError, Volume
-from radard.pipeline.archive import Progress, open_archive
-from radard.pipeline.memory import Store
+from radard.pipeline.ingest.archive import Progress, open_archive
+from radard.pipeline.state.memory import Store
 from radard.quality.polarimetry.bayes import LESSON, as_lesson
 from radard.quality.polarimetry.measured import NAMES
 from radard.quality.polarimetry.training import ENOUGH_GATES, Scores, Trainer, Training

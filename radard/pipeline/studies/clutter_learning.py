@@ -10,8 +10,8 @@ import numpy as np
 
 from radard.model import InputError, Sweep, Volume
 from radard.model.memory import Record, ShortMemory
-from radard.pipeline.archive import Archive, Progress, open_archive
-from radard.pipeline.memory import Store
+from radard.pipeline.ingest.archive import Archive, Progress, open_archive
+from radard.pipeline.state.memory import Store
 from radard.pipeline.surroundings import Surroundings
 from radard.quality import noise_step
 from radard.quality.chain import is_called_for

@@ -22,9 +22,9 @@ from radard.formats.wrapping import load
 from radard.geometry.beam import beam_height_m, slant_range_m
 from radard.geometry.projection import bearing, separation_m
 from radard.model import InputError, SettingsError, Site
-from radard.pipeline.archive import Progress, find_files, open_archive
 from radard.pipeline.calibration.reports import Report
 from radard.pipeline.gauges.verification import load_gauges
+from radard.pipeline.ingest.archive import Progress, find_files, open_archive
 from radard.pipeline.records import spell_time
 from radard.pipeline.reports import log_file
 from radard.pipeline.site_stage import SiteWork

@@ -9,7 +9,7 @@ from typing import Any
 from radard.model import Bytes, Floats, Grid, InputError
 from radard.model.memory import Record, ShortMemory
 from radard.model.options import spell_duration
-from radard.pipeline.archive import Progress, open_archive
+from radard.pipeline.ingest.archive import Progress, open_archive
 from radard.pipeline.studies.replay import Replay
 from radard.products.motion.nowcast import forecast
 from radard.products.motion.skill import THRESHOLDS_DBZ, Contingency, classes_of

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from radard.calibration.comparison_maps import MapComparison
 from radard.formats.charts import Chart, Series
 from radard.model import Floats, InputError
-from radard.pipeline.archive import Progress, open_archive
 from radard.pipeline.calibration.reports import Report
+from radard.pipeline.ingest.archive import Progress, open_archive
 from radard.pipeline.records import spell_time
 from radard.pipeline.studies.replay import Replay
 from radard.settings.config import Config

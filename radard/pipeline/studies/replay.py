@@ -9,12 +9,12 @@ from typing import Any
 import structlog
 
 from radard.model import InputError
-from radard.pipeline.archive import Archive
 from radard.pipeline.composites import Composites
-from radard.pipeline.memory import Store, TaughtMemory
+from radard.pipeline.ingest.archive import Archive
 from radard.pipeline.network_check import check_network
 from radard.pipeline.records import spell_time
 from radard.pipeline.site_stage import SiteWork, clean, correct, put_on_map
+from radard.pipeline.state.memory import Store, TaughtMemory
 from radard.pipeline.surroundings import Surroundings
 
 log = structlog.get_logger()

@@ -12,8 +12,8 @@ from radard.geometry.plane import Plane, reach_m
 from radard.geometry.shadow import shadow_on
 from radard.geometry.terrain import Terrain
 from radard.model import Floats, Grid, Image, ImageKind, InputError, Provenance, SettingsError, Sweep, Volume, Window
-from radard.pipeline.archive import Archive, Progress, open_archive
 from radard.pipeline.composites import sweep_labels
+from radard.pipeline.ingest.archive import Archive, Progress, open_archive
 from radard.pipeline.surroundings import Surroundings
 from radard.products.columns import SAME_ELEVATION_DEG, STEEPEST_DEG
 from radard.settings.config import Config

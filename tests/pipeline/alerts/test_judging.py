@@ -16,8 +16,8 @@ from radard.pipeline.alerts.measures import Measure, Reading
 from radard.pipeline.alerts.readings import Findings
 from radard.pipeline.alerts.store import MIGRATIONS, AlertStore
 from radard.pipeline.alerts.watchlist import Watched
-from radard.pipeline.database import connect
 from radard.pipeline.records import Order
+from radard.pipeline.state.database import connect
 from radard.settings.alerts import Rule
 from radard.settings.loading import validate
 from tests.scans import MINUTE, NOON

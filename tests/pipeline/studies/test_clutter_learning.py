@@ -9,7 +9,7 @@ from radard.formats.odim.writer import write_volume
 from radard.formats.raw.equation import dbz_at_mds
 from radard.formats.raw.settings import RawSettings
 from radard.model import Provenance, Site
-from radard.pipeline.memory import Store
+from radard.pipeline.state.memory import Store
 from radard.pipeline.studies.clutter_learning import learn_clutter, learn_pulses
 from radard.quality.learning.static import StaticSettings
 from radard.quality.learning.static_step import run_static

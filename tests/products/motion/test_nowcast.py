@@ -5,7 +5,7 @@ from scipy.ndimage import map_coordinates
 
 from radard.model import Window
 from radard.model.memory import ShortMemory
-from radard.pipeline.memory import Store
+from radard.pipeline.state.memory import Store
 from radard.products.motion.nowcast import forecast, make_nowcast, rain_to_come
 from radard.products.motion.pyramid import enlarge, split
 from radard.products.motion.settings import NowcastSettings

@@ -6,7 +6,7 @@ import pytest
 
 from radard.model import Window
 from radard.model.memory import ShortMemory
-from radard.pipeline.memory import Store
+from radard.pipeline.state.memory import Store
 from radard.products.motion.totals import make_totals, rain_so_far
 from radard.products.product import Scene
 from radard.products.rain import rain_rate

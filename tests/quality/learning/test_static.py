@@ -6,7 +6,7 @@ import pytest
 
 from radard.model import Moment, Site, Sweep, Volume
 from radard.model.memory import ShortMemory
-from radard.pipeline.memory import Store
+from radard.pipeline.state.memory import Store
 from radard.quality.learning.layout import layout_of, match
 from radard.quality.learning.static import StaticSettings
 from radard.quality.learning.static_step import run_static

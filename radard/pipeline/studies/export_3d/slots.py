@@ -8,7 +8,7 @@ from pathlib import Path
 import structlog
 
 from radard.model import Grid, InputError
-from radard.pipeline.archive import Progress, open_archive
+from radard.pipeline.ingest.archive import Progress, open_archive
 from radard.pipeline.records import spell_time
 from radard.pipeline.site_stage import SiteWork
 from radard.pipeline.studies.replay import Replay

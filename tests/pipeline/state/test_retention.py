@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from radard.pipeline.retention import tidy
+from radard.pipeline.state.retention import tidy
 from radard.settings.loading import load
 from tests.scans import NETWORK, manifests, write_odim
 

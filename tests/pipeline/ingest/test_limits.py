@@ -6,11 +6,12 @@ import radard
 from tests.scans import NETWORK, write_odim
 
 
-def test_input_past_a_limit_is_refused_with_the_setting_that_lifts_it(tmp_path, process):
+@pytest.mark.parametrize("cells", [1000, 20_000], ids=["one sweep", "all sweeps"])
+def test_input_past_a_limit_is_refused_with_the_setting_that_lifts_it(tmp_path, process, cells):
     write_odim(tmp_path / "in/array_cells")
     (tmp_path / "in/file_mb").write_bytes(bytes(2 << 20))
     (tmp_path / "in/inflated_mb").write_bytes(gzip.compress(bytes(3 << 20)))
-    rejected = process("limits = {file_mb = 1, inflated_mb = 2, array_cells = 1000}").rejected
+    rejected = process(f"limits = {{file_mb = 1, inflated_mb = 2, array_cells = {cells}}}").rejected
     assert len(rejected) == 3
     assert all(f"limits.{path.name}" in reason for path, reason in rejected.items())
 

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from radard.geometry.projection import separation_m
 from radard.model import REFLECTIVITIES, Image, ImageSet, InputError, Observation, Sweep, Volume
-from radard.pipeline.identity import SAME_PLACE_M, merged
+from radard.pipeline.ingest.identity import SAME_PLACE_M, merged
 from radard.settings.config import Config
 from radard.settings.site import SiteSettings
 

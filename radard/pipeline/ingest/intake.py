@@ -9,10 +9,10 @@ from pathlib import Path
 from cachetools import LRUCache
 
 from radard.model import InputError, Observation, Site, Volume
-from radard.pipeline.assembly import NothingOfUseError, quantities_in, quantities_needed, usable_part
-from radard.pipeline.decoder import Decoded, Job
-from radard.pipeline.decoders import Decoders
-from radard.pipeline.identity import Directory
+from radard.pipeline.ingest.assembly import NothingOfUseError, quantities_in, quantities_needed, usable_part
+from radard.pipeline.ingest.decoder import Decoded, Job
+from radard.pipeline.ingest.decoders import Decoders
+from radard.pipeline.ingest.identity import Directory
 from radard.pipeline.records import FileOutcome, Input, spell_time
 from radard.settings.config import Config
 from radard.settings.site import SiteSettings

@@ -15,8 +15,8 @@ from pathlib import Path
 
 import structlog
 
-from radard.pipeline.archive import stamp_of
 from radard.pipeline.edition import MANIFEST
+from radard.pipeline.ingest.archive import stamp_of
 from radard.pipeline.records import Stamp
 from radard.settings.config import Config
 

@@ -10,15 +10,15 @@ from pathlib import Path
 
 from radard.formats.readers import is_companion
 from radard.model import InputError, Observation, SettingsError
-from radard.pipeline.assembly import assemble
-from radard.pipeline.decoders import Decoders
-from radard.pipeline.finding import Finder
-from radard.pipeline.intake import Arrival, Intake, Refusal
+from radard.pipeline.ingest.assembly import assemble
+from radard.pipeline.ingest.decoders import Decoders
+from radard.pipeline.ingest.finding import Finder
+from radard.pipeline.ingest.intake import Arrival, Intake, Refusal
+from radard.pipeline.ingest.sighting import sight_all
+from radard.pipeline.ingest.survey import Plan, Survey
 from radard.pipeline.records import Input, Stamp, slot_of
 from radard.pipeline.reports import log_file
-from radard.pipeline.sighting import sight_all
 from radard.pipeline.slots import by_site
-from radard.pipeline.survey import Plan, Survey
 from radard.settings.config import Config
 
 Progress = Callable[[str, int, int], None]

@@ -1,6 +1,6 @@
 import numpy as np
 
-from radard.pipeline.memory import Store
+from radard.pipeline.state.memory import Store
 from tests.scans import MINUTE, NOON
 
 

@@ -6,8 +6,8 @@ import pytest
 from radard.formats.feed import FeedSettings
 from radard.formats.limits import LimitSettings
 from radard.model import InputError
-from radard.pipeline.decoder import Job
-from radard.pipeline.decoders import Decoders
+from radard.pipeline.ingest.decoder import Job
+from radard.pipeline.ingest.decoders import Decoders
 from radard.settings.service import IngestSettings
 from tests.scans import write_odim
 

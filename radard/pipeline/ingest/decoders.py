@@ -12,13 +12,13 @@ from typing import Self
 
 from radard.formats.limits import LimitSettings
 from radard.model import InputError
-from radard.pipeline.decoder import Decoded, Job
+from radard.pipeline.ingest.decoder import Decoded, Job
 from radard.settings.service import IngestSettings
 
 _FILES_PER_LIFE = 2000
 """A decoder is replaced after this many files, so that no leak in a library can add up."""
 _START_TIMEOUT_S = 120
-_PROGRAM = "from radard.pipeline.decoder import serve; serve()"
+_PROGRAM = "from radard.pipeline.ingest.decoder import serve; serve()"
 
 
 def core_count() -> int:

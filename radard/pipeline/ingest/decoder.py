@@ -35,7 +35,7 @@ class Job:
 class Decoded:
     format: str
     digest: str
-    """Of the content without its compression."""
+    """Of the content without its compression; empty if only the headers were asked for."""
     observation: Observation
 
 
@@ -43,7 +43,7 @@ def decode(job: Job) -> Decoded:
     stored = load(job.copy or job.path)
     content = unwrap(stored)
     name, observation = read(Request(content, bare_path(job.path), job.feed, job.quantities))
-    digest = hashlib.sha256(content).hexdigest()[:32]
+    digest = "" if job.quantities == frozenset() else hashlib.sha256(content).hexdigest()[:32]
     if job.spool:
         # The copy is a safeguard: without room for it, the file in the inbox still serves.
         with contextlib.suppress(OSError):

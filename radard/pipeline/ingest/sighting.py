@@ -10,12 +10,12 @@ from pathlib import Path
 from radard.formats.feed import FeedSettings
 from radard.geometry.plane import reach_m
 from radard.model import Grid, ImageSet, InputError, Observation, Site
-from radard.pipeline.assembly import usable_images
-from radard.pipeline.cadence import SHORTEST
-from radard.pipeline.decoder import Job
-from radard.pipeline.decoders import Decoders
-from radard.pipeline.identity import Directory
-from radard.pipeline.intake import Refusal
+from radard.pipeline.ingest.assembly import usable_images
+from radard.pipeline.ingest.cadence import SHORTEST
+from radard.pipeline.ingest.decoder import Job
+from radard.pipeline.ingest.decoders import Decoders
+from radard.pipeline.ingest.identity import Directory
+from radard.pipeline.ingest.intake import Refusal
 from radard.settings.config import Config
 
 

@@ -9,10 +9,10 @@ import pyproj
 from radard.geometry.extent import Coverage, grid_covering
 from radard.geometry.projection import bearing, corners, to_degrees
 from radard.model import Grid, InputError, Site
-from radard.pipeline.cadence import SHORTEST, infer_cadence
-from radard.pipeline.identity import Directory, discover, is_named_in
-from radard.pipeline.intake import Refusal
-from radard.pipeline.sighting import SightAll, Sighting
+from radard.pipeline.ingest.cadence import SHORTEST, infer_cadence
+from radard.pipeline.ingest.identity import Directory, discover, is_named_in
+from radard.pipeline.ingest.intake import Refusal
+from radard.pipeline.ingest.sighting import SightAll, Sighting
 from radard.settings.config import Config
 
 _NO_PLACE = "it does not say which radar it is from or where; describe the site in a settings file"
