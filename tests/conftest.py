@@ -1,7 +1,9 @@
+import logging
 import os
 from pathlib import Path
 
 import pytest
+import structlog
 from hypothesis import settings
 
 import radard
@@ -38,3 +40,12 @@ def daemon(tmp_path):
     if running.child:
         running.child.kill()
         running.child.wait()
+
+
+@pytest.fixture(autouse=True)
+def _logs_as_they_were():
+    """A command that is run within the test process sets up logging, which must not reach the next test."""
+    handlers = logging.root.handlers[:]
+    yield
+    logging.root.handlers[:] = handlers
+    structlog.reset_defaults()

@@ -23,7 +23,7 @@ sites = [
 @pytest.fixture(autouse=True)
 def _leave_the_logs_alone(monkeypatch):
     """They would go on writing to the runner's stream after it is closed."""
-    monkeypatch.setattr("radard.cli.calibrate.start_logs", lambda: None)
+    monkeypatch.setattr("radard.cli.start_logs", lambda: None)
     with capture_logs():
         yield
 

@@ -33,10 +33,8 @@ def test_from_samples_to_checked_settings_to_products(radard, tmp_path):
     assert "ok: site island" in radard("check", "-c", "mine.toml").stdout
     done = radard("process", 'odd "folder"/inbox', "-o", "out", "-c", "mine.toml")
     assert done.stdout.splitlines() == [str(path) for path in manifests(tmp_path / "out")]
-    assert [json.loads(line)["slot"] for line in done.stderr.splitlines()] == [
-        "2024-06-01T12:00:00Z",
-        "2024-06-01T12:10:00Z",
-    ]
+    slots = [line["slot"] for line in map(json.loads, done.stderr.splitlines()) if line["event"] == "slot published"]
+    assert slots == ["2024-06-01T12:00:00Z", "2024-06-01T12:10:00Z"]
 
 
 def test_inspect_gives_the_values_as_stored(radard, tmp_path):

@@ -24,7 +24,7 @@ ANGLES = (0.5, 3, 6, 10)
 @pytest.fixture
 def export(tmp_path, monkeypatch, capfd, caplog):
     """Run the command over the folder `in`, and return its status, its files and its messages."""
-    monkeypatch.setattr("radard.cli.volumes_3d.start_logs", lambda: None)
+    monkeypatch.setattr("radard.cli.start_logs", lambda: None)
 
     def run(command, *options, settings="quality.steps = []"):
         (tmp_path / "radard.toml").write_text(f"{NETWORK}ingest.decoders = 1\n{settings}")

@@ -163,5 +163,5 @@ def test_a_damaged_station_list_gives_places_on_earth_or_an_input_error(junk, at
 
 
 def test_an_endless_cell_is_cut_short():
-    names = {gauge.name for gauge in read(LONG.replace("B,", "B" * 80_000 + ","))}
+    names = {gauge.id for gauge in read(LONG.replace("B,", "B" * 80_000 + ","))}
     assert names == {"A", "B" * 1000}

@@ -55,7 +55,7 @@ def test_a_running_site_takes_up_the_learnt_map_and_keeps_it(folder):
 
 
 def test_too_few_scans_store_nothing(folder, monkeypatch):
-    monkeypatch.setattr("radard.cli.clutter_learning.start_logs", lambda *_: None)
+    monkeypatch.setattr("radard.cli.start_logs", lambda *_: None)
     write_scans(folder, 2)
     for topic, reason in (("clutter", "a map needs 5 scans"), ("pulses", "no single pulses")):
         result = CliRunner().invoke(app, ["learn", topic, str(folder / "in"), "-c", str(folder / "radard.toml")])

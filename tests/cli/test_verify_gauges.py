@@ -35,7 +35,7 @@ def write_scans(folder, minutes, gain_db=0, radar=RADAR, weather=RAIN):
 
 @pytest.fixture(autouse=True)
 def _leave_the_logs_alone(monkeypatch):
-    monkeypatch.setattr("radard.cli.calibrate.start_logs", lambda: None)
+    monkeypatch.setattr("radard.cli.start_logs", lambda: None)
     with capture_logs():
         yield
 
