@@ -60,6 +60,8 @@ def serve() -> None:
         resource.setrlimit(resource.RLIMIT_AS, (memory_mb << 20, memory_mb << 20))
     IN_FORCE.set(LimitSettings.model_validate_json(sys.argv[4]))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    # Reading ahead then fills the moments in which a slot leaves a core idle, and does not hold that slot up.
+    os.nice(5)
     answer: Decoded | Exception | None = None
     with (
         contextlib.suppress(EOFError, OSError),

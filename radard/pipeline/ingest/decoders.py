@@ -18,6 +18,12 @@ from radard.settings.service import IngestSettings
 _FILES_PER_LIFE = 2000
 """A decoder is replaced after this many files, so that no leak in a library can add up."""
 _START_TIMEOUT_S = 120
+_ENVIRONMENT = {
+    "OPENBLAS_NUM_THREADS": "1",
+    # By default glibc hands a file's arrays back to the system, and every page of the next file is faulted in anew.
+    "MALLOC_MMAP_THRESHOLD_": str(16 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(64 << 20),
+}
 _PROGRAM = "from radard.pipeline.ingest.decoder import serve; serve()"
 
 
@@ -31,7 +37,7 @@ class _Decoder:
     def __init__(self, settings: IngestSettings, limits: LimitSettings) -> None:
         self._timeout_s = settings.decode_timeout.total_seconds()
         self._line, theirs = socket.socketpair()
-        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        environment = os.environ | _ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         with theirs:
             arguments = map(
                 str, (theirs.fileno(), settings.decode_memory_mb, self._timeout_s, limits.model_dump_json())
@@ -42,7 +48,7 @@ class _Decoder:
                 stdout=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 env=environment,
-                start_new_session=True,
+                process_group=0,
             )
         self._stream = self._line.makefile("rwb")
         self.files = 0
