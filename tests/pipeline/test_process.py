@@ -1,3 +1,4 @@
+import gc
 import gzip
 import json
 import shutil
@@ -8,7 +9,8 @@ import pytest
 
 import radard
 from radard.pipeline import printing
-from tests.scans import MINUTE, NETWORK, NOON, describe, entry, even, pixels, place, value_at, write_odim
+from radard.quality.work import VolumeWork
+from tests.scans import MINUTE, NETWORK, NOON, PLACES, describe, entry, even, pixels, place, value_at, write_odim
 
 PLAIN = NETWORK + "quality.steps = []\n"
 
@@ -158,6 +160,19 @@ def test_a_neighbours_image_in_another_projection_joins_the_composite(tmp_path, 
     assert value_at(manifest, "vmi", place("east", 90, 30_000)) == 39
     assert value_at(manifest, "sri", place("east", 60, 30_000)) == 0
     assert value_at(manifest, "vmi", place("west", 270, 30_000)) == 20
+
+
+def test_a_slots_volumes_are_freed_without_the_garbage_collector(tmp_path, process):
+    for site in PLACES:
+        write_odim(tmp_path / f"in/{site}.h5", {0.5: even(40), 5.0: even(30)}, site=site)
+    process(NETWORK + 'output.products = ["vmi", "poh", "srt"]')
+    gc.collect()
+    gc.disable()
+    try:
+        process(NETWORK + 'output.products = ["vmi", "poh", "srt"]', output="with kernels compiled")
+        assert not [each for each in gc.get_objects() if type(each) is VolumeWork]
+    finally:
+        gc.enable()
 
 
 def test_real_images_alone_keep_their_own_grid(real_data, process):

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import weakref
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -132,7 +133,8 @@ class View:
 
     @functools.cached_property
     def cones(self) -> list[Cone]:
-        return [Cone(work, self) for work in self.volume.sweeps]
+        # A cycle would keep every volume of a slot in memory until the garbage collector came by.
+        return [Cone(work, weakref.proxy(self)) for work in self.volume.sweeps]
 
     @property
     def sound_cones(self) -> list[Cone]:
