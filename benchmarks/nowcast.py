@@ -24,7 +24,7 @@ import numpy as np
 from radard.model import Floats, Grid
 from radard.pipeline.ingest.archive import open_archive
 from radard.pipeline.state.memory import Store
-from radard.pipeline.studies.nowcast_scores import composites_of
+from radard.pipeline.studies.replay import Replay
 from radard.products.motion.nowcast import make_nowcast
 from radard.products.motion.totals import make_totals
 from radard.products.product import NotMadeError, Scene
@@ -97,7 +97,10 @@ def main() -> int:
     if arguments.folder:
         configure_logs("text", is_verbose=False)
         with open_archive([arguments.folder], load(None)) as archive:
-            frames, cell_m = [dbz for _, dbz in composites_of(archive, {})][:11], archive.plan.grid().cell_width_m
+            frames, cell_m = (
+                [dbz for _, dbz in ((time, each.bands("vmi")[0]) for time, each in Replay(archive).composites())][:11],
+                archive.plan.grid().cell_width_m,
+            )
     else:
         for side, cell_m, cadence in ((1400, 500, FIVE_MINUTES), (400, 100, timedelta(seconds=30))):
             nowcast_s, totals_s, size_mb = measure(
