@@ -27,6 +27,3 @@ def writers(settings: PictureSettings) -> dict[str, Writer]:
         "bufr": Writer(".bufr", bufr.write_image, bufr.write_volume),
         "png": Writer(".png", functools.partial(pictures.write_image, settings=settings)),
     }
-
-
-WRITERS = writers(PictureSettings())

@@ -178,6 +178,7 @@ def test_a_time_lies_in_its_slot(seconds, later):
         ([("a", 0.5, 0), ("b", 0.5, 14)], 15),
         ([("a", 0.5, 5), ("a", 0.5, 20)], 5),
         ([("a", 0.5, 7)], 5),
+        ([("a", 0.5, 4.6), ("a", 0.5, 10.6), ("b", 0.5, 600), ("c", 0.5, 900)], 5),
     ],
 )
 def test_the_cadence_is_inferred(scans, minutes):

@@ -25,9 +25,12 @@ def infer_cadence(scans: Iterable[tuple[str, float, datetime]]) -> timedelta:
             times[site].add(time)
     every_time = sorted({time for _, _, time in scans})
     periods = [period for series in times.values() if (period := _period(sorted(series)))]
-    if 2 * len(periods) < len(times) or not periods:
+    if not periods:
         return _cadence_that_gathers(every_time)
     cadence = min(_USUAL, key=lambda usual: abs(usual / min(periods) - 1))
+    if 2 * len(periods) < len(times):
+        # One site that repeats does not set the pace of many that do not.
+        return min(cadence, _FIVE_MINUTES)
     # Scans at 13:05 and 13:20 are a sample of a five-minute feed, and must not be called 13:00 and 13:15.
     return cadence if any(time - slot_of(time, cadence) < _FIVE_MINUTES for time in every_time) else _FIVE_MINUTES
 
@@ -42,7 +45,7 @@ def _period(times: list[datetime]) -> timedelta | None:
 
 
 def _cadence_that_gathers(times: list[datetime]) -> timedelta:
-    """With few sites repeated or none, return the shortest cadence that keeps the scans of one occasion in one slot."""
+    """With no site repeated, return the shortest cadence that keeps the scans of one occasion in one slot."""
     neighbours = [(a, b) for a, b in itertools.pairwise(times) if b - a < 3 * _FIVE_MINUTES]
     cadences = (count * _FIVE_MINUTES for count in (1, 2, 3))
     fitting = (each for each in cadences if all(slot_of(a, each) == slot_of(b, each) for a, b in neighbours))
