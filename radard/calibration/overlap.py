@@ -130,7 +130,7 @@ def _lattice(first: Radar, second: Radar) -> tuple[Places, Places, Indices]:
     here = near_m + (far_m - near_m) * (along + 0.5) / side + 1j * half_m * (2 * (across + 0.5) / side - 1)
     here = (here * np.exp(1j * np.angle(centre))).astype(np.complex64)
     there = seen_from(second.site, here, first.site, first.reach_m)
-    widths = np.abs(here) * (first.site.beam_width_deg or 1), np.abs(there) * (second.site.beam_width_deg or 1)
+    widths = np.abs(here) * first.site.assumed_beam_width_deg, np.abs(there) * second.site.assumed_beam_width_deg
     used = (np.abs(here) < first.reach_m) & (np.abs(there) < second.reach_m)
     used &= np.maximum(*widths) <= _WIDTH_RATIO * np.minimum(*widths)
     blocks = along * _BLOCKS_ACROSS // side * _BLOCKS_ACROSS + across * _BLOCKS_ACROSS // side

@@ -91,7 +91,7 @@ class _Rays:
         self._range_term_db = (20 * np.log10(ranges_km) + 2 * gas_loss_db_per_km * ranges_km)[-self._low :]
 
     def hits(self, site: Site) -> Iterator[Hit]:
-        sweep, beam_deg = self._sweep, site.beam_width_deg or 1.0
+        sweep, beam_deg = self._sweep, site.assumed_beam_width_deg
         turns_deg = (sweep.azimuths_deg - sun_at(site, sweep.start).azimuth_deg + 180) % 360 - 180
         is_near = np.abs(turns_deg) * math.cos(math.radians(sweep.elevation_deg)) <= _SEARCH_DEG
         for ray in np.flatnonzero(is_near).tolist():

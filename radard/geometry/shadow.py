@@ -21,8 +21,6 @@ from radard.geometry.terrain import Terrain
 from radard.model import Floats, Site, Sweep
 from radard.model.kernel import kernel
 
-USUAL_BEAM_WIDTH_DEG = 1.0
-
 _ELEVATION_STEP_DEG = 0.025
 """Rounding to this moves the share of a one-degree beam by 0.016 at most."""
 _CACHE_BYTES = 512 << 20
@@ -52,7 +50,7 @@ def shadow_on(sweep: Sweep, site: Site, terrain: Terrain) -> Shadow:
     """Return the blockage of a sweep by a terrain that has heights. It is worked out once for each geometry."""
     scan = _Scan(
         round(terrain.antenna_m(site.altitude_m), 1),
-        round(site.beam_width_deg or USUAL_BEAM_WIDTH_DEG, 2),
+        round(site.assumed_beam_width_deg, 2),
         round(sweep.elevation_deg / _ELEVATION_STEP_DEG) * _ELEVATION_STEP_DEG,
         round(sweep.azimuth_start_deg / 360 * sweep.rays * 4) / 4,
         sweep.rays,

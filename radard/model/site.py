@@ -34,6 +34,11 @@ class Site:
         return abs(self.latitude) <= 90 and abs(self.longitude) <= 360
 
     @property
+    def assumed_beam_width_deg(self) -> float:
+        """The beam's width, or the usual one degree where it is not known."""
+        return self.beam_width_deg or 1.0
+
+    @property
     def band(self) -> Band | None:
         """The IEEE letter band: X is 8 to 12 GHz, C is 4 to 8 and S is 2 to 4."""
         if self.wavelength_cm is None or not 2.5 <= self.wavelength_cm <= 15:

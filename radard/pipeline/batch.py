@@ -13,13 +13,13 @@ import structlog
 from radard.model import RadardError
 from radard.pipeline.cluster import connected
 from radard.pipeline.edition import MANIFEST, Edition, slot_folder
-from radard.pipeline.ingest.archive import Archive, Progress, find_files, stamp_of
+from radard.pipeline.ingest.archive import Archive, Progress, find_files
 from radard.pipeline.ingest.decoders import Decoders
 from radard.pipeline.ingest.intake import Arrival, Refusal
 from radard.pipeline.ingest.sighting import SightAll, sight_all
 from radard.pipeline.ingest.survey import Plan, Survey
 from radard.pipeline.maker import Maker
-from radard.pipeline.records import Order, slot_of, utc_now
+from radard.pipeline.records import Order, slot_of, stamp_or_zeros, utc_now
 from radard.pipeline.reports import SlotReport, log_file, log_slot
 from radard.pipeline.slots import Slots
 from radard.pipeline.state.database import LEDGER, MIGRATIONS, connect, locked
@@ -150,7 +150,7 @@ class _Job:
 
     def _note_files(self, outcomes: Mapping[Path, Arrival | Refusal], *, with_log: bool = False) -> None:
         for path, each in outcomes.items():
-            self._ledger.note_file(path, stamp_of(path), each.outcome, each.reason, each.site, utc_now())
+            self._ledger.note_file(path, stamp_or_zeros(path), each.outcome, each.reason, each.site, utc_now())
             if each.outcome == "rejected":
                 self.result.rejected[path] = str(each.reason)
             if with_log:

@@ -18,13 +18,13 @@ from pathlib import Path
 from typing import Any
 
 from radard.model import Grid, RadardError, SettingsError
-from radard.pipeline.ingest.archive import Archive, stamp_of
+from radard.pipeline.ingest.archive import Archive
 from radard.pipeline.ingest.decoders import Decoders
 from radard.pipeline.ingest.intake import Arrival, Refusal
 from radard.pipeline.ingest.sighting import Sighting, sight_all
 from radard.pipeline.ingest.survey import Plan
 from radard.pipeline.maker import Maker
-from radard.pipeline.records import Order, slot_of
+from radard.pipeline.records import Order, slot_of, stamp_or_zeros
 from radard.pipeline.reports import SlotReport
 from radard.settings.config import Config
 
@@ -48,7 +48,7 @@ class Run:
     @property
     def digest(self) -> str:
         """Changes with the files and the settings, so that an interrupted job knows which runs stand."""
-        files = sorted((str(each.path), stamp_of(each.path)[:2]) for each in self.plan.sightings)
+        files = sorted((str(each.path), stamp_or_zeros(each.path)[:2]) for each in self.plan.sightings)
         return hashlib.sha256(
             repr((files, self.grid, self.slots, self.plan.config.model_dump_json())).encode()
         ).hexdigest()

@@ -13,12 +13,11 @@ from radard.pipeline.cleaning import Cleaner, Fetch, LostInputError
 from radard.pipeline.composites import Composites
 from radard.pipeline.edition import Edition
 from radard.pipeline.gauges.observer import GaugesObserver
-from radard.pipeline.ingest.archive import stamp_of
 from radard.pipeline.ingest.decoders import core_count
 from radard.pipeline.network_check import check_network
 from radard.pipeline.observer import FinishedSlot, Observer
 from radard.pipeline.printing import Printer, Scope
-from radard.pipeline.records import Order, spell_time
+from radard.pipeline.records import Order, spell_time, stamp_or_zeros
 from radard.pipeline.reports import SiteReport, SlotReport
 from radard.pipeline.site_stage import SiteWork, correct, put_on_map
 from radard.pipeline.slots import by_site
@@ -43,7 +42,7 @@ class Maker:
 
     def __init__(self, config: Config, grid: Grid, fetch: Fetch, *, is_daemon: bool) -> None:
         self._config, self._grid, self._is_daemon = config, grid, is_daemon
-        catchments = config.alerts.catchments and stamp_of(config.alerts.catchments)[:2]
+        catchments = config.alerts.catchments and stamp_or_zeros(config.alerts.catchments)[:2]
         self._settings = config.model_dump_json(exclude=_NO_EFFECT_ON_PRODUCTS) + repr((grid, catchments))
         self._store, self._surroundings = Store(config.state.directory), Surroundings(config)
         self._calibration = CalibrationObserver(config, is_daemon=is_daemon)

@@ -24,6 +24,18 @@ class Stamp(NamedTuple):
         return cls(status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
 
+def stamp_of(path: str | Path) -> Stamp | None:
+    """Return None for a file that is not there, or cannot be got at."""
+    try:
+        return Stamp.of(Path(path).stat())
+    except OSError:
+        return None
+
+
+def stamp_or_zeros(path: Path) -> Stamp:
+    return stamp_of(path) or Stamp(0, 0, 0)
+
+
 @dataclass(frozen=True)
 class Input:
     """A file that has a part in a slot."""

@@ -13,6 +13,7 @@ import structlog
 from radard.formats.sounding import read_soundings
 from radard.geometry.freezing_level import freezing_level_m
 from radard.model import InputError
+from radard.pipeline.records import Stamp, stamp_of
 
 log = structlog.get_logger()
 
@@ -21,9 +22,6 @@ _RESCAN_S = 10
 _MAX_SOUNDING_BYTES = 32 << 20
 _UNFINISHED = (".tmp", ".part", ".partial", ".filepart", ".crdownload", "~")
 
-FileState = tuple[int, int, int] | None
-"""Differs once a file has been written to, or its permissions have changed; None if it is not there."""
-
 
 class _Level(NamedTuple):
     time: datetime
@@ -31,7 +29,7 @@ class _Level(NamedTuple):
 
 
 class _Reading(NamedTuple):
-    state: FileState
+    state: Stamp | None
     levels: list[_Level]
     failure: str | None = None
 
@@ -43,13 +41,13 @@ class Soundings:
         self._folder, self._lock = folder, threading.Lock()
         self._readings: dict[Path, _Reading] = {}
         self._found: tuple[list[_Level], str | None] = [], None
-        self._state: FileState = None
+        self._state: Stamp | None = None
         self._due = -math.inf
 
     def look(self) -> tuple[list[_Level], str | None]:
         """Return the freezing level of every sounding, and what is wrong with the folder or its newest file."""
         with self._lock:
-            state, now = state_of(self._folder), clock.monotonic()
+            state, now = stamp_of(self._folder), clock.monotonic()
             if state != self._state or now >= self._due:
                 self._state, self._due, self._found = state, now + _RESCAN_S, self._scan()
             return self._found
@@ -60,26 +58,23 @@ class Soundings:
         for folder, folders, names in os.walk(self._folder, onerror=errors.append):
             folders[:] = [name for name in folders if not name.startswith(".")]
             for path in (Path(folder, name) for name in names if name[0] != "." and not name.endswith(_UNFINISHED)):
-                state, known = state_of(path), self._readings.get(path)
+                state, known = stamp_of(path), self._readings.get(path)
                 readings[path] = known if known and known.state == state else _read_levels(path, state)
         # What has been read stays good while a share is away.
         self._readings = self._readings | readings if errors else readings
         levels = [level for reading in self._readings.values() for level in reading.levels]
         if errors:
             return levels, f"{errors[0].filename} cannot be read: {errors[0].strerror}"
-        newest = max(readings.values(), key=lambda reading: reading.state or (), default=None)
+        newest = max(readings.values(), key=_written_when, default=None)
         return levels, newest.failure if newest else None
 
 
-def state_of(path: Path) -> FileState:
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_mtime_ns, status.st_ctime_ns, status.st_size
+def _written_when(reading: _Reading) -> tuple[int, ...]:
+    stamp = reading.state
+    return (stamp.modified_ns, stamp.changed_ns, stamp.size) if stamp else ()
 
 
-def _read_levels(path: Path, state: FileState) -> _Reading:
+def _read_levels(path: Path, state: Stamp | None) -> _Reading:
     levels, reason = [], None
     try:
         if not path.is_file() or path.stat().st_size > _MAX_SOUNDING_BYTES:

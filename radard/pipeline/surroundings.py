@@ -19,7 +19,8 @@ from radard.geometry.fan import Fan
 from radard.geometry.terrain import MAST_M, Terrain
 from radard.model import InputError, Mask, Site, Volume
 from radard.model.options import spell_duration
-from radard.pipeline.soundings import FileState, Soundings, state_of
+from radard.pipeline.records import Stamp, stamp_of
+from radard.pipeline.soundings import Soundings
 from radard.settings.config import Config
 from radard.settings.site import SiteSettings
 from radard.settings.surroundings import TerrainSettings
@@ -50,7 +51,7 @@ class _Ground:
     lock: threading.Lock = field(default_factory=threading.Lock)
     terrain: Terrain | None = None
     remarks: list[str] = field(default_factory=list)
-    stamps: list[FileState] = field(default_factory=list)
+    stamps: list[Stamp | None] = field(default_factory=list)
     retry_at: float = math.inf
 
 
@@ -108,7 +109,7 @@ class Surroundings:
             ground = self._grounds.setdefault((settings, place.latitude, place.longitude, reach), _Ground())
         with ground.lock:
             tiles = tiles_in(settings.dem)
-            stamps = [state_of(path) for path in (*tiles, settings.mask) if path]
+            stamps = [stamp_of(path) for path in (*tiles, settings.mask) if path]
             if stamps != ground.stamps or clock.monotonic() > ground.retry_at:
                 ground.terrain, failures, gaps = _read_terrain(settings, tiles, Fan(place, reach))
                 ground.stamps, ground.remarks = stamps, failures + gaps

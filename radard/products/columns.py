@@ -16,7 +16,6 @@ STEEPEST_DEG = 60
 """Steeper sweeps, such as those that point straight up for calibration, say nothing for a map."""
 
 _NO_SWEEP = 255
-_USUAL_BEAM_WIDTH_DEG = 1.0
 
 T = TypeVar("T")
 
@@ -62,7 +61,7 @@ class Columns:
 
     @property
     def beam_width_deg(self) -> float:
-        return self.site.beam_width_deg or _USUAL_BEAM_WIDTH_DEG
+        return self.site.assumed_beam_width_deg
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
         """Work out, once, something that several products need."""

@@ -13,7 +13,6 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from radard.geometry.beam import beam_height_m
 from radard.geometry.freezing_level import LAYER_ABOVE_M, LAYER_BELOW_M
-from radard.geometry.shadow import USUAL_BEAM_WIDTH_DEG
 from radard.model import Bytes, Floats, Sweep, Volume
 from radard.model.kernel import kernel
 from radard.model.options import Settings, Share
@@ -122,7 +121,7 @@ def indices(
     if volume.freezing_level_m is not None:
         antenna_m = volume.terrain.antenna_m(site.altitude_m) if volume.terrain else site.altitude_m
         level_m = volume.freezing_level_m - (0 if math.isnan(antenna_m) else antenna_m)
-        width_deg = site.beam_width_deg or USUAL_BEAM_WIDTH_DEG
+        width_deg = site.assumed_beam_width_deg
         found["vpr"] = profile_index(work.sweep, width_deg, level_m, settings.melting_floor if for_ranking else 0)
     return found
 

@@ -12,11 +12,11 @@ import structlog
 from radard.pipeline.ingest.identity import Directory
 from radard.pipeline.ingest.intake import Arrival, Intake, Refusal
 from radard.pipeline.ingest.spool import Spool
-from radard.pipeline.records import FileOutcome, Input, Stamp, utc_now
+from radard.pipeline.records import FileOutcome, Input, Stamp, stamp_of, utc_now
 from radard.pipeline.reports import log_file
 from radard.pipeline.slots import Slots
 from radard.pipeline.state.ledger import Ledger
-from radard.service.arrivals import Arrivals, stamp_of
+from radard.service.arrivals import Arrivals
 from radard.service.inboxes import Sighted
 from radard.service.metrics import NO_SITE, Metrics
 from radard.settings.service import IngestSettings

@@ -16,7 +16,7 @@ from radard.pipeline.ingest.finding import Finder
 from radard.pipeline.ingest.intake import Arrival, Intake, Refusal
 from radard.pipeline.ingest.sighting import sight_all
 from radard.pipeline.ingest.survey import Plan, Survey
-from radard.pipeline.records import Input, Stamp, slot_of
+from radard.pipeline.records import Input, slot_of, stamp_or_zeros
 from radard.pipeline.reports import log_file
 from radard.pipeline.slots import by_site
 from radard.settings.config import Config
@@ -35,7 +35,7 @@ class Archive:
         self.outcomes: dict[Path, Arrival | Refusal] = {}
         self._decoders, self._progress = decoders, progress
         self._files: dict[datetime, list[Path]] = defaultdict(list)
-        for sighting in sorted(plan.sightings, key=lambda sighting: stamp_of(sighting.path).modified_ns):
+        for sighting in sorted(plan.sightings, key=lambda sighting: stamp_or_zeros(sighting.path).modified_ns):
             self._files[slot_of(sighting.time, plan.config.slot)].append(sighting.path)
         for path, refusal in plan.refusals.items():
             self._note(path, refusal)
@@ -113,10 +113,3 @@ def find_files(paths: Sequence[Path], config: Config) -> list[Path]:
     if not (found := sorted(file for file in files if not is_companion(file))):
         raise SettingsError(f"no files in {', '.join(map(str, paths))}")
     return found
-
-
-def stamp_of(path: Path) -> Stamp:
-    try:
-        return Stamp.of(path.stat())
-    except OSError:
-        return Stamp(0, 0, 0)

@@ -16,8 +16,7 @@ from pathlib import Path
 import structlog
 
 from radard.pipeline.edition import MANIFEST
-from radard.pipeline.ingest.archive import stamp_of
-from radard.pipeline.records import Stamp
+from radard.pipeline.records import Stamp, stamp_or_zeros
 from radard.settings.config import Config
 
 log = structlog.get_logger()
@@ -37,7 +36,7 @@ def tidy(config: Config, ledger: sqlite3.Connection, now: datetime) -> list[str]
         _empty_inboxes(config, ledger, (present - rules.inbox).timestamp())
     cutoff = (present - rules.state).timestamp()
     for record in (config.state.directory / "memory").glob("*/*/*"):
-        if 0 < stamp_of(record).modified_ns / 1e9 < cutoff:
+        if 0 < stamp_or_zeros(record).modified_ns / 1e9 < cutoff:
             record.unlink(missing_ok=True)
     return _trim_ledger(ledger, cutoff)
 
@@ -65,7 +64,7 @@ def _remove_slots(config: Config, present: datetime, now: datetime) -> None:
         elif rules.products is None or name >= f"{present - rules.products:%Y%m%d%H%M%S}":
             break
         # Old data that were processed only lately get their time on the disk too.
-        elif stamp_of(folder).modified_ns / 1e9 < (now - rules.products).timestamp():
+        elif stamp_or_zeros(folder).modified_ns / 1e9 < (now - rules.products).timestamp():
             removed["age"] += _remove_slot(folder)
     if removed["space"]:
         log.warning("slots removed to free space", slots=removed["space"])
@@ -90,7 +89,7 @@ def _empty_inboxes(config: Config, ledger: sqlite3.Connection, cutoff: float) ->
     query = "SELECT path, size, modified_ns, changed_ns FROM files WHERE outcome != 'rejected' AND seen < ?"
     for name, *stamp in ledger.execute(query, (min(cutoff, oldest_opening or cutoff),)).fetchall():
         path = Path(os.fsdecode(name))
-        if inboxes.intersection(path.parents) and stamp_of(path) == Stamp(*stamp):
+        if inboxes.intersection(path.parents) and stamp_or_zeros(path) == Stamp(*stamp):
             path.unlink(missing_ok=True)
             with contextlib.suppress(OSError):
                 if path.parent not in inboxes:

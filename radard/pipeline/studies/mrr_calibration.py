@@ -34,7 +34,6 @@ from radard.settings.config import Config
 
 _RAYLEIGH_RAIN_DBZ = (15, 45)
 _MOST_LOSS_DB, _MOST_BLOCKAGE, _LEAST_VALID = 3.0, 0.1, 0.5
-_USUAL_BEAM_DEG = 1.0
 _FARTHEST_GAUGE_M = 2000
 _BLOCK_S = 1800
 
@@ -181,7 +180,9 @@ def _sites(
         if not matches[name]:
             notes.append(f"{name}: no sweep saw rain over the MRR, at its times and within its usable heights")
         elif not radar.beam_width_deg:
-            notes.append(f"{name}: its beam width is not known, and is taken as {_USUAL_BEAM_DEG:g} degree")
+            notes.append(
+                f"{name}: its beam width is not known, and is taken as {radar.assumed_beam_width_deg:g} degree"
+            )
     distances = {name: separation_m(radar, place) for name, radar in sorted(radars.items())}
     return [
         {"site": name, "distance_km": None if math.isnan(gap_m) else round(gap_m / 1000, 2)}
@@ -216,7 +217,7 @@ def _matches(work: SiteWork, profiles: list[Profile], centres_s: list[float], pl
         if abs(centres_s[nearest] - time_s) > max((profile := profiles[nearest]).span_s, 30):
             continue
         axis_m = radar.altitude_m + float(beam_height_m(range_m, sweep.elevation_deg)) - place.altitude_m
-        half_width_m = range_m * math.radians(radar.beam_width_deg or _USUAL_BEAM_DEG) / 2
+        half_width_m = range_m * math.radians(radar.assumed_beam_width_deg) / 2
         mrr_dbz = mrr.across_beam(
             profile.heights_m, np.where(_rain_gates(profile), profile.dbz, np.nan), axis_m, half_width_m
         )

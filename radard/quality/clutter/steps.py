@@ -58,7 +58,7 @@ def _low_gates(sweep: Sweep, height_m: float = _HIGHEST_CLUTTER_M) -> int:
 
 
 def _beam_width_deg(volume: VolumeWork) -> float:
-    return volume.volume.site.beam_width_deg or 1.0
+    return volume.volume.site.assumed_beam_width_deg
 
 
 def _texture(volume: VolumeWork, settings: ClutterTables) -> None:

@@ -70,7 +70,7 @@ def combine(work: SweepWork, volume: VolumeWork, weight: float, settings: Verdic
     for each in circumstantial:
         _add(total.reshape(-1), each.reshape(-1), np.uint16(round(256 * weight)))
     condemned = np.flatnonzero(total >= ENOUGH_TO_REMOVE)
-    is_core = are_cores(work, volume.sweeps, condemned, volume.volume.site.beam_width_deg or 1)
+    is_core = are_cores(work, volume.sweeps, condemned, volume.volume.site.assumed_beam_width_deg)
     total.put(condemned[is_core], ENOUGH_TO_DOUBT)
     for name in evidence.keys() - _CIRCUMSTANTIAL:
         _add(total.reshape(-1), evidence[name].reshape(-1), np.uint16(256))

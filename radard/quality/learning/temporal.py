@@ -90,5 +90,5 @@ def run_temporal(volume: VolumeWork, settings: TemporalSettings) -> None:
         volume.skipped[NAME] = "the two scans before are missing, or further apart than max_interval"
     for work, scans in zip(volume.sweeps, earlier, strict=True):
         if len(scans) == _EARLIER_SCANS:
-            beam_width_deg = volume.volume.site.beam_width_deg or 1.0
+            beam_width_deg = volume.volume.site.assumed_beam_width_deg
             work.evidence[NAME] = temporal_evidence(work.sweep, work.dbz, scans, beam_width_deg, settings)

@@ -126,7 +126,7 @@ class View:
     def __init__(self, volume: VolumeWork, faintest_dbz_at_1_km: float | None = None) -> None:
         self.volume, self.site, self._faintest_dbz = volume, volume.volume.site, faintest_dbz_at_1_km
         self.altitude_m = 0.0 if math.isnan(self.site.altitude_m) else self.site.altitude_m
-        self.half_beam_rad = math.radians(self.site.beam_width_deg or 1.0) / 2
+        self.half_beam_rad = math.radians(self.site.assumed_beam_width_deg) / 2
         self.reach_m = max(reach_m([work.sweep for work in volume.sweeps]), 1.0)
         self.step_m = self.reach_m / _FINE_BINS
         self.column_m = self.step_m * _FINE_PER_COLUMN
