@@ -16,9 +16,9 @@ from radard.formats.raw.settings import RawSettings
 from radard.geometry.terrain import Terrain
 from radard.model import Moment, Site
 from radard.model.memory import ShortMemory
-from radard.pipeline.network_check import check_network
 from radard.pipeline.site_stage import SiteWork
 from radard.quality.chain import run_stage
+from radard.quality.network_check import check_network
 from radard.quality.settings import QualitySettings
 from radard.quality.step import FLAG_BITS
 from radard.quality.steps import STEPS
@@ -54,6 +54,7 @@ def clean(volume, memory, steps):
     settings = QualitySettings(steps=steps)
     work = VolumeWork.start(volume, memory.at(volume.time))
     work.terrain = TERRAIN
+    run_stage("noise", work, settings)
     run_stage("clean", work, settings)
     return SiteWork(SiteSettings(id=volume.site.id, quality=settings), volume, work)
 
@@ -109,7 +110,9 @@ def filter_table():
                 works = [clean(volume, ShortMemory(NOW), steps) for volume in plain]
             else:
                 works = [clean(volume, memory, steps) for volume, memory in zip(volumes, memories, strict=True)]
-                check_network(works, lambda task, items: list(map(task, items)))
+                check_network(
+                    [(work.volume, work.settings.quality) for work in works], lambda task, items: list(map(task, items))
+                )
             for work, truth in zip(works, truths, strict=True):
                 if steps is None or steps[-1] in work.volume.done:
                     ran.add(row)

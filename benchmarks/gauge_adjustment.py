@@ -14,15 +14,15 @@ from typing import Any
 import h5py
 import numpy as np
 
-from radard.calibration.gauges import factors_without_each, screened
-from radard.calibration.gauges_scores import score_totals
 from radard.formats.gauges.reader import read_gauges
+from radard.gauges.mean_field_bias import factors_without_each, screened
+from radard.gauges.pairs import HOUR_S, Network, place, radar_hours_mm, rules_of
+from radard.gauges.scores import score_totals
 from radard.model import Grid
 from radard.model.memory import ShortMemory
-from radard.pipeline.gauges.pairs import HOUR_S, Network, place, radar_hours_mm, rules_of
 from radard.products.motion.totals import rain_so_far
 from radard.products.product import Scene
-from radard.products.rain import reflectivity_of
+from radard.products.rain_rate import reflectivity_of
 from radard.products.table import ProductSettings
 from radard.settings.gauges import GaugesSettings
 

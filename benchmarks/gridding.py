@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 from measuring import in_child, one_slot, print_table
 
-from radard.composite.merge import Tile, merge
 from radard.geometry.extent import Coverage, GridSettings, grid_covering
 from radard.geometry.lookup import look_from
 from radard.geometry.plane import reach_m
 from radard.geometry.projection import to_degrees
 from radard.products.columns import Beam, Columns
+from radard.products.composite import Tile, merge
 from radard.products.site_maps import VolumeMaps
 from radard.products.table import ProductSettings
 

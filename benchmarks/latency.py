@@ -15,9 +15,10 @@ from pathlib import Path
 from feeds import LawrScans, TuscanScans, running
 from measuring import START, print_table
 
-from radard.pipeline.records import Stamp, utc_now
-from radard.pipeline.state.database import LEDGER, MIGRATIONS, connect
-from radard.pipeline.state.ledger import Ledger
+from radard.model.inputs import Stamp
+from radard.model.times import utc_now
+from radard.state.database import LEDGER, MIGRATIONS, connect
+from radard.state.ledger import Ledger
 
 WARMING = 4
 

@@ -21,18 +21,18 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 
+from radard.ingest.archive import open_archive
 from radard.model import Floats, Grid
-from radard.pipeline.ingest.archive import open_archive
-from radard.pipeline.state.memory import Store
-from radard.pipeline.studies.replay import Replay
+from radard.offline.replay import Replay
 from radard.products.motion.nowcast import make_nowcast
 from radard.products.motion.totals import make_totals
 from radard.products.product import NotMadeError, Scene
-from radard.products.rain import rain_rate
+from radard.products.rain_rate import rain_rate
 from radard.products.table import ProductSettings
 from radard.service.logs import configure_logs
 from radard.settings.loading import load
 from radard.simulator.weather import Weather
+from radard.state.memory import Store
 
 START, FIVE_MINUTES = datetime(2026, 1, 1, tzinfo=UTC), timedelta(minutes=5)
 PEER = """

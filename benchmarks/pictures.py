@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from radard.formats.pictures.settings import PictureSettings
-from radard.formats.pictures.writer import write_image
 from radard.model import Image, ImageKind, Provenance, Site
-from radard.pipeline.edition import read_manifest
+from radard.render.picture import write_image
+from radard.render.settings import PictureSettings
+from radard.state.product_folder import read_manifest
+from radard.web.product_archive import Slot
 from radard.web.rasters import open_raster
-from radard.web.shelf import Slot
 
 _ROUNDS = 7
 

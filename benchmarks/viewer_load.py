@@ -22,9 +22,9 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from urllib.parse import urlencode
 
-from radard.pipeline.edition import MANIFEST, slot_folder
-from radard.pipeline.records import slot_of
-from radard.pipeline.simulation import write_settings, write_slot
+from radard.model.times import slot_of
+from radard.offline.simulate import write_settings, write_slot
+from radard.state.product_folder import MANIFEST, slot_folder
 
 _CADENCE = timedelta(minutes=5)
 _HISTORY = 6

@@ -9,9 +9,10 @@ from pathlib import Path
 
 import structlog
 
-from radard.pipeline.ingest.archive import open_archive
-from radard.pipeline.maker import Maker
-from radard.pipeline.records import Order
+from radard.ingest.archive import open_archive
+from radard.observers import for_publishing
+from radard.pipeline.publisher import Publisher
+from radard.pipeline.slots import SlotJob
 from radard.settings.loading import load
 
 
@@ -21,9 +22,11 @@ def main(source, output, settings, skipped):
     with open_archive(
         [source], config, lambda what, *_: what == "files" and looked.append(time.perf_counter())
     ) as archive:
-        with Maker(archive.config, archive.plan.grid(), archive.intake.fetch, is_daemon=False) as maker:
+        with Publisher(
+            archive.config, archive.plan.grid(), archive.intake.fetch, for_publishing(archive.config)
+        ) as publisher:
             for slot, inputs in archive.inputs():
-                reports.append(maker.make(Order(slot, inputs)))
+                reports.append(publisher.publish(SlotJob(slot, inputs)))
                 ends.append(time.perf_counter())
         assert not any(report.troubles() for report in reports)
     # The decoders read two slots ahead, so the last two are made with no reading beside them.

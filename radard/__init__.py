@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from radard.model.errors import RadardError
-    from radard.pipeline.api import process
+    from radard.offline.process import process
 
 __all__ = ["RadardError", "process"]
 
-_HOMES = {"RadardError": "radard.model.errors", "process": "radard.pipeline.api"}
+_HOMES = {"RadardError": "radard.model.errors", "process": "radard.offline.process"}
 
 
 def __getattr__(name: str) -> Any:

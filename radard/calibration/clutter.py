@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radard.calibration.clutter_rain import tiles_of, under_rain
-from radard.calibration.estimate import Estimate, mean_with_spread, reined_in
 from radard.calibration.regions import GevFit, merge_regions
 from radard.model import Floats, Mask
+from radard.statistics.estimate import Estimate, mean_with_spread, reined_in
 
 FEWEST_SCANS = 3
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.calibration.estimate import Estimate, reined_in
+from radard.statistics.estimate import Estimate, reined_in
 
 Numbers = NDArray[np.float64]
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from radard.calibration.estimate import Estimate
+from radard.statistics.estimate import Estimate
 
 Pair = tuple[str, str]
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.calibration.estimate import Estimate, mean_with_spread
 from radard.calibration.sun import Hit
+from radard.statistics.estimate import Estimate, mean_with_spread
 
 FEWEST_HITS = 5
 

@@ -18,7 +18,7 @@ def bayes(paths: Paths, config: ConfigFile, as_json: Json = False) -> None:
     Give scans of dry weather and of rain. Prints CSI, POD and FAR on held-out data for windows of 3, 5 and 7 gates.
     """
     from radard.cli.display import progress_bar
-    from radard.pipeline.studies.bayes_learning import learn_bayes
+    from radard.offline.learn_bayes import learn_bayes
     from radard.settings.loading import load
 
     settings = load(config)

@@ -25,8 +25,9 @@ def clutter(
 
     A positive offset means that the radar now reads higher than in the reference period.
     """
+    from radard.calibration import plots
     from radard.cli.calibration_display import show_clutter
-    from radard.pipeline.calibration import plots, reports
+    from radard.offline import calibrate as reports
     from radard.settings.loading import load
 
     report = measured(lambda progress: reports.report_clutter(paths, reference, load(config), site, progress))
@@ -36,8 +37,9 @@ def clutter(
 @calibrate.command()
 def sun(paths: Paths, config: OptionalConfigFile = None, as_json: Json = False, plot: Plot = None) -> None:
     """Find the sun in routine scans, and fit its power and the antenna's pointing error."""
+    from radard.calibration import plots
     from radard.cli.calibration_display import show_sun
-    from radard.pipeline.calibration import plots, reports
+    from radard.offline import calibrate as reports
     from radard.settings.loading import load
 
     report = measured(lambda progress: reports.report_sun(paths, load(config), progress))
@@ -58,8 +60,9 @@ def overlap(
 
     A positive offset means that the radar reads higher than the trusted ones, or than the network's median radar.
     """
+    from radard.calibration import plots
     from radard.cli.calibration_display import show_overlap
-    from radard.pipeline.calibration import plots, reports
+    from radard.offline import calibrate as reports
     from radard.settings.loading import load
 
     report = measured(lambda progress: reports.report_overlap(paths, load(config), trust or (), progress))

@@ -39,7 +39,7 @@ def calibrate_mrr(
 
     A positive offset means that the radar reads high. Without radar files, only the MRR is reported on.
     """
-    from radard.pipeline.studies.mrr_calibration import Station, mrr_charts, report_mrr
+    from radard.offline.calibrate_mrr import Station, mrr_charts, report_mrr
 
     settings = load_with(
         config,

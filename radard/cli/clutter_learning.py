@@ -9,7 +9,7 @@ from radard.cli.groups import learn
 from radard.cli.options import ConfigFile, LogFormat, Paths, Verbose, start_logs
 
 if TYPE_CHECKING:
-    from radard.pipeline.studies.clutter_learning import Learner
+    from radard.offline.learn_clutter import Learner
 
 
 @learn.command()
@@ -18,7 +18,7 @@ def clutter(paths: Paths, config: ConfigFile, log_format: LogFormat = "auto", ve
 
     A running daemon takes it up with its next slot, and keeps it up to date from there.
     """
-    from radard.pipeline.studies.clutter_learning import learn_clutter
+    from radard.offline.learn_clutter import learn_clutter
 
     start_logs(log_format, verbose)
     _teach(learn_clutter, paths, config)
@@ -30,7 +30,7 @@ def pulses(paths: Paths, config: ConfigFile, log_format: LogFormat = "auto", ver
 
     A running daemon takes them up with its next slot.
     """
-    from radard.pipeline.studies.clutter_learning import learn_pulses
+    from radard.offline.learn_clutter import learn_pulses
 
     start_logs(log_format, verbose)
     _teach(learn_pulses, paths, config)

@@ -32,6 +32,7 @@ def process(
     """
     from radard.cli.display import progress_bar
     from radard.model.options import parse_duration
+    from radard.observers import for_publishing
     from radard.pipeline import batch
     from radard.settings.loading import load
 
@@ -48,7 +49,7 @@ def process(
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--lead-in") from None
     with progress_bar() as progress:
-        result = batch.process(paths, output, settings, progress, spread)
+        result = batch.process(paths, output, settings, for_publishing, progress, spread)
     for manifest in result.manifests:
         typer.echo(manifest)
     raise typer.Exit(1 if result.rejected or result.failed or not result.manifests else 0)
@@ -56,10 +57,10 @@ def process(
 
 def init(paths: Paths) -> None:
     """Print a settings file that fits these samples."""
-    from radard.pipeline.starter import starter_settings
+    from radard.offline.init import first_settings
     from radard.settings.loading import load
 
-    text, rejected = starter_settings(paths, load(None))
+    text, rejected = first_settings(paths, load(None))
     typer.echo(text, nl=False)
     raise typer.Exit(1 if rejected else 0)
 
@@ -72,10 +73,10 @@ def inspect(
 ) -> None:
     """Show what a file holds, as radard reads it."""
     from radard.cli.display import show_contents
-    from radard.pipeline import inspection
+    from radard.offline import inspect
     from radard.settings.loading import load
 
-    contents = inspection.inspect(path, load(config), site)
+    contents = inspect.inspect(path, load(config), site)
     if as_json:
         typer.echo(json.dumps(contents, indent=2))
     else:

@@ -29,10 +29,10 @@ def check(config: ConfigFile) -> None:
 
     Names each problem and its cure. Exits with 2 if there is a problem; warnings alone give 0.
     """
-    from radard.pipeline import checking
+    from radard.offline import check
     from radard.settings.loading import load
 
-    findings = checking.check(load(config))
+    findings = check.check(load(config))
     for finding in findings:
         typer.echo(f"{finding.level}: {finding.text}".encode(errors="backslashreplace").decode())
     if any(finding.level == "problem" for finding in findings):
@@ -50,9 +50,9 @@ def simulate(
     seed: Annotated[int, typer.Option(min=0, help="Chooses the weather.")] = 0,
 ) -> None:
     """Write a simulated network's scans and settings."""
-    from radard.pipeline import simulation
+    from radard.offline import simulate
 
-    typer.echo(simulation.simulate(folder, slots, slot, start, seed, _LISTEN))
+    typer.echo(simulate.simulate(folder, slots, slot, start, seed, _LISTEN))
 
 
 def demo(

@@ -27,7 +27,7 @@ def nowcast(paths: Paths, config: OptionalConfigFile = None, as_json: Json = Fal
     Forecasts from every slot of the archive, and gives the critical success index beside that of no change.
     """
     from radard.cli.display import progress_bar
-    from radard.pipeline.studies.nowcast_scores import score_archive
+    from radard.offline.verify_nowcast import score_archive
     from radard.settings.loading import load
 
     settings = load(config)

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from radard.formats.charts import Chart
-    from radard.pipeline.calibration.reports import Report
-    from radard.pipeline.ingest.archive import Progress
+    from radard.ingest.archive import Progress
+    from radard.offline.calibrate import Report
+    from radard.render.charts import Chart
 
 
 def _checked(path: Path | None) -> Path | None:
     if path:
-        from radard.formats.charts import check_chart_path
+        from radard.render.charts import check_chart_path
 
         check_chart_path(path)
     return path
@@ -34,7 +34,7 @@ def measured(run: "Callable[[Progress], Report]") -> "Report":
 def finish_report(
     report: "Report", show: Callable[[Any], None] | None, plot: Path | None, charts: "Callable[[Any], list[Chart]]"
 ) -> None:
-    from radard.formats.charts import write_charts
+    from radard.render.charts import write_charts
 
     if plot:
         write_charts(plot, charts(report.content))

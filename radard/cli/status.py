@@ -14,8 +14,8 @@ def status(config: ConfigFile, as_json: Json = False) -> None:
 
     Lists sites, last slots, alerts and rejected files. Exits with 1 if it is not working.
     """
-    from radard.pipeline import status
-    from radard.pipeline.records import utc_now
+    from radard.model.times import utc_now
+    from radard.offline import status
     from radard.settings.loading import load
 
     found = status.status(load(config), utc_now())

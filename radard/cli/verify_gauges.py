@@ -44,7 +44,7 @@ def verify_gauges(
     that the radar gives more rain.
     """
     from radard.model import SettingsError
-    from radard.pipeline.gauges.verification import gauge_charts, report_gauges
+    from radard.offline.verify_gauges import gauge_charts, report_gauges
 
     settings = load_with(
         config,

@@ -46,7 +46,7 @@ def radar(
 
     They are compared on the coarser of their grids. A positive bias means that the radar reads higher.
     """
-    from radard.pipeline.studies.radar_comparison import Source, radar_charts, report_radar
+    from radard.offline.verify_radar import Source, radar_charts, report_radar
     from radard.settings.loading import load
 
     sources = Source(paths, load(config)), Source(reference, load(reference_config))

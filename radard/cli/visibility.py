@@ -31,7 +31,7 @@ def visibility(
     PATH holds a sample scan of each site.
     """
     from radard.cli.display import progress_bar
-    from radard.pipeline.studies.visibility import export_visibility
+    from radard.offline.export.visibility import export_visibility
     from radard.settings.loading import load
 
     with progress_bar() as progress:

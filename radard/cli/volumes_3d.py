@@ -11,7 +11,7 @@ from radard.cli.groups import export
 from radard.cli.options import OptionalConfigFile, Paths
 
 if TYPE_CHECKING:
-    from radard.pipeline.studies.export_3d.slots import Exporter
+    from radard.offline.export.slots import Exporter
 
 
 def _a_number(value: float) -> float:
@@ -40,7 +40,7 @@ def points(
     min_dbz: Annotated[float, typer.Option(callback=_a_number, help="Leave out weaker gates.")] = 10.0,
 ) -> None:
     """Write each site's gates as 3D points with reflectivity."""
-    from radard.pipeline.studies.export_3d.shapes import write_points
+    from radard.offline.export.shapes import write_points
 
     _run(
         paths,
@@ -59,7 +59,7 @@ def cones(
     elevations: Elevations = None,
 ) -> None:
     """Write each site's beam cones as 3D surfaces."""
-    from radard.pipeline.studies.export_3d.shapes import write_cones
+    from radard.offline.export.shapes import write_cones
 
     _run(paths, output, config, partial(write_cones, file_format=file_format, elevations_deg=elevations or ()))
 
@@ -76,7 +76,7 @@ def levels(
     top_m: Top = 12_000,
 ) -> None:
     """Write the network merged on height levels, one to a band."""
-    from radard.pipeline.studies.export_3d.levels import even_levels, write_levels
+    from radard.offline.export.levels import even_levels, write_levels
 
     _run(paths, output, config, partial(write_levels, file_format=file_format, levels=even_levels(step_m, top_m)))
 
@@ -91,8 +91,8 @@ def section(
     top_m: Top = 16_000,
 ) -> None:
     """Write a vertical section between two points, as CSV and PNG."""
-    from radard.composite.section import Curtain
-    from radard.pipeline.studies.export_3d.section import read_point, write_section
+    from radard.geometry.section import Curtain
+    from radard.offline.export.section import read_point, write_section
 
     curtain = Curtain.between(read_point(start), read_point(end), top_m)
     _run(paths, output, config, partial(write_section, curtain=curtain))
@@ -100,7 +100,7 @@ def section(
 
 def _run(paths: list[Path], output: Path, config: Path | None, exporter: "Exporter") -> None:
     from radard.cli.display import progress_bar
-    from radard.pipeline.studies.export_3d import slots
+    from radard.offline.export import slots
     from radard.settings.loading import load
 
     settings = load(config)

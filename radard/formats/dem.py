@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from rasterio.enums import Resampling
 from rasterio.windows import Window
 
-from radard.geometry.fan import BINS, Fan
 from radard.geometry.projection import Coordinates
+from radard.geometry.terrain_sampling import BINS, Fan
 from radard.model import Floats, InputError, Mask
 
 _SIDECARS = {".aux", ".xml", ".ovr", ".msk", ".prj", ".hdr", ".tfw", ".wld", ".blw", ".stx", ".sch", ".dmw", ".src"}

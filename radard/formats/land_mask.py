@@ -10,7 +10,7 @@ from rasterio.enums import Resampling
 from rasterio.features import rasterize
 
 from radard.formats.dem import assumed_crs, cells_at, check_raster, open_raster, patches
-from radard.geometry.fan import BINS, Fan
+from radard.geometry.terrain_sampling import BINS, Fan
 from radard.model import InputError, Mask
 
 Marked = Literal["land", "sea"]

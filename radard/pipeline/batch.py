@@ -10,21 +10,23 @@ from pathlib import Path
 
 import structlog
 
+from radard.ingest.archive import Archive, Progress, find_files
+from radard.ingest.decoder_pool import DecoderPool
+from radard.ingest.file_header import ReadHeaders, read_headers
+from radard.ingest.intake import Arrival, Refusal, log_file
+from radard.ingest.survey import Plan, Survey
 from radard.model import RadardError
+from radard.model.inputs import stamp_or_zeros
+from radard.model.times import slot_of, utc_now
 from radard.pipeline.cluster import connected
-from radard.pipeline.edition import MANIFEST, Edition, slot_folder
-from radard.pipeline.ingest.archive import Archive, Progress, find_files
-from radard.pipeline.ingest.decoders import Decoders
-from radard.pipeline.ingest.intake import Arrival, Refusal
-from radard.pipeline.ingest.sighting import SightAll, sight_all
-from radard.pipeline.ingest.survey import Plan, Survey
-from radard.pipeline.maker import Maker
-from radard.pipeline.records import Order, slot_of, stamp_or_zeros, utc_now
-from radard.pipeline.reports import SlotReport, log_file, log_slot
-from radard.pipeline.slots import Slots
-from radard.pipeline.state.database import LEDGER, MIGRATIONS, connect, locked
-from radard.pipeline.state.ledger import Ledger
+from radard.pipeline.publisher import MakeObservers, Publisher
+from radard.pipeline.reports import SlotReport, log_slot
+from radard.pipeline.slot_output import SlotOutput
+from radard.pipeline.slots import SlotJob, Slots
 from radard.settings.config import Config
+from radard.state.database import LEDGER, MIGRATIONS, connect, locked
+from radard.state.ledger import Ledger
+from radard.state.product_folder import MANIFEST, slot_folder
 
 log = structlog.get_logger()
 
@@ -54,6 +56,7 @@ def process(
     paths: Sequence[Path],
     output: Path,
     config: Config,
+    make_observers: MakeObservers,
     progress: Progress = lambda *_: None,
     spread: Spread | None = None,
 ) -> Result:
@@ -63,15 +66,15 @@ def process(
     config = config.in_folders(output, state)
     files = find_files(paths, config)
     with locked(state), _ledger_in(state) as ledger:
-        job = _Job(config, ledger, progress)
+        batch = _Batch(config, ledger, make_observers, progress)
         if spread:
-            job.on_cluster(files, spread)
+            batch.on_cluster(files, spread)
         else:
-            job.here(files)
-    if job.result == Result():
+            batch.here(files)
+    if batch.result == Result():
         log.error("no slot published", reason="the settings have no use for any of the files; -v says why")
-    job.result.manifests.sort()
-    return job.result
+    batch.result.manifests.sort()
+    return batch.result
 
 
 @contextmanager
@@ -83,28 +86,29 @@ def _ledger_in(state: Path) -> Iterator[Ledger]:
         raise RadardError(f"{state / LEDGER}: {error}") from error
 
 
-class _Job:
-    def __init__(self, config: Config, ledger: Ledger, progress: Progress) -> None:
+class _Batch:
+    def __init__(self, config: Config, ledger: Ledger, make_observers: MakeObservers, progress: Progress) -> None:
+        self._make_observers = make_observers
         self._config, self._ledger, self._progress = config, ledger, progress
         self.result = Result()
 
     def here(self, files: list[Path]) -> None:
-        with Decoders(self._config.ingest, self._config.limits) as decoders:
-            plan = self._plan(files, functools.partial(sight_all, decoders=decoders))
+        with DecoderPool(self._config.ingest, self._config.limits) as decoders:
+            plan = self._plan(files, functools.partial(read_headers, decoders=decoders))
             archive, config = Archive(plan, decoders, self._progress), plan.config
-            if plan.sightings:
+            if plan.headers:
                 slots = Slots(self._ledger, config.slot, config.wait, config.files_per_slot)
-                with Maker(config, plan.grid(), archive.intake.fetch, is_daemon=False) as maker:
+                with Publisher(config, plan.grid(), archive.intake.fetch, self._make_observers(config)) as publisher:
                     for slot, inputs in archive.inputs():
-                        order = Order(slot, inputs, self._ledger.slot(slot).revision, slots.partial_sites(slot, inputs))
-                        self._note_slot(order, _made(maker, order))
+                        job = SlotJob(slot, inputs, self._ledger.slot(slot).revision, slots.partial_sites(slot, inputs))
+                        self._note_slot(job, _publish(publisher, job))
             self._note_files(archive.outcomes)
 
     def on_cluster(self, files: list[Path], spread: Spread) -> None:
         with connected(spread.scheduler) as cluster:
-            plan = self._plan(files, cluster.sight_all)
+            plan = self._plan(files, cluster.read_headers)
             self._note_files(plan.refusals, with_log=True)
-            runs = cluster.cut(plan, spread.lead_in, spread.run_length) if plan.sightings else []
+            runs = cluster.cut(plan, spread.lead_in, spread.run_length) if plan.headers else []
             total, pending = sum(len(run.slots) for run in runs), []
             for run in runs:
                 manifests = [self._manifest(slot) for slot in run.slots]
@@ -113,9 +117,9 @@ class _Job:
                 else:
                     pending.append(run)
             self._progress("slots", done := len(self.result.manifests), total)
-            for run, result in cluster.make_all(pending):
-                for order, report in result.made:
-                    self._note_slot(order, report)
+            for run, result in cluster.make_all(pending, self._make_observers):
+                for job, report in result.made:
+                    self._note_slot(job, report)
                 # A run with a rejected file is looked at again, so that every job reports it.
                 if not any(each.outcome == "rejected" for each in result.outcomes.values()):
                     self._ledger.note_fact(f"run {run.digest}", "done")
@@ -123,30 +127,30 @@ class _Job:
                 self._progress("slots", done := done + len(run.slots), total)
         # Workers that publish at the same moment can leave the link on the older of their slots.
         for slot in filter(None, [self._ledger.last_published()]):
-            Edition(self._config.output.directory, slot, is_durable=False).advance_latest()
+            SlotOutput(self._config.output.directory, slot, is_durable=False).advance_latest()
 
-    def _plan(self, files: list[Path], sight: SightAll) -> Plan:
+    def _plan(self, files: list[Path], sight: ReadHeaders) -> Plan:
         """Earlier jobs' files for the same slots are taken in too, so that a late file adds to its slot."""
         survey = Survey(self._config, sight)
         survey.look_at(files, self._progress)
         plan = survey.plan()
         cadence = plan.config.slot
-        slots = {slot_of(sighting.time, cadence) for sighting in plan.sightings}
+        slots = {slot_of(header.time, cadence) for header in plan.headers}
         earlier = {item.path for slot in slots for item in self._ledger.inputs(slot, slot + cadence)}.difference(files)
         if not (earlier := {path for path in earlier if path.is_file()}):
             return plan
         survey.look_at(sorted(earlier), self._progress)
         return survey.plan()
 
-    def _note_slot(self, order: Order, report: SlotReport) -> None:
-        for item in order.inputs:
+    def _note_slot(self, job: SlotJob, report: SlotReport) -> None:
+        for item in job.inputs:
             self._ledger.add_input(item)
-        self._ledger.close_slot(order.time, report.revision, len(order.inputs))
+        self._ledger.close_slot(job.time, report.revision, len(job.inputs))
         self._ledger.commit()
         log_slot(report)
         self.result.failed += report.troubles()
         if report.outcome != "failed":
-            self.result.manifests.append(self._manifest(order.time))
+            self.result.manifests.append(self._manifest(job.time))
 
     def _note_files(self, outcomes: Mapping[Path, Arrival | Refusal], *, with_log: bool = False) -> None:
         for path, each in outcomes.items():
@@ -161,8 +165,8 @@ class _Job:
         return slot_folder(self._config.output.directory, slot) / MANIFEST
 
 
-def _made(maker: Maker, order: Order) -> SlotReport:
+def _publish(publisher: Publisher, job: SlotJob) -> SlotReport:
     try:
-        return maker.make(order)
+        return publisher.publish(job)
     except OSError as error:
         raise RadardError(f"{error.filename or 'the products cannot be written'}: {error.strerror}") from error

@@ -17,15 +17,17 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+from radard.ingest.archive import Archive
+from radard.ingest.decoder_pool import DecoderPool
+from radard.ingest.file_header import FileHeader, read_headers
+from radard.ingest.intake import Arrival, Refusal
+from radard.ingest.survey import Plan
 from radard.model import Grid, RadardError, SettingsError
-from radard.pipeline.ingest.archive import Archive
-from radard.pipeline.ingest.decoders import Decoders
-from radard.pipeline.ingest.intake import Arrival, Refusal
-from radard.pipeline.ingest.sighting import Sighting, sight_all
-from radard.pipeline.ingest.survey import Plan
-from radard.pipeline.maker import Maker
-from radard.pipeline.records import Order, slot_of, stamp_or_zeros
+from radard.model.inputs import stamp_or_zeros
+from radard.model.times import slot_of
+from radard.pipeline.publisher import MakeObservers, Publisher
 from radard.pipeline.reports import SlotReport
+from radard.pipeline.slots import SlotJob
 from radard.settings.config import Config
 
 _FILES_A_TASK = 500
@@ -48,7 +50,7 @@ class Run:
     @property
     def digest(self) -> str:
         """Changes with the files and the settings, so that an interrupted job knows which runs stand."""
-        files = sorted((str(each.path), stamp_or_zeros(each.path)[:2]) for each in self.plan.sightings)
+        files = sorted((str(each.path), stamp_or_zeros(each.path)[:2]) for each in self.plan.headers)
         return hashlib.sha256(
             repr((files, self.grid, self.slots, self.plan.config.model_dump_json())).encode()
         ).hexdigest()
@@ -56,7 +58,7 @@ class Run:
 
 @dataclass(frozen=True)
 class RunResult:
-    made: list[tuple[Order, SlotReport]]
+    made: list[tuple[SlotJob, SlotReport]]
     outcomes: dict[Path, Arrival | Refusal]
 
 
@@ -64,33 +66,34 @@ class Cluster:
     def __init__(self, client: Any) -> None:
         self._client = client
 
-    def sight_all(self, config: Config, paths: Sequence[Path]) -> Iterator[Sighting | Refusal]:
+    def read_headers(self, config: Config, paths: Sequence[Path]) -> Iterator[FileHeader | Refusal]:
         size = min(_FILES_A_TASK, math.ceil(len(paths) / self._workers))
         batches = [paths[start : start + size] for start in range(0, len(paths), size)]
-        for future in [self._client.submit(_sight, config, batch, pure=False) for batch in batches]:
+        for future in [self._client.submit(_read_headers, config, batch, pure=False) for batch in batches]:
             yield from _result_of(future)
 
     def cut(self, plan: Plan, lead_in: timedelta | None, length: int | None) -> list[Run]:
         """By default a run is at least four lead-ins long, unless that would leave a worker idle."""
-        config, grid, sightings = plan.config, plan.grid(), defaultdict[datetime, list[Sighting]](list)
-        for sighting in plan.sightings:
-            sightings[slot_of(sighting.time, config.slot)].append(sighting)
-        slots, lead_in = sorted(sightings), usual_lead_in(config) if lead_in is None else lead_in
+        config, grid, headers = plan.config, plan.grid(), defaultdict[datetime, list[FileHeader]](list)
+        for header in plan.headers:
+            headers[slot_of(header.time, config.slot)].append(header)
+        slots, lead_in = sorted(headers), usual_lead_in(config) if lead_in is None else lead_in
         share = math.ceil(len(slots) / self._workers)
         length = length or min(share, max(min(share // _RUNS_A_WORKER, _LONGEST_RUN), 4 * (lead_in // config.slot), 1))
         runs = []
         for start in range(0, len(slots), length):
             read = slots[bisect.bisect_left(slots, slots[start] - lead_in) : start + length]
-            own = replace(plan, sightings=list(itertools.chain(*map(sightings.__getitem__, read))), refusals={})
+            own = replace(plan, headers=list(itertools.chain(*map(headers.__getitem__, read))), refusals={})
             runs.append(Run(own, grid, tuple(slots[start : start + length])))
         return runs
 
-    def make_all(self, runs: Sequence[Run]) -> Iterator[tuple[Run, RunResult]]:
+    def make_all(self, runs: Sequence[Run], make_observers: MakeObservers) -> Iterator[tuple[Run, RunResult]]:
         """Yield each run as it ends. Dask hands the runs of a lost worker to another."""
         from distributed import as_completed
 
         futures = {
-            self._client.submit(make_run, run, pure=False, priority=-number): run for number, run in enumerate(runs)
+            self._client.submit(make_run, run, make_observers, pure=False, priority=-number): run
+            for number, run in enumerate(runs)
         }
         for future in as_completed(futures):
             yield futures.pop(future), _result_of(future)
@@ -121,28 +124,28 @@ def usual_lead_in(config: Config) -> timedelta:
     return slots * config.slot + max([timedelta(hours=hours), *(rule.duration for rule in config.alerts.rules)])
 
 
-def make_run(run: Run) -> RunResult:
+def make_run(run: Run, make_observers: MakeObservers) -> RunResult:
     """Runs on a worker. A slot that is published already is rehearsed too, since the next may build on it."""
     shared, made = run.plan.config, []
-    with tempfile.TemporaryDirectory(prefix="radard-") as folder, Decoders(shared.ingest, shared.limits) as decoders:
+    with tempfile.TemporaryDirectory(prefix="radard-") as folder, DecoderPool(shared.ingest, shared.limits) as decoders:
         (Path(folder) / "learned").symlink_to(shared.state.directory / "learned")
         config = shared.in_folders(shared.output.directory, Path(folder))
         archive = Archive(replace(run.plan, config=config), decoders, lambda *_: None)
-        with Maker(config, run.grid, archive.intake.fetch, is_daemon=False) as maker:
+        with Publisher(config, run.grid, archive.intake.fetch, make_observers(config)) as publisher:
             for slot, inputs in archive.inputs():
-                order = Order(slot, inputs)
-                report = maker.make(order) if slot >= run.slots[0] else None
+                job = SlotJob(slot, inputs)
+                report = publisher.publish(job) if slot >= run.slots[0] else None
                 if report is None or report.outcome == "unchanged":
-                    maker.rehearse(order)
+                    publisher.rehearse(job)
                 if report:
-                    made.append((order, report))
-    own = (each.path for each in run.plan.sightings if each.time >= run.slots[0])
+                    made.append((job, report))
+    own = (each.path for each in run.plan.headers if each.time >= run.slots[0])
     return RunResult(made, {path: archive.outcomes[path] for path in own})
 
 
-def _sight(config: Config, paths: Sequence[Path]) -> list[Sighting | Refusal]:
-    with Decoders(config.ingest, config.limits) as decoders:
-        return list(sight_all(config, paths, decoders))
+def _read_headers(config: Config, paths: Sequence[Path]) -> list[FileHeader | Refusal]:
+    with DecoderPool(config.ingest, config.limits) as decoders:
+        return list(read_headers(config, paths, decoders))
 
 
 def _result_of(future: Any) -> Any:

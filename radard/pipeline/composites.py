@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from radard.composite.merge import Sources, Tile, choose, merge, pick
 from radard.model import Floats, Grid, Image
 from radard.model.image import SOURCE
 from radard.pipeline.site_stage import SiteWork
+from radard.products.composite import Sources, Tile, choose, merge, pick
 from radard.products.product import Bands
 from radard.products.table import COLUMN_PRODUCTS
 from radard.settings.config import Config

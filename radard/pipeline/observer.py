@@ -1,26 +1,27 @@
 """How alerts, calibration monitors and gauge adjustment take part in a slot."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Protocol
 
-from radard.pipeline.printing import Printer, Scope
-from radard.pipeline.records import Order
+from radard.pipeline.product_writer import ProductWriter, Scope
 from radard.pipeline.reports import SlotReport
 from radard.pipeline.site_stage import SiteWork
+from radard.pipeline.slots import SlotJob
 
 
 @dataclass(frozen=True)
 class FinishedSlot:
     """A slot whose maps are made, just before its manifest is written."""
 
-    order: Order
+    job: SlotJob
     works: Sequence[SiteWork]
     """The sites that were corrected, each also with its data as they came."""
     composite: Scope | None
     """None if no site sees the grid."""
-    printer: Printer
-    """Makes any product on demand, and holds the edition that more files can be added to."""
+    writer: ProductWriter
+    """Makes any product on demand, and holds the output that more files can be added to."""
     report: SlotReport
 
 
@@ -29,3 +30,12 @@ class Observer(Protocol):
         """Is called again for a revision and after a crash, and must then count nothing twice."""
 
     def close(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class Observers:
+    """All that the processor is handed from the layers above it."""
+
+    by_name: Mapping[str, Observer] = field(default_factory=dict)
+    """In the order in which they are called."""
+    automatic_offset_db: Callable[[str, datetime], float] = lambda site, slot: 0.0

@@ -5,14 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
-from pathlib import Path
 from typing import Any, Literal
 
 import structlog
 
 from radard.model import InputError
-from radard.pipeline.records import FileOutcome, spell_time
-from radard.pipeline.surroundings import FreezingLevel
+from radard.model.times import spell_time
+from radard.pipeline.ancillary import FreezingLevel
 from radard.products.product import NotMadeError
 
 SiteStatus = Literal["ok", "partial", "missing", "failed"]
@@ -125,8 +124,3 @@ def log_slot(report: SlotReport) -> None:
         log.info("slot unchanged", slot=details["slot"], revision=report.revision)
     else:
         log.error("slot not published", **details)
-
-
-def log_file(path: Path, outcome: FileOutcome, site: str | None, reason: str | None) -> None:
-    details = {name: value for name, value in {"file": str(path), "site": site, "reason": reason}.items() if value}
-    (log.warning if outcome == "rejected" else log.debug)(f"file {outcome}", **details)

@@ -2,14 +2,15 @@
 
 import functools
 from dataclasses import dataclass
+from typing import Self
 
 from radard.geometry.lookup import look_from
 from radard.geometry.plane import reach_m
 from radard.geometry.regrid import regridding
 from radard.model import Grid, ImageSet, InputError, Observation
 from radard.model.memory import Memory
+from radard.pipeline.ancillary import AncillaryData
 from radard.pipeline.reports import SlotReport
-from radard.pipeline.surroundings import Surroundings
 from radard.products.columns import STEEPEST_DEG, Beam, Columns
 from radard.products.image_maps import ImageMaps
 from radard.products.site_maps import SiteMaps, VolumeMaps
@@ -31,6 +32,30 @@ class SiteWork:
     maps: SiteMaps | None = None
     """None until the site is mapped, and if it sees nothing of the grid."""
 
+    @classmethod
+    def start(
+        cls,
+        observation: Observation,
+        site: SiteSettings,
+        memory: Memory,
+        ancillary: AncillaryData,
+        *,
+        keep_flags: bool = False,
+    ) -> Self:
+        """Raise an InputError if the site's files can give no map."""
+        if isinstance(observation, ImageSet):
+            if all(image.kind.name == "quality" for image in observation.images):
+                raise InputError("only a quality image has come")
+            return cls(site, observation, None)
+        volume = VolumeWork.start(observation, memory, keep_flags=keep_flags)
+        if not any(work.sweep.elevation_deg <= STEEPEST_DEG for work in volume.sweeps):
+            raise InputError(f"no sweep up to {STEEPEST_DEG} degrees with reflectivity has come")
+        volume.gas_loss_db_per_km = site.gas_loss_db_per_km
+        volume.offset_db = site.offset_db
+        volume.terrain = ancillary.terrain(site, observation)
+        volume.freezing_level_m = ancillary.freezing_level(observation.time).height_m
+        return cls(site, observation, volume)
+
     def describe(self, slot: SlotReport) -> None:
         report, radar = slot.sites[self.settings.id], self.observation.site
         report.notes = list(self.observation.notes)
@@ -49,28 +74,14 @@ class SiteWork:
                 slot.note_failure(self.settings.id, step, error)
 
 
-def clean(
-    observation: Observation,
-    site: SiteSettings,
-    memory: Memory,
-    surroundings: Surroundings,
-    *,
-    keep_flags: bool = False,
-) -> SiteWork:
-    """Do what needs this site alone. Raise an InputError if its files give no map."""
-    if isinstance(observation, ImageSet):
-        if all(image.kind.name == "quality" for image in observation.images):
-            raise InputError("only a quality image has come")
-        return SiteWork(site, observation, None)
-    volume = VolumeWork.start(observation, memory, keep_flags=keep_flags)
-    if not any(work.sweep.elevation_deg <= STEEPEST_DEG for work in volume.sweeps):
-        raise InputError(f"no sweep up to {STEEPEST_DEG} degrees with reflectivity has come")
-    volume.gas_loss_db_per_km = site.gas_loss_db_per_km
-    volume.offset_db = site.offset_db
-    volume.terrain = surroundings.terrain(site, observation)
-    volume.freezing_level_m = surroundings.freezing_level(observation.time).height_m
-    run_stage("clean", volume, site.quality)
-    return SiteWork(site, observation, volume)
+def remove_noise(work: SiteWork) -> None:
+    if work.volume:
+        run_stage("noise", work.volume, work.settings.quality)
+
+
+def remove_clutter(work: SiteWork) -> None:
+    if work.volume:
+        run_stage("clean", work.volume, work.settings.quality)
 
 
 def correct(work: SiteWork) -> None:

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from radard.model import REFLECTIVITIES
-from radard.pipeline.records import Input, Order, slot_of
-from radard.pipeline.state.ledger import Ledger
+from radard.model.inputs import Input, by_site
+from radard.model.times import slot_of
+from radard.state.ledger import Ledger
 
 _SLOTS_REMEMBERED = 3
 """A site is expected to send as much as in the fullest of this many earlier slots."""
@@ -14,6 +16,20 @@ _SHORT_GAP = 12
 """After an outage of up to this many slots, they are all made in order. After a longer one, the newest go first."""
 _BRIEFLY = timedelta(seconds=10)
 _CRASHES_FORGIVEN = 5
+
+
+@dataclass(frozen=True)
+class SlotJob:
+    """A slot to be made."""
+
+    time: datetime
+    inputs: tuple[Input, ...]
+    """In order of arrival."""
+    revision: int = 0
+    """The one last published."""
+    partial_sites: frozenset[str] = frozenset()
+    is_live: bool = False
+    """True for the daemon's newest data; False for a backlog and in `process`."""
 
 
 class Slots:
@@ -41,7 +57,7 @@ class Slots:
         self._newest = max(self._newest or slot, slot)
         return True
 
-    def next_due(self, now: datetime, *, is_reading: bool = False) -> Order | None:
+    def next_due(self, now: datetime, *, is_reading: bool = False) -> SlotJob | None:
         """Return the slot to make now, if any: live ones first, and then old ones in order.
 
         While files wait to be read, old slots are held back, since more of theirs may be among those. So,
@@ -58,21 +74,21 @@ class Slots:
             if is_held and self._follows_a_short_gap(slot):
                 continue
             if (now >= opened + self._wait and not is_held) or self._is_complete(slot):
-                return self._order(slot, is_live=slot in live)
+                return self._job(slot, is_live=slot in live)
         return None
 
     def note_attempt(self, slot: datetime, now: datetime, *, has_ended: bool = False) -> None:
         """Record that the making of a slot begins, or that it ended in an orderly failure."""
         self._ledger.note_attempts(slot, 0 if has_ended else self._ledger.slot(slot).attempts + 1, now)
 
-    def close(self, order: Order, revision: int, now: datetime) -> None:
+    def close(self, job: SlotJob, revision: int, now: datetime) -> None:
         """Record what was made. The slot stays open if files came for it meanwhile."""
-        self._ledger.close_slot(order.time, revision, len(order.inputs))
-        self._open.pop(order.time, None)
-        self._suspects.pop(order.time, None)
+        self._ledger.close_slot(job.time, revision, len(job.inputs))
+        self._open.pop(job.time, None)
+        self._suspects.pop(job.time, None)
         self._published = self._ledger.last_published()
-        if len(self.inputs(order.time)) > len(order.inputs):
-            self._open_at(order.time, now)
+        if len(self.inputs(job.time)) > len(job.inputs):
+            self._open_at(job.time, now)
 
     def newly_empty(self, now: datetime) -> tuple[int, datetime]:
         """Return how many slots have passed with no file since the last call, and the last slot looked at.
@@ -122,9 +138,9 @@ class Slots:
     def _follows_a_short_gap(self, slot: datetime) -> bool:
         return self._published is None or 1 < (slot - self._published) / self._cadence <= _SHORT_GAP
 
-    def _order(self, slot: datetime, *, is_live: bool) -> Order:
+    def _job(self, slot: datetime, *, is_live: bool) -> SlotJob:
         inputs, row = self.inputs(slot), self._ledger.slot(slot)
-        return Order(slot, tuple(inputs), row.revision, self.partial_sites(slot, inputs), is_live)
+        return SlotJob(slot, tuple(inputs), row.revision, self.partial_sites(slot, inputs), is_live)
 
     def _is_complete(self, slot: datetime) -> bool:
         inputs, row = self.inputs(slot), self._ledger.slot(slot)
@@ -150,13 +166,6 @@ class Slots:
     def _open_at(self, slot: datetime, now: datetime) -> None:
         self._ledger.open_slot(slot, now)
         self._open[slot] = now
-
-
-def by_site(inputs: Iterable[Input]) -> dict[str, list[Input]]:
-    sent: dict[str, list[Input]] = {}
-    for item in inputs:
-        sent.setdefault(item.site, []).append(item)
-    return sent
 
 
 def _files_by_quantity(inputs: Iterable[Input]) -> Counter[str]:

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import structlog
 
 from radard.formats.sounding import read_soundings
-from radard.geometry.freezing_level import freezing_level_m
+from radard.geometry.melting_layer import freezing_level_m
 from radard.model import InputError
-from radard.pipeline.records import Stamp, stamp_of
+from radard.model.inputs import Stamp, stamp_of
 
 log = structlog.get_logger()
 

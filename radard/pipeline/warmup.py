@@ -8,8 +8,10 @@ from pathlib import Path
 
 from radard.geometry.extent import Coverage, GridSettings, grid_covering
 from radard.model import Volume
-from radard.pipeline.maker import Maker
-from radard.pipeline.records import Input, Order
+from radard.model.inputs import Input
+from radard.pipeline.observer import Observers
+from radard.pipeline.publisher import Publisher
+from radard.pipeline.slots import SlotJob
 from radard.settings.config import Config
 from radard.settings.site import SiteSettings
 from radard.simulator.network import RADARS, weather
@@ -33,9 +35,11 @@ def warm_up(config: Config) -> None:
     # Without room for this trial, the first slot compiles what it needs.
     with contextlib.suppress(OSError), tempfile.TemporaryDirectory(prefix="radard-") as folder:
         trial = _trial_settings(config, list(radars)).in_folders(Path(folder), Path(folder))
-        with Maker(trial, grid, scan, is_daemon=False) as maker:
+        with Publisher(trial, grid, scan, Observers()) as publisher:
             for time in (rain.origin + number * config.slot for number in range(_SLOTS)):
-                maker.make(Order(time, tuple(Input(name, time, Path(), "", "", frozenset(), True) for name in radars)))
+                publisher.publish(
+                    SlotJob(time, tuple(Input(name, time, Path(), "", "", frozenset(), True) for name in radars))
+                )
 
 
 def _trial_settings(config: Config, names: list[str]) -> Config:

@@ -8,7 +8,7 @@ from radard.geometry.beam import beam_height_m
 from radard.geometry.projection import bearing, to_degrees
 from radard.geometry.regrid import cell_centres, regridding
 from radard.model import Floats, Grid, ImageSet, Site, Window
-from radard.products.rain import rain_rate, reflectivity_of
+from radard.products.rain_rate import rain_rate, reflectivity_of
 from radard.products.site_maps import SiteMaps
 from radard.products.table import ProductSettings
 

@@ -3,7 +3,7 @@
 from radard.model.image import QUALITY, RAIN_RATE, REFLECTIVITY_MAXIMUM, REFLECTIVITY_SWEEPS
 from radard.products.motion import table as motion
 from radard.products.product import ColumnProduct
-from radard.products.rain import RainSettings, surface_rain
+from radard.products.rain_rate import RainSettings, surface_rain
 from radard.products.structure import table as structure
 
 

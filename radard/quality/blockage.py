@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from radard.geometry.shadow import shadow_on
+from radard.geometry.blockage import shadow_on
 from radard.model import Floats
 from radard.model.kernel import kernel
 from radard.model.options import Settings, Share

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from radard.geometry.beam import beam_height_m
-from radard.geometry.freezing_level import LAYER_ABOVE_M, LAYER_BELOW_M
+from radard.geometry.melting_layer import LAYER_ABOVE_M, LAYER_BELOW_M
 from radard.model import Bytes, Floats, Sweep, Volume
 from radard.model.kernel import kernel
 from radard.model.options import Settings, Share

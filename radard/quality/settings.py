@@ -12,7 +12,7 @@ from radard.quality.clutter.steps import ClutterTables
 from radard.quality.index import IndexSettings
 from radard.quality.learning.steps import LearningTables
 from radard.quality.network.steps import NetworkTables
-from radard.quality.noise_step import NoiseTables
+from radard.quality.noise import NoiseTables
 from radard.quality.polarimetry.steps import PolarimetryTables
 from radard.quality.step import Step
 from radard.quality.steps import STEPS

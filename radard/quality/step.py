@@ -6,8 +6,8 @@ from typing import Any, Literal
 
 from radard.quality.work import VolumeWork
 
-Stage = Literal["clean", "network", "correct"]
-"""Cleaning needs one site alone. The network check and then correcting follow when the slot has closed."""
+Stage = Literal["noise", "clean", "network", "correct"]
+"""Noise and cleaning need one site alone. The network check and then correcting follow when the slot has closed."""
 
 FLAG_BITS = {
     "texture": 0,

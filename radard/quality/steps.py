@@ -1,13 +1,13 @@
 """The table of quality steps, in their physical order."""
 
-from radard.quality import attenuation, blockage, noise_step, offset
+from radard.quality import attenuation, blockage, noise, offset
 from radard.quality.clutter import steps as clutter
 from radard.quality.learning import steps as learning
 from radard.quality.network import steps as network
 from radard.quality.polarimetry import steps as polarimetry
 
 STEPS = (
-    *noise_step.STEPS,
+    *noise.STEPS,
     *clutter.FILTERS,
     *learning.STEPS,
     *polarimetry.STEPS,

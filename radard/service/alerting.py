@@ -11,14 +11,14 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
+from radard.alerts.measures import UNKNOWN
+from radard.alerts.messages import Herald, log_message
+from radard.alerts.store import MIGRATIONS, AlertStore, path_of
 from radard.model import InputError
-from radard.pipeline.alerts.measures import UNKNOWN
-from radard.pipeline.alerts.messages import Herald, log_message
-from radard.pipeline.alerts.store import MIGRATIONS, AlertStore, path_of
-from radard.pipeline.records import spell_time, utc_now
-from radard.pipeline.state.database import connect, reading
+from radard.model.times import spell_time, utc_now
 from radard.service.webhook import TIME_LIMIT_S, Webhook
 from radard.settings.config import Config
+from radard.state.database import connect, reading
 
 log = structlog.get_logger()
 
@@ -120,7 +120,7 @@ def _overdue(config: Config, now: datetime) -> str:
 
 def _catchment_ids(config: Config) -> list[str]:
     """They are unknown, rather than absent from the metrics, until the first slot."""
-    from radard.pipeline.alerts.watchlist import Watchlist
+    from radard.alerts.rules import Watchlist
 
     try:
         return [each.id for each in Watchlist(config.alerts).watched]

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 
-from radard.pipeline.records import Stamp, stamp_of
+from radard.model.inputs import Stamp, stamp_of
 
 _RECENT_S = 1800
 _TIME_IN_NAME = re.compile(r"((?:19|20)\d\d)-?(\d\d)-?(\d\d)[T_-]?(\d\d)[:-]?(\d\d)")

@@ -10,9 +10,8 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from radard.pipeline.calibration.book import Day
-from radard.pipeline.calibration.overlap_monitor import check_trusted_sites
-from radard.pipeline.calibration.series import newest_days
+from radard.calibration.overlap_monitor import check_trusted_sites
+from radard.calibration.store import Day, newest_days
 from radard.settings.config import Config
 
 log = structlog.get_logger()

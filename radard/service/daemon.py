@@ -11,9 +11,7 @@ from typing import NamedTuple
 import structlog
 
 from radard.model import SettingsError
-from radard.pipeline.checking import problems_with, what_the_daemon_lacks
-from radard.pipeline.state.database import LEDGER, MIGRATIONS, connect, locked
-from radard.pipeline.state.ledger import Ledger
+from radard.offline.check import problems_with, what_the_daemon_lacks
 from radard.pipeline.warmup import warm_up
 from radard.service import alerting, calibration_metrics
 from radard.service.health import Health
@@ -22,6 +20,8 @@ from radard.service.metrics import Metrics
 from radard.service.systemd import notify
 from radard.settings.config import Config
 from radard.settings.loading import load
+from radard.state.database import LEDGER, MIGRATIONS, connect, locked
+from radard.state.ledger import Ledger
 from radard.web.app import make_app
 from radard.web.server import serving
 from radard.web.viewer import viewer_routes

@@ -6,13 +6,13 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from radard.pipeline.edition import read_manifest, slot_folder
-from radard.pipeline.records import slot_of
-from radard.pipeline.simulation import write_catchments, write_settings, write_slot
+from radard.model.times import slot_of
+from radard.offline.simulate import write_catchments, write_settings, write_slot
 from radard.service import daemon
 from radard.settings.config import Config
 from radard.settings.loading import load, validate
 from radard.simulator.network import RADARS
+from radard.state.product_folder import read_manifest, slot_folder
 
 _CADENCE = timedelta(seconds=30)
 _SLOTS_OF_HISTORY = 12

@@ -7,10 +7,11 @@ from contextlib import closing, contextmanager
 
 import structlog
 
-from radard.pipeline.records import Stamp, utc_now
-from radard.pipeline.state.database import LEDGER
-from radard.pipeline.state.retention import tidy
+from radard.model.inputs import Stamp
+from radard.model.times import utc_now
 from radard.settings.config import Config
+from radard.state.database import LEDGER
+from radard.state.retention import tidy
 
 log = structlog.get_logger()
 

@@ -27,8 +27,8 @@ from watchdog.observers.api import ObservedWatch
 from watchdog.observers.inotify import InotifyObserver
 
 from radard.formats.readers import is_companion
-from radard.pipeline.ingest.finding import Finder
-from radard.pipeline.records import Stamp
+from radard.ingest.file_search import Finder
+from radard.model.inputs import Stamp
 from radard.service.arrivals import likely_time
 from radard.service.metrics import Metrics
 from radard.settings.config import Config

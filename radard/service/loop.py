@@ -10,13 +10,13 @@ from importlib.metadata import version
 
 import structlog
 
-from radard.pipeline.ingest.decoders import Decoders
-from radard.pipeline.ingest.identity import Directory
-from radard.pipeline.ingest.intake import Intake
-from radard.pipeline.ingest.spool import Spool
-from radard.pipeline.maker import Maker
+from radard.ingest.decoder_pool import DecoderPool
+from radard.ingest.identity import Directory
+from radard.ingest.intake import Intake
+from radard.ingest.spool import Spool
+from radard.observers import for_publishing
+from radard.pipeline.publisher import Publisher
 from radard.pipeline.slots import Slots
-from radard.pipeline.state.ledger import Ledger
 from radard.service.arrivals import Arrivals
 from radard.service.health import Health
 from radard.service.housekeeping import housekeeping
@@ -26,6 +26,7 @@ from radard.service.production import Made, Production
 from radard.service.reception import Examined, Reception
 from radard.service.systemd import notify
 from radard.settings.config import Config
+from radard.state.ledger import Ledger
 
 log = structlog.get_logger()
 
@@ -45,17 +46,18 @@ class Loop:
         ledger.reconsider_if_changed(hashlib.sha256(reading.encode()).hexdigest())
         ledger.commit()
         self._readers = stack.enter_context(ThreadPoolExecutor(thread_name_prefix="read"))
-        self._decoders = stack.enter_context(Decoders(config.ingest, config.limits))
+        self._decoders = stack.enter_context(DecoderPool(config.ingest, config.limits))
         directory, spool = Directory(config.sites, ledger.radars()), Spool(config.state.directory)
         intake = Intake(config, self._decoders, directory)
         slots = Slots(ledger, config.slot, config.wait, config.files_per_slot)
         fetch = functools.partial(intake.fetch, spool=spool.folder)
-        maker = stack.enter_context(Maker(config, config.written_grid(), fetch, is_daemon=True))
-        self._press = stack.enter_context(ThreadPoolExecutor(1, "slot"))
+        observers = for_publishing(config, is_daemon=True)
+        publisher = stack.enter_context(Publisher(config, config.written_grid(), fetch, observers, is_daemon=True))
+        self._slot_thread = stack.enter_context(ThreadPoolExecutor(1, "slot"))
         settle_s = config.ingest.settle.total_seconds()
         self._arrivals = arrivals = Arrivals(ledger.stamps(), settle_s, config.limits.queue_files)
         self._reception = Reception(config.ingest, arrivals, intake, directory, ledger, slots, spool, metrics)
-        self._production = Production(config.slot, maker, intake, ledger, slots, spool, metrics, health)
+        self._production = Production(config.slot, publisher, intake, ledger, slots, spool, metrics, health)
         stack.enter_context(housekeeping(config, arrivals.known))
         self._inboxes = stack.enter_context(Inboxes(config, arrivals.known, self._events.put, metrics))
         self._settled_at = time.monotonic() + settle_s + 1
@@ -67,7 +69,7 @@ class Loop:
         # Files that came just before the start are part of the backlog, though they have yet to settle.
         is_settling = len(self._arrivals) > 0 and time.monotonic() < self._settled_at
         is_reading = self._arrivals.is_busy or is_settling or not (were_scanned and has_caught_up)
-        self._production.start_due(self._press, self._events.put, is_reading=is_reading)
+        self._production.start_due(self._slot_thread, self._events.put, is_reading=is_reading)
         if self._health.not_ready_because and not is_reading:
             self._health.not_ready_because = None
             notify(STATUS="Waiting for scans")

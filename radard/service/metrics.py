@@ -8,11 +8,11 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
 
-from radard.pipeline.records import FileOutcome
+from radard.model.inputs import FileOutcome
 from radard.pipeline.reports import SlotOutcome, SlotReport
-from radard.pipeline.state.ledger import Ledger
 from radard.quality.steps import FIGURES
 from radard.settings.config import Config
+from radard.state.ledger import Ledger
 
 NO_SITE = "unknown"
 _SECONDS = (0.01, 0.03, 0.1, 0.3, 1, 2, 5, 10, 30, 60, 120, 300, 900)

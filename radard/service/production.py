@@ -8,16 +8,17 @@ from datetime import datetime, timedelta
 
 import structlog
 
-from radard.pipeline.ingest.intake import Intake
-from radard.pipeline.ingest.spool import SLOTS_KEPT, Spool
-from radard.pipeline.maker import Maker
-from radard.pipeline.records import Input, Order, slot_of, spell_time, utc_now
+from radard.ingest.intake import Intake
+from radard.ingest.spool import SLOTS_KEPT, Spool
+from radard.model.inputs import Input
+from radard.model.times import slot_of, spell_time, utc_now
+from radard.pipeline.publisher import Publisher
 from radard.pipeline.reports import SlotReport, log_slot
-from radard.pipeline.slots import Slots
-from radard.pipeline.state.ledger import Ledger
+from radard.pipeline.slots import SlotJob, Slots
 from radard.service.health import Health
 from radard.service.metrics import Metrics
 from radard.service.systemd import notify
+from radard.state.ledger import Ledger
 
 log = structlog.get_logger()
 
@@ -27,7 +28,7 @@ _TIDY_EVERY_S = 60
 
 @dataclass(frozen=True)
 class Made:
-    order: Order
+    job: SlotJob
     report: Future[SlotReport]
 
 
@@ -36,7 +37,7 @@ class Production:
     """For use by the daemon's main loop alone."""
 
     cadence: timedelta
-    maker: Maker
+    publisher: Publisher
     intake: Intake
     ledger: Ledger
     slots: Slots
@@ -58,7 +59,7 @@ class Production:
         if self.slots.is_next(slot) and not self.health.cannot_publish:
             sent = self.slots.inputs(slot, item.site)
             if self.slots.has_sent_all(slot, sent):
-                self.maker.cleaner.begin(slot, sent)
+                self.publisher.processor.begin_site(slot, sent)
 
     def start_due(self, pool: Executor, tell: Callable[[Made], None], *, is_reading: bool) -> None:
         now = utc_now()
@@ -67,46 +68,46 @@ class Production:
         self.metrics.open_slots.set(len(self.slots.open))
         if self.is_busy or time.monotonic() < self._retry_at:
             return
-        if order := self.slots.next_due(now, is_reading=is_reading):
-            self.slots.note_attempt(order.time, now)
+        if job := self.slots.next_due(now, is_reading=is_reading):
+            self.slots.note_attempt(job.time, now)
             self.ledger.commit()
             self.is_busy = True
             self.health.slot_started()
-            pool.submit(self.maker.make, order).add_done_callback(lambda done: tell(Made(order, done)))
+            pool.submit(self.publisher.publish, job).add_done_callback(lambda done: tell(Made(job, done)))
         elif time.monotonic() >= self._tidy_at:
             self._tidy_spool(now)
 
     def finish(self, made: Made) -> None:
-        order, self.is_busy = made.order, False
+        job, self.is_busy = made.job, False
         self.health.slot_ended()
         try:
             report = made.report.result()
         except OSError as error:
-            self._put_off(order, error)
+            self._put_off(job, error)
             return
         except Exception as error:
-            log.exception("slot failed", slot=spell_time(order.time))
-            report = SlotReport(order.time, order.revision, "failed", f"{type(error).__name__}: {error}")
+            log.exception("slot failed", slot=spell_time(job.time))
+            report = SlotReport(job.time, job.revision, "failed", f"{type(error).__name__}: {error}")
         self.health.cannot_publish = None
         self.ledger.note_fact("trouble", "")
-        self.slots.close(order, report.revision, utc_now())
+        self.slots.close(job, report.revision, utc_now())
         self.ledger.commit()
-        self.intake.forget(order.inputs)
-        self.metrics.record(report, self._last_arrivals.pop(order.time, None))
+        self.intake.forget(job.inputs)
+        self.metrics.record(report, self._last_arrivals.pop(job.time, None))
         log_slot(report)
         if report.is_published:
             sites_in = len(report.having("ok", "partial"))
             notify(STATUS=f"Published {spell_time(report.time)} with {sites_in} of {len(report.sites)} sites")
 
-    def _put_off(self, order: Order, error: OSError) -> None:
+    def _put_off(self, job: SlotJob, error: OSError) -> None:
         """The slot stays open until the disk recovers. The log gets one line, not one for each try."""
         self._retry_at = time.monotonic() + _RETRY_S
         self.metrics.publish_errors.inc()
         if self.health.cannot_publish != (trouble := f"cannot publish: {error.strerror or error}"):
             self.health.cannot_publish = trouble
-            log.error("slot will be tried again", slot=spell_time(order.time), reason=trouble, path=error.filename)
+            log.error("slot will be tried again", slot=spell_time(job.time), reason=trouble, path=error.filename)
             notify(STATUS=trouble.capitalize())
-        self.slots.note_attempt(order.time, utc_now(), has_ended=True)
+        self.slots.note_attempt(job.time, utc_now(), has_ended=True)
         self.ledger.note_fact("trouble", trouble)
         self.ledger.commit()
 

@@ -9,17 +9,17 @@ from pathlib import Path
 
 import structlog
 
-from radard.pipeline.ingest.identity import Directory
-from radard.pipeline.ingest.intake import Arrival, Intake, Refusal
-from radard.pipeline.ingest.spool import Spool
-from radard.pipeline.records import FileOutcome, Input, Stamp, stamp_of, utc_now
-from radard.pipeline.reports import log_file
+from radard.ingest.identity import Directory
+from radard.ingest.intake import Arrival, Intake, Refusal, log_file
+from radard.ingest.spool import Spool
+from radard.model.inputs import FileOutcome, Input, Stamp, stamp_of
+from radard.model.times import utc_now
 from radard.pipeline.slots import Slots
-from radard.pipeline.state.ledger import Ledger
 from radard.service.arrivals import Arrivals
 from radard.service.inboxes import Sighted
 from radard.service.metrics import NO_SITE, Metrics
 from radard.settings.service import IngestSettings
+from radard.state.ledger import Ledger
 
 log = structlog.get_logger()
 

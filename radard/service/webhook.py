@@ -10,7 +10,7 @@ from urllib.parse import unquote, urlsplit
 
 import structlog
 
-from radard.pipeline.alerts.store import AlertStore, Pending
+from radard.alerts.store import AlertStore, Pending
 
 log = structlog.get_logger()
 

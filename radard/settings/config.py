@@ -6,21 +6,21 @@ from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from radard.composite.merge import CompositeSettings
 from radard.formats.limits import LimitSettings
 from radard.geometry.extent import GridSettings
 from radard.model import Grid, SettingsError
 from radard.model.options import Settings, overlaid
+from radard.products.composite import CompositeSettings
 from radard.products.table import ProductSettings
 from radard.quality.settings import QualitySettings
 from radard.settings.alerts import AlertsSettings
+from radard.settings.ancillary import FreezingLevelSettings, TerrainSettings
 from radard.settings.calibration import CalibrationSettings
 from radard.settings.gauges import GaugesSettings
 from radard.settings.output import OutputSettings
 from radard.settings.retention import RetentionSettings
 from radard.settings.service import HttpSettings, IngestSettings, NetworkSettings, StateSettings
 from radard.settings.site import SiteSettings
-from radard.settings.surroundings import FreezingLevelSettings, TerrainSettings
 from radard.settings.viewer import PictureSettings, ViewerSettings
 
 _INIT = "`radard init SAMPLES` writes settings that fit your files"

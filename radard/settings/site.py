@@ -12,7 +12,7 @@ from radard.formats.readers import READERS
 from radard.model import Band, Site
 from radard.model.options import AnyCase, Location, Offset, Share
 from radard.quality.settings import QualitySettings
-from radard.settings.surroundings import TerrainSettings
+from radard.settings.ancillary import TerrainSettings
 
 COMPOSITE = "composite"
 """The scope of the network's products, which no site can take as its id."""

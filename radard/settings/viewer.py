@@ -5,8 +5,8 @@ from datetime import timedelta
 
 from pydantic import Field, field_validator
 
-from radard.formats.pictures.settings import PictureSettings
 from radard.model.options import Duration, Location, Settings
+from radard.render.settings import PictureSettings
 
 __all__ = ["PictureSettings", "ViewerSettings"]
 

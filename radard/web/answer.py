@@ -8,8 +8,8 @@ from typing import Any, Self
 
 from PIL import Image
 
-from radard.formats.pictures.scales import Scale
 from radard.model import Bytes
+from radard.render.scales import Scale
 
 UNOBSERVED_COLOUR = "#5a606866"
 """A grey veil, through which the map still shows. Dry cells are clear."""

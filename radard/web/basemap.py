@@ -8,22 +8,22 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from radard.formats.pictures.extent import box_of, widened
-from radard.formats.pictures.shores import CREDIT, Box, shores_in
 from radard.geometry.projection import to_degrees
+from radard.render.extent import box_of, widened
+from radard.render.shores import CREDIT, Box, shores_in
 from radard.settings.config import Config
 from radard.web.answer import Answer
 from radard.web.mercator import LAST_LATITUDE_DEG
+from radard.web.product_archive import NotThereError, ProductArchive
 from radard.web.queries import SlotQuery
 from radard.web.rasters import open_raster
-from radard.web.shelf import NotThereError, Shelf
 
 _NEAR_STEPS, _FAR_STEPS = 3000, 350
 """The smallest detail is the grid's height over these: fine on the grid, where people zoom in, and coarse round it."""
 
 
 def basemap(config: Config, query: SlotQuery) -> Answer:
-    slot = Shelf(config.output.directory).slot(query.time)
+    slot = ProductArchive(config.output.directory).slot(query.time)
     boxes = []
     for entry in {scope: entry for (scope, name), entry in slot.maps().items() if name != "volume"}.values():
         with open_raster(slot, entry) as raster:

@@ -7,24 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from radard.formats.pictures.scales import scale_for
 from radard.model import Floats
-from radard.pipeline.records import spell_time
-from radard.products.rain import RainSettings, rain_rate
+from radard.model.times import spell_time
+from radard.products.rain_rate import RainSettings, rain_rate
+from radard.render.scales import scale_for
 from radard.settings.config import Config
 from radard.settings.site import COMPOSITE
 from radard.web.answer import Answer
 from radard.web.mercator import warp_of
+from radard.web.product_archive import Entry, NotThereError, ProductArchive, Slot
 from radard.web.queries import BandQuery, FrameQuery, PointQuery
 from radard.web.rasters import open_raster
-from radard.web.shelf import Entry, NotThereError, Shelf, Slot
 
 _RECENT = timedelta(hours=1)
 _MOST_SAMPLES = 31
 
 
 def frame(config: Config, query: FrameQuery) -> Answer:
-    slot = Shelf(config.output.directory).slot(query.time)
+    slot = ProductArchive(config.output.directory).slot(query.time)
     entry, palette = _entry(slot, query), query.palette or config.pictures.palette
     with open_raster(slot, entry) as raster:
         moment, warp = raster.band(query.band), warp_of(raster.grid)
@@ -39,8 +39,8 @@ def frame(config: Config, query: FrameQuery) -> Answer:
 
 
 def point(config: Config, query: PointQuery) -> Answer:
-    shelf = Shelf(config.output.directory)
-    slot = shelf.slot(query.time)
+    archive = ProductArchive(config.output.directory)
+    slot = archive.slot(query.time)
     entry, maps, law = _entry(slot, query), slot.maps(), _law(config, slot, query.scope)
 
     def values(of: Slot, name: str, bands: list[int] | None = None) -> Floats:
@@ -60,7 +60,7 @@ def point(config: Config, query: PointQuery) -> Answer:
 
     found = values(slot, query.product, [query.band])
     value = float((rain_rate(found, law) if query.rain else found)[0])
-    past = list(itertools.takewhile(lambda each: slot.time - each.time <= _RECENT, shelf.slots(slot.time)))
+    past = list(itertools.takewhile(lambda each: slot.time - each.time <= _RECENT, archive.slots(slot.time)))
     past = past[:: math.ceil(len(past) / _MOST_SAMPLES)][::-1]
     ahead = zip(listed("nowcast", "leads_minutes"), rain_rate(values(slot, "nowcast"), law), strict=False)
     totals = zip(listed("srt", "hours"), values(slot, "srt"), strict=False)

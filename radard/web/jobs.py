@@ -14,8 +14,8 @@ from typing import Any
 from radard.settings.config import Config
 from radard.web import basemap, frames, operations, overview, sweeps
 from radard.web.answer import Answer
+from radard.web.product_archive import NotThereError
 from radard.web.queries import Query
-from radard.web.shelf import NotThereError
 
 JOBS: dict[str, Callable[[Config, Any], Answer]] = {
     "state": overview.state,

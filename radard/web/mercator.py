@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.formats.pictures.extent import box_of, widened
-from radard.formats.pictures.scales import UNOBSERVED, shrink
-from radard.formats.pictures.shores import Box
 from radard.geometry.projection import to_degrees, to_map
 from radard.model import Bytes, Grid
+from radard.render.extent import box_of, widened
+from radard.render.scales import UNOBSERVED, shrink
+from radard.render.shores import Box
 
 LAST_LATITUDE_DEG = 85
 

@@ -4,14 +4,14 @@ import sqlite3
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from radard.pipeline.calibration.series import daily_series
-from radard.pipeline.records import slot_of, spell_time
+from radard.calibration.store import daily_series
+from radard.model.times import slot_of, spell_time
 from radard.settings.config import Config
 from radard.web.answer import Answer
 from radard.web.overview import cadence_of, period, sites_of
+from radard.web.product_archive import Slot
 from radard.web.queries import PeriodQuery
 from radard.web.records import arrivals, rejected_files
-from radard.web.shelf import Slot
 
 _MOST_COLUMNS = 288
 _CALIBRATION_SHOWN = timedelta(days=180)

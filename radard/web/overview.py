@@ -6,16 +6,16 @@ from collections.abc import Set
 from datetime import UTC, datetime, timedelta
 from typing import Any, get_args
 
-from radard.formats.pictures.scales import PRODUCT_ORDER, scale_for
-from radard.formats.pictures.settings import Palette
 from radard.model.options import parse_duration
-from radard.pipeline.records import spell_time
+from radard.model.times import spell_time
+from radard.render.scales import PRODUCT_ORDER, scale_for
+from radard.render.settings import Palette
 from radard.settings.config import Config
 from radard.settings.site import COMPOSITE
 from radard.web.answer import Answer, legend_of
+from radard.web.product_archive import Entry, NotThereError, ProductArchive, Slot
 from radard.web.queries import PeriodQuery, SlotQuery
 from radard.web.records import known_place
-from radard.web.shelf import Entry, NotThereError, Shelf, Slot
 
 _MOST_SLOTS = 288
 _PLACE = ("latitude", "longitude", "range_m")
@@ -29,7 +29,7 @@ _BAND_LABELS = {
 
 
 def state(config: Config, query: PeriodQuery) -> Answer:
-    slots, newest = period(config, query), next(Shelf(config.output.directory).slots(), None)
+    slots, newest = period(config, query), next(ProductArchive(config.output.directory).slots(), None)
     cadence, now = cadence_of(config, newest), datetime.now(UTC)
     wait = cadence if config.network.wait is None else config.network.wait
     limit = config.viewer.stale_after or 2 * cadence + wait
@@ -55,7 +55,7 @@ def state(config: Config, query: PeriodQuery) -> Answer:
 
 
 def alerts(config: Config, query: SlotQuery) -> Answer:
-    slot = Shelf(config.output.directory).slot(query.time)
+    slot = ProductArchive(config.output.directory).slot(query.time)
     if not (entry := _alerts_entry(slot)):
         raise NotThereError("this slot has no alerts")
     return Answer.of(json.loads(slot.path(entry).read_bytes(), parse_constant=lambda _: None))
@@ -64,7 +64,7 @@ def alerts(config: Config, query: SlotQuery) -> Answer:
 def period(config: Config, query: PeriodQuery) -> list[Slot]:
     """Return the slots of the viewer's history, oldest first."""
     slots: list[Slot] = []
-    for slot in itertools.islice(Shelf(config.output.directory).slots(query.until), _MOST_SLOTS):
+    for slot in itertools.islice(ProductArchive(config.output.directory).slots(query.until), _MOST_SLOTS):
         if slots and slots[0].time - slot.time > config.viewer.history:
             break
         slots.append(slot)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
-from radard.formats.pictures.settings import Palette
+from radard.render.settings import Palette
 from radard.settings.site import COMPOSITE
 
 

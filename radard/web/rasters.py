@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from radard.formats.georeference import grid_from_corners
 from radard.geometry.projection import to_map
 from radard.model import Grid, ImageKind, Moment, image
-from radard.web.shelf import Entry, NotThereError, Slot
+from radard.web.product_archive import Entry, NotThereError, Slot
 
 _KINDS = {kind.name: kind for kind in vars(image).values() if isinstance(kind, ImageKind)}
 _ALL = slice(None), slice(None)

@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from radard.pipeline.records import slot_of, spell_time
-from radard.pipeline.state.database import LEDGER, reading
+from radard.model.times import slot_of, spell_time
+from radard.state.database import LEDGER, reading
 
 Arrivals = dict[tuple[str, datetime], tuple[int, float | None]]
 

@@ -7,14 +7,14 @@ from typing import Any, get_args
 import h5py
 import numpy as np
 
-from radard.formats.pictures.scales import DRY, FIRST_COLOUR, UNOBSERVED, Scale, scale_for, scale_of_classes, shrink
-from radard.formats.pictures.settings import Palette
 from radard.model import Bytes, Floats, Mask
+from radard.render.scales import DRY, FIRST_COLOUR, UNOBSERVED, Scale, scale_for, scale_of_classes, shrink
+from radard.render.settings import Palette
 from radard.settings.config import Config
 from radard.web.answer import Answer, legend_of
+from radard.web.product_archive import NotThereError, ProductArchive
 from radard.web.queries import SweepPictureQuery, SweepQuery
 from radard.web.rasters import odim_moment
-from radard.web.shelf import NotThereError, Shelf
 
 _SIDE_PX = 1000
 _KEPT_COLOUR, _UNNAMED_COLOUR = "#dfe3e8", "#18202a"
@@ -99,7 +99,7 @@ def _by_filter(found: _Sweep) -> tuple[Bytes, Scale]:
 
 
 def _read(config: Config, query: SweepQuery) -> _Sweep:
-    slot = Shelf(config.output.directory).slot(query.time)
+    slot = ProductArchive(config.output.directory).slot(query.time)
     with h5py.File(slot.path(slot.entry(query.site, "volume")), locking=False) as file:
         datasets = [file[name] for name in file if name.startswith("dataset")]
         datasets.sort(key=lambda dataset: dataset["where"].attrs["elangle"])

@@ -17,8 +17,8 @@ from starlette.routing import BaseRoute, Route
 from radard.settings.config import Config
 from radard.web import queries
 from radard.web.answer import Answer
+from radard.web.product_archive import NotThereError, ProductArchive
 from radard.web.renderer import Renderer
-from radard.web.shelf import NotThereError, Shelf
 
 _PAGES = Path(__file__).with_name("pages")
 _MEDIA_TYPES = {
@@ -50,7 +50,7 @@ Endpoint = Callable[[Request], Awaitable[Response]]
 
 def viewer_routes(config: Config, *, is_live: bool = True) -> list[BaseRoute]:
     """With `is_live` off, the pages call old data an archive and not a fault."""
-    shelf, renderer = Shelf(config.output.directory), Renderer(config)
+    archive, renderer = ProductArchive(config.output.directory), Renderer(config)
     policy = f"default-src 'self'; img-src 'self' blob: data: {config.viewer.tiles_origin}; base-uri 'none'"
     leaflet = Path(str(importlib.resources.files("xstatic.pkg.leaflet"))) / "data"
     assets = [*_PAGES.glob("*.js"), *_PAGES.glob("*.css"), *_PAGES.glob("*.svg"), *leaflet.glob("leaflet.[cj]s*")]
@@ -59,8 +59,8 @@ def viewer_routes(config: Config, *, is_live: bool = True) -> list[BaseRoute]:
     mode = {"x-radard-mode": "daemon" if is_live else "archive"}
     return [
         *(Route(address, _asset(path, policy)) for address, path in files.items()),
-        *(Route(f"/api/{job}", _api(job, renderer, shelf, mode)) for job in API),
-        Route("/files/{folder:path}/{name}", functools.partial(_product_file, shelf)),
+        *(Route(f"/api/{job}", _api(job, renderer, archive, mode)) for job in API),
+        Route("/files/{folder:path}/{name}", functools.partial(_product_file, archive)),
     ]
 
 
@@ -74,7 +74,7 @@ def _asset(path: Path, policy: str) -> Endpoint:
     return send
 
 
-def _api(job: str, renderer: Renderer, shelf: Shelf, mode: dict[str, str]) -> Endpoint:
+def _api(job: str, renderer: Renderer, archive: ProductArchive, mode: dict[str, str]) -> Endpoint:
     parameters, keep_s = API[job]
 
     async def send(request: Request) -> Response:
@@ -83,7 +83,7 @@ def _api(job: str, renderer: Renderer, shelf: Shelf, mode: dict[str, str]) -> En
         except ValidationError as error:
             reasons = (f"{problem['loc'][0]}: {problem['msg']}" for problem in error.errors())
             return _response(Answer.refusal(400, "; ".join(reasons)), request)
-        version = shelf.changed_ns(query.time) if isinstance(query, queries.SlotQuery) else 0
+        version = archive.changed_ns(query.time) if isinstance(query, queries.SlotQuery) else 0
         response = _response(await renderer.answer(job, query, version, keep_s), request)
         response.headers.update(mode)
         if response.status_code == 200 and "v" in request.query_params:
@@ -101,12 +101,12 @@ def _response(answer: Answer, request: Request) -> Response:
     return Response(content, answer.status, headers, answer.media_type)
 
 
-def _product_file(shelf: Shelf, request: Request) -> Response:
+def _product_file(archive: ProductArchive, request: Request) -> Response:
     folder, name = request.path_params["folder"], request.path_params["name"]
     try:
         if folder == "latest":
-            return RedirectResponse(f"../{quote(shelf.newest(name))}", 302, _GUARDS)
-        path = shelf.file(folder, name)
+            return RedirectResponse(f"../{quote(archive.newest(name))}", 302, _GUARDS)
+        path = archive.file(folder, name)
     except NotThereError as error:
         return _response(Answer.refusal(404, str(error)), request)
     headers = _GUARDS | {"content-security-policy": "sandbox"}

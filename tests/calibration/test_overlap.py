@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from radard.calibration.estimate import Estimate, mean_over_blocks, pooled
 from radard.calibration.overlap import Comparison, Radar, coincident_cells, compare, pool
 from radard.calibration.overlap_network import network_offsets
+from radard.statistics.estimate import Estimate, mean_over_blocks, pooled
 from tests.drifting import DRY, RAIN_BETWEEN, radar, with_gain
 from tests.scans import MINUTE, NOON
 

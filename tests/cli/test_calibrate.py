@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 from radard.cli import app
 from radard.model import SettingsError
-from radard.pipeline.site_stage import clean
+from radard.pipeline.site_stage import SiteWork
 from tests.drifting import DRY, radar, with_gain
 from tests.scans import MINUTE, NOON, write_odim
 
@@ -81,10 +81,12 @@ def test_the_naples_radars_are_compared_and_an_added_offset_comes_back(real_data
     arguments = "overlap", *(real_data / "wr10x").glob("*/A00-*"), "-c", tmp_path / "radard.toml", "--trust", "naples"
     (pair,) = calibrate(*arguments, "--json", "--plot", tmp_path / "overlap.svg")["pairs"]
 
-    def raising_avellino(volume, site, *others):
-        return clean(with_gain(volume, 3 * (site.id == "avellino")), site, *others)
+    start = SiteWork.start
 
-    monkeypatch.setattr("radard.pipeline.calibration.reports.clean", raising_avellino)
+    def raising_avellino(volume, site, *others, **options):
+        return start(with_gain(volume, 3 * (site.id == "avellino")), site, *others, **options)
+
+    monkeypatch.setattr(SiteWork, "start", raising_avellino)
     (line,) = [line for line in calibrate(*arguments).splitlines() if "avellino:" in line]
     assert float(line.split()[1]) - pair["bias_db"]["value"] == pytest.approx(3, abs=0.5)
 

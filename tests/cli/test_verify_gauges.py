@@ -6,9 +6,9 @@ import pytest
 from structlog.testing import capture_logs
 from typer.testing import CliRunner
 
-from radard.calibration.gauges import wind_factor
 from radard.cli import app
 from radard.formats.odim.writer import write_volume
+from radard.gauges.mean_field_bias import wind_factor
 from radard.model import InputError, Provenance, SettingsError, Site
 from radard.simulator.gauges import gauge_export
 from radard.simulator.mrr import MicroRainRadar

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from PIL import Image, ImageColor
 
 from radard.cli import main
-from radard.formats.pictures.scales import scale_for
 from radard.model import SettingsError
-from radard.pipeline.studies.export_3d import section_picture as picture
-from radard.pipeline.studies.export_3d.section import read_point
+from radard.offline.export.section import read_point
+from radard.render import section as picture
+from radard.render.scales import scale_for
 from tests.scans import GEOD, NETWORK, even, place, write_odim
 
 ANGLES = (0.5, 3, 6, 10)

@@ -7,8 +7,8 @@ import rasterio
 
 from radard.formats.dem import read_relief, tiles_in
 from radard.formats.land_mask import read_sea
-from radard.geometry.fan import Fan
 from radard.geometry.projection import to_map, travel
+from radard.geometry.terrain_sampling import Fan
 from radard.model import InputError, Site
 
 SITE = Site(latitude=45, longitude=9)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from radard.formats.sounding import read_soundings
-from radard.geometry.freezing_level import freezing_level_m
+from radard.geometry.melting_layer import freezing_level_m
 from radard.model import InputError
 
 NOON = datetime(2024, 5, 14, 12, tzinfo=UTC)

@@ -8,11 +8,11 @@ from datetime import timedelta
 import numpy as np
 import rasterio
 
+from radard.ingest.assembly import assemble, usable_part
 from radard.model import Grid, Volume
 from radard.model.memory import ShortMemory
-from radard.pipeline.ingest.assembly import assemble, usable_part
-from radard.pipeline.site_stage import clean, correct, put_on_map
-from radard.pipeline.surroundings import Surroundings
+from radard.pipeline.ancillary import AncillaryData
+from radard.pipeline.site_stage import SiteWork, correct, put_on_map, remove_clutter, remove_noise
 from radard.quality.steps import STEPS
 from radard.settings.config import Config
 from tests.fuzz.target import scratch
@@ -38,7 +38,7 @@ def _network(has_every_step):
         terrain = {"dem": hills.name, "sea_in_dem": "zero"}
         site |= {"latitude": 43, "longitude": 10, "band": "X", "quality": _EVERY_STEP, "terrain": terrain}
     config = Config.model_validate({"sites": [site], "freezing_level": {"height_m": 2500}})
-    return config, Surroundings(config)
+    return config, AncillaryData(config)
 
 
 def map_some(observation, data, one_in):
@@ -50,12 +50,14 @@ def map_some(observation, data, one_in):
 
 
 def make_map(observation, has_every_step=True, slots=3):
-    config, surroundings = _network(has_every_step)
+    config, ancillary = _network(has_every_step)
     site, records = config.sites[0], {}
     whole = assemble([usable_part(observation, site)])
     for slot in range(slots):
         memory = ShortMemory(whole.time - timedelta(seconds=30 * (slots - slot)), records)
-        work = clean(replace(whole, time=memory.slot), site, memory, surroundings, keep_flags=slots > 1)
+        work = SiteWork.start(replace(whole, time=memory.slot), site, memory, ancillary, keep_flags=slots > 1)
+        remove_noise(work)
+        remove_clutter(work)
         correct(work)
     put_on_map(work, config, _GRID)
     if work.maps:

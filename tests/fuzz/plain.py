@@ -9,7 +9,7 @@ import numpy as np
 from radard.formats.names import NamePattern
 from radard.formats.sounding import read_soundings
 from radard.formats.wrapping import unwrap
-from radard.geometry.freezing_level import freezing_level_m
+from radard.geometry.melting_layer import freezing_level_m
 from tests.fuzz.mutation import mutate_text
 from tests.fuzz.target import Target, read, real_files, scratch
 

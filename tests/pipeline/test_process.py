@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import radard
-from radard.pipeline import printing
+from radard.pipeline import product_writer
 from radard.quality.work import VolumeWork
 from tests.scans import MINUTE, NETWORK, NOON, PLACES, describe, entry, even, pixels, place, value_at, write_odim
 
@@ -136,9 +136,11 @@ def test_a_name_from_a_file_never_chooses_a_path(tmp_path, process):
 
 
 def test_a_failing_product_is_named_and_the_rest_goes_out(tmp_path, process, monkeypatch):
-    write = printing.Printer.write
+    write = product_writer.ProductWriter.write
     monkeypatch.setattr(
-        printing.Printer, "write", lambda self, name, scope: 1 / 0 if name == "sri" else write(self, name, scope)
+        product_writer.ProductWriter,
+        "write",
+        lambda self, name, scope: 1 / 0 if name == "sri" else write(self, name, scope),
     )
     write_odim(tmp_path / "in/a.h5")
     result = process(PLAIN)

@@ -6,11 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from radard.pipeline.ingest.cadence import infer_cadence
-from radard.pipeline.records import Input, slot_of
+from radard.ingest.cadence import infer_cadence
+from radard.model.inputs import Input
+from radard.model.times import slot_of
 from radard.pipeline.slots import Slots
-from radard.pipeline.state.database import migrate
-from radard.pipeline.state.ledger import Ledger
+from radard.state.database import migrate
+from radard.state.ledger import Ledger
 from tests.scans import MINUTE, NOON
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from radard.geometry.beam import beam_height_m
-from radard.geometry.shadow import shadow_on
+from radard.geometry.blockage import shadow_on
 from radard.geometry.terrain import Terrain
 from radard.model import Moment, Site, Sweep, Volume
 from radard.quality.blockage import BlockageSettings, correct_blockage

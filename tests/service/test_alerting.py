@@ -1,16 +1,17 @@
 import signal
 from contextlib import closing
 
+from radard.alerts.evaluation import judge
+from radard.alerts.state import AlertState
+from radard.alerts.store import MIGRATIONS, AlertStore, path_of
 from radard.model import Site
-from radard.pipeline.alerts.judging import judge
-from radard.pipeline.alerts.standing import Standing
-from radard.pipeline.alerts.store import MIGRATIONS, AlertStore, path_of
-from radard.pipeline.records import Order, slot_of, spell_time, utc_now
-from radard.pipeline.state.database import connect
+from radard.model.times import slot_of, spell_time, utc_now
+from radard.pipeline.slots import SlotJob
 from radard.service.alerting import Courier, Levels
 from radard.settings.loading import validate
 from radard.simulator.radar import Radar
 from radard.simulator.weather import Cell, Weather
+from radard.state.database import connect
 from tests.catchments import receiving, square, write_geojson
 from tests.running import until
 from tests.scans import MINUTE, PLACES
@@ -72,13 +73,13 @@ def test_when_no_slot_comes_calm_turns_unknown_alerts_stay_and_the_webhook_hears
         with closing(connect(path_of(config), MIGRATIONS)) as database:
             with database:
                 (store := AlertStore(database)).note(newest=last, last_live=last)
-                store.replace_standings({"dry": Standing("", 0, "none"), "wet": Standing("", 2, "orange")})
+                store.replace_standings({"dry": AlertState("", 0, "none"), "wet": AlertState("", 2, "orange")})
             assert [sample.value for sample in next(Levels(config, []).collect()).samples] == [-1, 2]
             courier.turn(now)
             assert not server.taken
             for minutes in (25, 30):
                 courier.turn(now + minutes * MINUTE)
             with database:
-                judge(store, config, Order(now, (), is_live=True), [], now, "")
+                judge(store, config, SlotJob(now, (), is_live=True), [], now, "")
             courier.turn(now)
     assert [body["event"] for body in server.taken] == ["silent", "resumed"]

@@ -1,6 +1,6 @@
 import pytest
 
-from radard.pipeline.records import Stamp
+from radard.model.inputs import Stamp
 from radard.service.arrivals import Arrivals
 
 

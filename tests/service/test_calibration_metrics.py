@@ -1,6 +1,6 @@
 import pytest
 
-from radard.pipeline.calibration.series import daily_series
+from radard.calibration.store import daily_series
 from tests.drifting import RAIN_BETWEEN, radar
 from tests.running import until
 from tests.scans import MINUTE, NOON, PLACES, write_odim

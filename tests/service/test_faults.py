@@ -173,9 +173,9 @@ def test_a_days_backlog_goes_behind_the_live_slot(daemon, tmp_path, queue_files)
 def test_a_slot_that_keeps_killing_the_process_does_not_hold_up_the_rest(daemon):
     command = sabotaged(
         "import os",
-        "from radard.pipeline.maker import Maker",
-        "make = Maker.make",
-        "Maker.make = lambda self, order: os._exit(9) if order.time.hour == 12 else make(self, order)",
+        "from radard.pipeline.publisher import Publisher",
+        "make = Publisher.publish",
+        "Publisher.publish = lambda self, order: os._exit(9) if order.time.hour == 12 else make(self, order)",
     )
     daemon.deliver("poison.h5")
     for _ in range(5):

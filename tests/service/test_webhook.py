@@ -6,9 +6,9 @@ from contextlib import closing, suppress
 import pytest
 from structlog.testing import capture_logs
 
-from radard.pipeline.alerts.store import MIGRATIONS, AlertStore, Message
-from radard.pipeline.state.database import connect
+from radard.alerts.store import MIGRATIONS, AlertStore, Message
 from radard.service.webhook import Webhook
+from radard.state.database import connect
 from tests.catchments import receiving
 
 

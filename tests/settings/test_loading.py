@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from radard.model import SettingsError
-from radard.pipeline.checking import what_the_daemon_lacks
+from radard.offline.check import what_the_daemon_lacks
 from radard.settings.config import Config
 from radard.settings.loading import load
 from radard.settings.reference import reference

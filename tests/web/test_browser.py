@@ -14,10 +14,10 @@ from PIL import Image
 from PIL.ImageColor import getrgb
 from playwright.sync_api import expect, sync_playwright
 
-from radard.formats.pictures.scales import scale_for
-from radard.pipeline.records import slot_of, spell_time
+from radard.model.times import slot_of, spell_time
+from radard.render.scales import scale_for
 from tests.scans import MINUTE, NOON, even, place
-from tests.web.shelves import CELL, GRID, MARKUP, POLAR, catchments, centre, publish, publish_three, settings, viewing
+from tests.web.archives import CELL, GRID, MARKUP, POLAR, catchments, centre, publish, publish_three, settings, viewing
 
 expect.set_options(timeout=30_000)
 

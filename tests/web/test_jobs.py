@@ -9,18 +9,19 @@ import pyproj
 import pytest
 from PIL import Image
 
-from radard.formats.pictures.scales import DRY, FIRST_COLOUR, UNOBSERVED
+from radard.calibration import store
 from radard.model import Grid
-from radard.pipeline.calibration import book
-from radard.pipeline.records import Input, Stamp, slot_of
-from radard.pipeline.state import database
-from radard.pipeline.state.ledger import Ledger
+from radard.model.inputs import Input, Stamp
+from radard.model.times import slot_of
+from radard.render.scales import DRY, FIRST_COLOUR, UNOBSERVED
+from radard.state import database
+from radard.state.ledger import Ledger
 from radard.web.jobs import JOBS
 from radard.web.mercator import warp_of
-from radard.web.shelf import NotThereError
+from radard.web.product_archive import NotThereError
 from radard.web.viewer import API
 from tests.scans import MINUTE, NOON
-from tests.web.shelves import CELL, GRID, POLAR, centre, publish, publish_three, settings
+from tests.web.archives import CELL, GRID, POLAR, centre, publish, publish_three, settings
 
 MERCATOR = pyproj.Transformer.from_crs(4326, "+proj=merc +R=6378137 +over", always_xy=True, force_over=True)
 
@@ -164,7 +165,7 @@ def test_operations_join_the_manifests_with_the_stored_state(tmp_path):
         ledger.note_file(path, Stamp(1, 1, 1), "accepted", None, "west", NOON - 3 * MINUTE)
         ledger.add_input(Input("west", NOON - 4 * MINUTE, path, "", "", frozenset(), is_whole=True))
         ledger.note_file(tmp_path / "b\udcff.h5", Stamp(1, 1, 1), "rejected", "it is empty", None, NOON)
-    with database.connect(tmp_path / "state" / book.FILE, book.MIGRATIONS) as days:
+    with database.connect(tmp_path / "state" / store.FILE, store.MIGRATIONS) as days:
         for day in (date(2020, 1, 1), date(2024, 5, 31)):
             days.execute("INSERT INTO days VALUES ('west', 'clutter', ?, 1.5, 0.2, 9, '{}')", (str(day),))
     report = ask(settings(tmp_path), "operations")

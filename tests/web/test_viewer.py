@@ -14,7 +14,7 @@ from radard.web.archive import showing
 from radard.web.queries import FrameQuery, PeriodQuery
 from tests.running import RADARD, free_port
 from tests.scans import MINUTE, NOON
-from tests.web.shelves import CELL, publish, settings, viewing
+from tests.web.archives import CELL, publish, settings, viewing
 
 SLOT = "2024/06/01/120000"
 TIFF = f"{SLOT}/composite_vmi_20240601T120000Z.tif"

@@ -41,7 +41,7 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Shelves:
+class Checkpoints:
     memory: Memory
     cadence: timedelta
     longest_hours: float

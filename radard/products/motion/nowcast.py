@@ -17,7 +17,7 @@ from radard.products.motion.swath import UNSEEN, coded, mean_rate
 from radard.products.motion.thumbnail import FLOOR_DBZ, above_floor
 from radard.products.motion.tracking import Motion, motion_of
 from radard.products.product import NotMadeError, Scene
-from radard.products.rain import RainSettings, rain_rate, reflectivity_of
+from radard.products.rain_rate import RainSettings, rain_rate, reflectivity_of
 
 NOWCAST = ImageKind("nowcast", "dBZ", "MAX", "DBZH", "uint8", gain=0.5, offset=-32)
 

@@ -5,7 +5,7 @@ from typing import Annotated, Protocol, TypeVar
 from pydantic import AfterValidator, Field
 
 from radard.model.options import Settings
-from radard.products.rain import RainSettings
+from radard.products.rain_rate import RainSettings
 
 LONGEST_HOURS = 72
 

@@ -12,7 +12,7 @@ import numpy as np
 from radard.model import Floats, Grid, Image
 from radard.model.image import RAIN_TOTAL
 from radard.model.kernel import kernel
-from radard.products.motion.counters import Entry, Reading, Shelves, origin_before
+from radard.products.motion.counters import Checkpoints, Entry, Reading, origin_before
 from radard.products.motion.flow import Flow
 from radard.products.motion.rainfall import Rainfall
 from radard.products.motion.settings import MotionSettings
@@ -56,7 +56,7 @@ def rain_so_far(scene: Scene, settings: MotionSettings, hours: float) -> tuple[F
 
 @dataclass(frozen=True, eq=False)
 class _Account:
-    shelves: Shelves
+    shelves: Checkpoints
     settled: Reading
     open_slots: list[Rainfall]
     grid: Grid
@@ -92,7 +92,7 @@ def _count(scene: Scene, settings: MotionSettings) -> _Account:
         raise NotMadeError("it needs a rain rate")
     # Slots that arrived late are waiting too, and the oldest needs the one before it.
     count = 2 * OPEN_SLOTS
-    shelves = Shelves(scene.memory, scene.cadence, max(settings.srt.hours))
+    shelves = Checkpoints(scene.memory, scene.cadence, max(settings.srt.hours))
     slots = _recall(scene, OPEN_SLOTS + 1)
     settled = shelves.latest(slots[-OPEN_SLOTS:][0].time if slots else scene.time, scene.grid)
     settled_s = settled.entries[-1].time_s if settled.entries else 0

@@ -1,10 +1,9 @@
 """The filters that need a lesson or the past."""
 
 from radard.model.options import Settings
-from radard.quality.learning.pulses import QUANTITIES, PulseSettings, has_pulses, run_pulses, why_no_pulses
-from radard.quality.learning.static import StaticSettings
-from radard.quality.learning.static_step import run_static
-from radard.quality.learning.temporal import TemporalSettings, is_quick, run_temporal
+from radard.quality.clutter.pulses import QUANTITIES, PulseSettings, has_pulses, run_pulses, why_no_pulses
+from radard.quality.clutter.static import StaticSettings, run_static
+from radard.quality.clutter.temporal import TemporalSettings, is_quick, run_temporal
 from radard.quality.step import Step
 
 

@@ -1,10 +1,10 @@
 """The network's steps, as far as each concerns one volume. The pipeline brings the radars together."""
 
 from radard.model.options import Settings
+from radard.quality.clutter.cross_radar import NetworkSettings
 from radard.quality.clutter.verdict import judge
-from radard.quality.network.fill import FillSettings, apply_patches, plan_patches
-from radard.quality.network.view import View
-from radard.quality.network.witnesses import NetworkSettings
+from radard.quality.gap_filling import FillSettings, apply_patches, plan_patches
+from radard.quality.radar_view import View
 from radard.quality.step import FLAG_BITS, Step
 from radard.quality.work import VolumeWork
 

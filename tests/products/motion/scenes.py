@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter
 
 from radard.model import Grid
 from radard.products.product import Scene
-from radard.products.rain import rain_rate, reflectivity_of
+from radard.products.rain_rate import rain_rate, reflectivity_of
 from radard.products.table import ProductSettings
 
 START, SETTINGS = datetime(2026, 1, 1, tzinfo=UTC), ProductSettings()

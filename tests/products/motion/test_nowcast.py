@@ -5,13 +5,13 @@ from scipy.ndimage import map_coordinates
 
 from radard.model import Window
 from radard.model.memory import ShortMemory
-from radard.pipeline.state.memory import Store
 from radard.products.motion.nowcast import forecast, make_nowcast, rain_to_come
 from radard.products.motion.pyramid import enlarge, split
 from radard.products.motion.settings import NowcastSettings
 from radard.products.motion.tracking import motion_of
 from radard.products.product import NotMadeError
-from radard.products.rain import reflectivity_of
+from radard.products.rain_rate import reflectivity_of
+from radard.state.memory import Store
 from tests.products.motion.scenes import MINUTE, SETTINGS, START, cell, grid_of, scene_of, showers
 
 SHAPE = (161, 203)

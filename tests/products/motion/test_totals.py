@@ -6,11 +6,11 @@ import pytest
 
 from radard.model import Window
 from radard.model.memory import ShortMemory
-from radard.pipeline.state.memory import Store
 from radard.products.motion.totals import make_totals, rain_so_far
 from radard.products.product import Scene
-from radard.products.rain import rain_rate
+from radard.products.rain_rate import rain_rate
 from radard.products.table import ProductSettings
+from radard.state.memory import Store
 from tests.products.motion.scenes import MINUTE, SETTINGS, START, cell, grid_of, scene_of, showers
 
 SHAPE = (6, 11)

@@ -1,0 +1,1 @@
+"""Catchment alerts: their rules, levels, store and messages."""

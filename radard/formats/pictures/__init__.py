@@ -1,1 +1,0 @@
-"""Pictures for people: colour scales, coastlines, and the PNG of a product."""

@@ -1,0 +1,112 @@
+"""The gauge files in some folders, each read again only when it has changed."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import structlog
+
+from radard.formats.gauges.reader import read_gauges
+from radard.formats.gauges.series import Gauge, merged
+from radard.formats.gauges.stations import Position, read_stations
+from radard.formats.wrapping import bare_path, load
+from radard.ingest.file_search import Finder
+from radard.model import InputError
+from radard.model.inputs import Stamp
+from radard.settings.config import Config
+
+_SETTLING_S = 5
+_CLOCK_SLACK_S = 86_400
+
+log = structlog.get_logger()
+
+
+class GaugeFiles:
+    """Nothing in a file makes this raise. One that turns bad, perhaps half rewritten, keeps its last good content."""
+
+    def __init__(self, paths: Sequence[Path], config: Config, *, is_watched: bool = False) -> None:
+        self._paths, self._settings, self._is_watched = paths, config.gauges, is_watched
+        self._finder = Finder(config.ingest.ignore, [config.output.directory, config.state.directory])
+        self._stamps: dict[Path, Stamp] = {}
+        self._contents: dict[Path, list[Gauge]] = {}
+        self._stations: dict[str, Position] = {}
+        self._told: dict[Path, set[str]] = {}
+        self.rejected: dict[Path, str] = {}
+
+    def gauges(self, since_s: float = 0) -> list[Gauge]:
+        """Return what the files now say about the time from `since_s` on. A newer file corrects an older one."""
+        failed: dict[Path, str] = {}
+        found = self._find(failed)
+        # A file cannot tell of rain that fell after it was written.
+        written_ns = (since_s - _CLOCK_SLACK_S) * 1e9
+        found = {
+            path: stamp
+            for path, stamp in found.items()
+            if stamp.modified_ns >= written_ns or path == self._settings.stations
+        }
+        for known in (self._stamps, self._contents, self._told, self.rejected):
+            for path in known.keys() - found.keys() - failed.keys():
+                del known[path]
+        for path, reason in failed.items():
+            self._reject(path, reason)
+        for path, stamp in found.items():
+            if self._stamps.get(path) != stamp:
+                self._read(path, stamp)
+        in_order = sorted(self._contents.keys() & found.keys(), key=lambda path: (found[path].modified_ns, path))
+        recent = (
+            replace(gauge, readings=gauge.readings[gauge.readings[:, 1].searchsorted(since_s) :])
+            for path in in_order
+            for gauge in self._contents[path]
+            if gauge.readings[-1, 1] >= since_s
+        )
+        return merged(recent, self._stations)
+
+    def _find(self, failed: dict[Path, str]) -> dict[Path, Stamp]:
+        def fail(path: Path, error: OSError) -> None:
+            failed[path] = f"it cannot be read: {error.strerror}"
+
+        found: dict[Path, Stamp] = {}
+        for path in filter(None, [*self._paths, self._settings.stations]):
+            try:
+                if path.is_dir() and path != self._settings.stations:
+                    found |= {Path(name): stamp for name, stamp in self._finder.files_in(path, fail)}
+                else:
+                    found[path] = Stamp.of(path.stat())
+            except OSError as error:
+                fail(path, error)
+        return found
+
+    def _read(self, path: Path, stamp: Stamp) -> None:
+        self._stamps[path] = stamp
+        try:
+            content = load(path)
+            if self._is_watched and abs(time.time() - stamp.modified_ns / 1e9) < _SETTLING_S:
+                # It may be growing, and "1" may be the start of "12.5".
+                del self._stamps[path]
+                if path == bare_path(path) and b"\0" not in content:
+                    content = content[: max(content.rfind(b"\n"), content.rfind(b"\r")) + 1]
+            if path == self._settings.stations:
+                self._stations, notes = read_stations(content, self._settings.crs), list[str]()
+            else:
+                self._contents[path], notes = read_gauges(content, self._settings, bare_path(path).stem)
+        except OSError as error:
+            self._stamps.pop(path, None)
+            self._reject(path, f"it cannot be read: {error.strerror}")
+        except Exception as error:
+            self._reject(path, str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
+        else:
+            self.rejected.pop(path, None)
+            for note in notes[:1]:
+                self._tell("gauge file partly read", path, note)
+
+    def _reject(self, path: Path, reason: str) -> None:
+        self.rejected[path] = reason
+        self._tell("gauge file rejected", path, reason)
+
+    def _tell(self, event: str, path: Path, reason: str) -> None:
+        """A fault whose line number or count moves as the file grows is still the same fault."""
+        told, kind = self._told.setdefault(path, set()), "".join(filter(str.isalpha, reason))
+        if kind not in told:
+            told.add(kind)
+            log.warning(event, file=str(path), reason=reason)

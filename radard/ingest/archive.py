@@ -1,0 +1,116 @@
+"""Go through files and folders slot by slot, as `process` and the commands that learn or measure do."""
+
+import functools
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+from radard.formats.readers import is_companion
+from radard.ingest.assembly import assemble
+from radard.ingest.decoder_pool import DecoderPool
+from radard.ingest.file_header import read_headers
+from radard.ingest.file_search import Finder
+from radard.ingest.intake import Arrival, Intake, Refusal, log_file
+from radard.ingest.survey import Plan, Survey
+from radard.model import InputError, Observation, SettingsError
+from radard.model.inputs import Input, by_site, stamp_or_zeros
+from radard.model.times import slot_of
+from radard.settings.config import Config
+
+Progress = Callable[[str, int, int], None]
+"""Is told what is being counted, how many are done, and how many there are."""
+
+_SLOTS_READ_AHEAD = 2
+
+
+class Archive:
+    def __init__(
+        self, plan: Plan, decoders: DecoderPool, progress: Progress, also: frozenset[str] = frozenset()
+    ) -> None:
+        """`also` names quantities to decode beyond those that the settings need."""
+        self.plan, self.config = plan, plan.config
+        self.intake = Intake(plan.config, decoders, plan.directory, also)
+        self.outcomes: dict[Path, Arrival | Refusal] = {}
+        self._decoders, self._progress = decoders, progress
+        self._files: dict[datetime, list[Path]] = defaultdict(list)
+        for header in sorted(plan.headers, key=lambda header: stamp_or_zeros(header.path).modified_ns):
+            self._files[slot_of(header.time, plan.config.slot)].append(header.path)
+        for path, refusal in plan.refusals.items():
+            self._note(path, refusal)
+
+    @property
+    def rejected(self) -> dict[Path, str]:
+        refusals = {path: each for path, each in self.outcomes.items() if isinstance(each, Refusal)}
+        return {path: refusal.reason for path, refusal in refusals.items() if refusal.outcome == "rejected"}
+
+    def inputs(self) -> Iterator[tuple[datetime, tuple[Input, ...]]]:
+        """Yield each slot that has inputs, oldest first. Their data are at hand in `intake` until the next."""
+        for done, (slot, examined) in enumerate(self._read_ahead()):
+            self._progress("slots", done, len(self._files))
+            distinct: dict[object, Input] = {}
+            for path, future in examined.items():
+                self._note(path, result := future.result())
+                if isinstance(result, Arrival):
+                    distinct.setdefault(result.input.key, result.input)
+            if inputs := tuple(distinct.values()):
+                yield slot, inputs
+                self.intake.forget(inputs)
+        self._progress("slots", len(self._files), len(self._files))
+
+    def observations(self) -> Iterator[tuple[datetime, dict[str, Observation]]]:
+        """Yield each slot with what each site sent for it, as yet uncleaned."""
+        for slot, inputs in self.inputs():
+            yield slot, {site: assemble(list(map(self.intake.fetch, sent))) for site, sent in by_site(inputs).items()}
+
+    def _read_ahead(self) -> Iterator[tuple[datetime, dict[Path, Future[Arrival | Refusal]]]]:
+        pool, now = ThreadPoolExecutor(self._decoders.count), datetime.now(UTC)
+        started: deque[tuple[datetime, dict[Path, Future[Arrival | Refusal]]]] = deque()
+        try:
+            for slot, paths in sorted(self._files.items()):
+                started.append((slot, {path: pool.submit(self.intake.examine, path, now) for path in paths}))
+                if len(started) > _SLOTS_READ_AHEAD:
+                    yield started.popleft()
+            yield from started
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _note(self, path: Path, result: Arrival | Refusal) -> None:
+        self.outcomes[path] = result
+        log_file(path, result.outcome, result.site, result.reason)
+
+
+@contextmanager
+def open_archive(
+    paths: Sequence[Path], config: Config, progress: Progress = lambda *_: None, also: frozenset[str] = frozenset()
+) -> Iterator[Archive]:
+    """Yield the archive of these files and folders, or raise an InputError if none of them can be used."""
+    files = find_files(paths, config)
+    with DecoderPool(config.ingest, config.limits) as decoders:
+        survey = Survey(config, functools.partial(read_headers, decoders=decoders))
+        survey.look_at(files, progress)
+        archive = Archive(survey.plan(), decoders, progress, also)
+        if not archive.plan.headers:
+            raise InputError(f"no file in {', '.join(map(str, paths))} can be used")
+        yield archive
+
+
+def find_files(paths: Sequence[Path], config: Config) -> list[Path]:
+    """Return the files named, and those in the folders named, each once."""
+
+    def refuse(path: Path, error: OSError) -> None:
+        raise SettingsError(f"{path}: cannot be read: {error.strerror}")
+
+    finder, files = Finder(config.ingest.ignore, [config.output.directory, config.state.directory]), set[Path]()
+    for path in paths:
+        if path.is_dir():
+            files |= {Path(name) for name, _ in finder.files_in(path.resolve(), refuse)}
+        elif path.exists():
+            files.add(path.parent.resolve() / path.name)
+        else:
+            raise SettingsError(f"{path}: no such file or folder")
+    if not (found := sorted(file for file in files if not is_companion(file))):
+        raise SettingsError(f"no files in {', '.join(map(str, paths))}")
+    return found

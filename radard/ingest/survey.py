@@ -1,0 +1,101 @@
+"""From the headers of some files, fill in what the settings leave open: sites, cadence and grid."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pyproj
+
+from radard.geometry.extent import Coverage, grid_covering
+from radard.geometry.projection import bearing, corners, to_degrees
+from radard.ingest.cadence import SHORTEST, infer_cadence
+from radard.ingest.file_header import FileHeader, ReadHeaders
+from radard.ingest.identity import Directory, discover, is_named_in
+from radard.ingest.intake import Refusal
+from radard.model import Grid, InputError, Site
+from radard.settings.config import Config
+
+_NO_PLACE = "it does not say which radar it is from or where; describe the site in a settings file"
+
+
+@dataclass(frozen=True)
+class Plan:
+    config: Config
+    """With sites and cadence filled in."""
+    directory: Directory
+    headers: list[FileHeader]
+    """Each with its site, and with the time that decides its slot."""
+    refusals: dict[Path, Refusal]
+
+    def grid(self) -> Grid:
+        """Return the grid as set, or the images' own, or one that covers all sites."""
+        return self.config.within_limit(self._fitting_grid())
+
+    def _fitting_grid(self) -> Grid:
+        settings = self.config.grid
+        if grid := settings.written_down():
+            return grid
+        grids = {header.image_grid for header in self.headers}
+        if (
+            len(grids) == 1
+            and (own := grids.pop())
+            and not settings.model_fields_set
+            and pyproj.CRS(own.crs).is_projected
+        ):
+            return own
+        farthest = {each.site: each for each in sorted(self.headers, key=lambda each: each.reach_m)}
+        return grid_covering([self._coverage(header) for header in farthest.values()], settings)
+
+    def _coverage(self, header: FileHeader) -> Coverage:
+        if (grid := header.image_grid) is None:
+            return Coverage(self.config.site(header.site).describe(header.radar), header.reach_m, header.gate_length_m)
+        longitude, latitude = to_degrees(grid.crs, (grid.west + grid.east) / 2, (grid.south + grid.north) / 2)
+        centre = Site(latitude=float(latitude), longitude=float(longitude))
+        reach = float(bearing(centre, *zip(*corners(grid).values(), strict=True))[1].max())
+        return Coverage(centre, reach, 2 * reach / (grid.rows**2 + grid.columns**2) ** 0.5)
+
+
+class Survey:
+    def __init__(self, config: Config, sight: ReadHeaders) -> None:
+        self._config, self._sight_all = config, sight
+        self._sightings: list[FileHeader] = []
+        self._refusals: dict[Path, Refusal] = {}
+
+    def look_at(self, paths: Sequence[Path], progress: Callable[[str, int, int], None] = lambda *_: None) -> None:
+        for done, (path, result) in enumerate(zip(paths, self._sight_all(self._config, paths), strict=True), start=1):
+            if isinstance(result, Refusal):
+                self._refusals[path] = result
+            else:
+                self._sightings.append(result)
+            progress("files", done, len(paths))
+
+    def plan(self) -> Plan:
+        config, radars = self._config, self._known_radars()
+        sites = config.sites or tuple(config.site_with_defaults(name) for name in radars)
+        directory, headers, refusals = Directory(sites, radars), [], dict(self._refusals)
+        for header in self._sightings:
+            try:
+                headers.append(self._assign(header, directory))
+            except InputError as error:
+                refusals[header.path] = Refusal(str(error))
+        scans = [(each.site, each.lowest_deg, each.time) for each in headers]
+        cadence = config.network.slot or (SHORTEST if all(each.is_brief for each in headers) else infer_cadence(scans))
+        network = config.network.model_copy(update={"slot": cadence})
+        return Plan(config.model_copy(update={"sites": sites, "network": network}), directory, headers, refusals)
+
+    def _known_radars(self) -> dict[str, Site]:
+        """Start from the files that leave no doubt, so that the order of the files does not matter."""
+        found = discover(header.radar for header in self._sightings)
+        if not self._config.sites:
+            return found
+        return {site.id: radar for site in self._config.sites for radar in found.values() if is_named_in(site, radar)}
+
+    def _assign(self, header: FileHeader, directory: Directory) -> FileHeader:
+        radar = header.radar
+        if not (self._config.sites or radar.is_placed or radar.id):
+            raise InputError(_NO_PLACE)
+        site = directory.identify(header.path, radar)
+        if not (header.image_grid or site.describe(radar).is_placed):
+            raise InputError(f"it does not say where the radar is; set latitude and longitude for site {site.id}")
+        directory.learn(site.id, radar)
+        return replace(header, site=site.id, time=header.time - site.utc_offset + site.slot_offset)

@@ -1,0 +1,122 @@
+"""Measure calibration over an archive. Nothing is stored, and the daemon's state is only read."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+from radard.calibration import findings
+from radard.calibration.clutter import Reading, Scan, learn_reference
+from radard.calibration.measuring import (
+    Layout,
+    clutter_scan,
+    is_measurable,
+    overlapping_pairs,
+    reference_scan,
+    sun_hits,
+)
+from radard.calibration.overlap import Comparison
+from radard.calibration.overlap_monitor import check_trusted_sites
+from radard.calibration.overlap_network import Pair
+from radard.calibration.sun import Hit
+from radard.ingest.archive import Archive, Progress, open_archive
+from radard.model import InputError, SettingsError
+from radard.offline.replay import Replay
+from radard.pipeline.processor import LastStage
+from radard.pipeline.site_stage import SiteWork
+from radard.quality.polarimetry.bayes import LESSON
+from radard.quality.polarimetry.gev import Gev
+from radard.settings.config import Config
+from radard.state.memory import Store
+
+_POLARIMETRY = frozenset({"ZDR", "PHIDP", "UPHIDP", "RHOHV", "SNRH"})
+_MOST_REFERENCE_SCANS = 96
+
+
+class Report(NamedTuple):
+    content: findings.Content
+    rejected: dict[Path, str]
+
+
+def report_clutter(
+    paths: Sequence[Path], reference_paths: Sequence[Path], config: Config, site: str | None, progress: Progress
+) -> Report:
+    """Compare one site's clutter with that of a reference period, and show the sun beside it."""
+    with open_archive(reference_paths, config, progress, _POLARIMETRY) as earlier:
+        site = _chosen(earlier, site)
+        layout, scans = _reference_scans(earlier, site)
+    reference = learn_reference(scans, Gev.fit)
+    readings, hits, unlike = list[tuple[datetime, Reading]](), list[Hit](), 0
+    with open_archive(paths, config, progress, frozenset({"ZDR"})) as archive:
+        for work in _works_of(archive, _chosen(archive, site)):
+            hits += sun_hits(work)
+            if (scan := clutter_scan(work, layout)) is None:
+                unlike += 1
+            else:
+                readings.append((scan.time, reference.read(scan) if reference else Reading()))
+    content = findings.of_clutter(site, layout, scans, reference, readings, hits, unlike)
+    return Report(content, earlier.rejected | archive.rejected)
+
+
+def report_sun(paths: Sequence[Path], config: Config, progress: Progress) -> Report:
+    hits: dict[str, list[Hit]] = defaultdict(list)
+    with open_archive(paths, config, progress, frozenset({"ZDR"})) as archive:
+        for _, works in _slots(archive, "noise"):
+            for work in works:
+                hits[work.settings.id] += sun_hits(work)
+    return Report(findings.of_sun(hits), archive.rejected)
+
+
+def report_overlap(paths: Sequence[Path], config: Config, trusted: Sequence[str], progress: Progress) -> Report:
+    """`trusted` takes the place of the settings' trusted sites."""
+    if trusted:
+        calibration = config.calibration.model_copy(update={"trusted_sites": tuple(trusted)})
+        config = config.model_copy(update={"calibration": calibration})
+    comparisons: dict[Pair, list[tuple[datetime, Comparison]]] = defaultdict(list)
+    with open_archive(paths, config, progress) as archive:
+        check_trusted_sites(archive.config)
+        for slot, works in _slots(archive, "correct"):
+            for pair, compare in overlapping_pairs(works):
+                comparisons[pair].append((slot, compare()))
+    return Report(findings.of_overlap(comparisons, archive.config), archive.rejected)
+
+
+def _reference_scans(archive: Archive, site: str) -> tuple[Layout, list[Scan]]:
+    """Return scans spread evenly over the period, however long it is, in the layout that most of them have."""
+    lesson, stride = Store(archive.config.state.directory).lesson(site, LESSON), 1
+    taken: list[tuple[Layout, Scan]] = []
+    for number, work in enumerate(_works_of(archive, site)):
+        layout = Layout.lowest(work, archive.config.calibration.clutter_range_m)
+        if number % stride == 0 and (scan := reference_scan(work, layout, lesson)):
+            taken.append((layout, scan))
+        if len(taken) > _MOST_REFERENCE_SCANS:
+            taken, stride = taken[::2], 2 * stride
+    if not taken:
+        raise InputError(f"the reference holds no usable polar scan of {site}")
+    layouts = [layout for layout, _ in taken]
+    usual = max(layouts, key=lambda layout: sum(map(layout.is_like, layouts)))
+    return usual, [scan for layout, scan in taken if layout.is_like(usual)]
+
+
+def _chosen(archive: Archive, site: str | None) -> str:
+    ids = [each.id for each in archive.config.sites]
+    if site is None and len(ids) > 1:
+        raise SettingsError(f"clutter is compared for one site at a time; choose with --site from {', '.join(ids)}")
+    if site is not None and site not in ids:
+        raise SettingsError(f"both periods must be of the site {site!r}, but one has only {', '.join(ids)}")
+    return site or ids[0]
+
+
+def _works_of(archive: Archive, site: str) -> Iterator[SiteWork]:
+    return (work for _, works in _slots(archive, "noise") for work in works if work.settings.id == site)
+
+
+def _slots(archive: Archive, until: LastStage) -> Iterator[tuple[datetime, list[SiteWork]]]:
+    """Yield each slot's sites that can be measured, as they are after a stage."""
+    has_volumes = False
+    for slot, works in Replay(archive).works(until):
+        has_volumes = has_volumes or any(work.volume for work in works)
+        yield slot, list(filter(is_measurable, works))
+    if not has_volumes:
+        raise InputError("calibration is measured on polar scans, and the files hold none")

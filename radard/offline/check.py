@@ -1,0 +1,145 @@
+"""Find what would keep the daemon from doing its work, and say how to cure it."""
+
+import heapq
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal
+
+from radard.alerts import engine as alerts
+from radard.calibration.overlap_monitor import check_trusted_sites
+from radard.formats.readers import is_companion
+from radard.gauges import observer as gauges
+from radard.geometry.projection import holds
+from radard.ingest.decoder_pool import DecoderPool
+from radard.ingest.file_search import Finder
+from radard.ingest.identity import Directory
+from radard.ingest.intake import Arrival, Intake
+from radard.model import Grid, InputError, SettingsError, Site, Volume
+from radard.model.inputs import Input
+from radard.model.times import spell_time
+from radard.pipeline.ancillary import AncillaryData
+from radard.pipeline.observer import Observers
+from radard.pipeline.processor import SlotProcessor
+from radard.pipeline.reports import SlotReport
+from radard.pipeline.slots import SlotJob
+from radard.settings.config import Config
+from radard.settings.site import SiteSettings
+from radard.state.memory import ScratchStore
+
+_SAMPLES_PER_SITE = 12
+
+
+@dataclass(frozen=True)
+class Finding:
+    level: Literal["problem", "warning", "ok"]
+    text: str
+
+
+def what_the_daemon_lacks(config: Config, radars: dict[str, Site]) -> list[str]:
+    """Return the problems with which the daemon does not start. `radars` is what is known from files."""
+    problems = [] if config.sites else ["sites: the daemon needs a [[sites]] table with id and inbox for each radar"]
+    problems += [
+        f"sites[{site.id}].inbox: name the folder that its files arrive in" for site in config.sites if not site.inbox
+    ]
+    for demand in (lambda: config.slot, lambda: check_trusted_sites(config)):
+        try:
+            demand()
+        except SettingsError as error:
+            problems.append(str(error))
+    try:
+        grid = config.written_grid()
+    except SettingsError as error:
+        return [*problems, str(error)]
+    sites = [site.describe(radars.get(site.id, Site())) for site in config.sites]
+    if sites and all(site.is_placed and not holds(grid, site) for site in sites):
+        problems.append("grid.bounds: the grid holds none of the sites; give the bounds in metres of grid.crs")
+    return problems
+
+
+def problems_with(config: Config) -> list[str]:
+    """Return the problems that show without reading a scan."""
+    return [
+        *what_the_daemon_lacks(config, {}),
+        *_check_folders(config),
+        *AncillaryData(config).problems(None, None),
+        *alerts.problems(config),
+        *gauges.problems(config),
+    ]
+
+
+def check(config: Config) -> list[Finding]:
+    """Test the settings and folders, and take each site's newest files through the quality steps."""
+    findings, radars = list[Finding](), dict[str, Site]()
+    if trouble := AncillaryData(config).freezing_level(datetime.now(UTC)).trouble:
+        findings.append(Finding("warning", f"freezing_level.soundings: {trouble}"))
+    with DecoderPool(config.ingest, config.limits) as decoders:
+        directory = Directory(config.sites, radars)
+        intake, inputs = Intake(config, decoders, directory), list[Input]()
+        for path in _newest_files(config):
+            result = intake.examine(path, datetime.now(UTC))
+            if isinstance(result, Arrival):
+                directory.learn(result.input.site, result.radar)
+                inputs.append(result.input)
+            elif result.outcome == "rejected":
+                findings.append(Finding("warning", f"{path}: {result.reason}"))
+        for site in config.sites:
+            findings += _check_site(site, [item for item in inputs if item.site == site.id], intake, config)
+    problems = dict.fromkeys(what_the_daemon_lacks(config, radars) + problems_with(config))
+    return [Finding("problem", text) for text in problems] + findings
+
+
+def _check_folders(config: Config) -> Iterator[str]:
+    for site in config.sites:
+        if site.inbox and not site.inbox.is_dir():
+            yield f"sites[{site.id}].inbox: {site.inbox} is no folder; create it or mend the path"
+        elif site.inbox and not os.access(site.inbox, os.R_OK | os.X_OK):
+            yield f"sites[{site.id}].inbox: {site.inbox} cannot be read; give this user access"
+    for key, folder in (("output", config.output.directory), ("state", config.state.directory)):
+        existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+        if not (existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)):
+            yield f"{key}.directory: {existing} is no folder that this user can write to"
+        if any(site.inbox == folder for site in config.sites):
+            yield f"{key}.directory: {folder} is also an inbox; give it a folder of its own"
+
+
+def _newest_files(config: Config) -> Iterator[Path]:
+    finder = Finder(config.ingest.ignore, [config.output.directory, config.state.directory])
+    inboxes = [site.inbox for site in config.sites if site.inbox]
+    for inbox in dict.fromkeys(inboxes):
+        files = ((stamp.modified_ns, Path(name)) for name, stamp in finder.files_in(inbox, lambda *_: None))
+        newest = heapq.nlargest(_SAMPLES_PER_SITE * inboxes.count(inbox), files)
+        yield from (path for _, path in newest if not is_companion(path))
+
+
+def _check_site(site: SiteSettings, inputs: list[Input], intake: Intake, config: Config) -> Iterator[Finding]:
+    if not inputs:
+        yield Finding("warning", f"site {site.id}: its inbox holds no usable file yet, so its feed is untested")
+        return
+    newest, grid = max(item.time for item in inputs), config.grid.written_down()
+    latest = [item for item in inputs if newest - item.time < (config.network.slot or config.max_ahead)]
+    try:
+        yield from _try_steps(site, latest, intake, config, grid)
+    except InputError as error:
+        yield Finding("warning", f"site {site.id}: {error}")
+    else:
+        yield Finding("ok", f"site {site.id}: its newest scan, of {spell_time(newest)}, can be used")
+
+
+def _try_steps(
+    site: SiteSettings, inputs: list[Input], intake: Intake, config: Config, grid: Grid | None
+) -> Iterator[Finding]:
+    job, report = SlotJob(inputs[0].time, tuple(inputs)), SlotReport(inputs[0].time, 0)
+    with SlotProcessor(config, grid, intake.fetch, ScratchStore(config.state.directory), Observers()) as processor:
+        works = processor.run(job, report)
+        if not works:
+            raise InputError(report.sites[site.id].reason)
+        (work,) = works
+        warnings = processor.ancillary.problems(site, work.observation) if isinstance(work.observation, Volume) else []
+    if grid and not work.maps:
+        warnings.append("it sees nothing of the grid; widen grid.bounds")
+    warnings += [f"{step} is skipped: {reason}" for step, reason in report.sites[site.id].skipped.items()]
+    warnings += [f"{failure['name']} failed: {failure['reason']}" for failure in report.failures]
+    yield from (Finding("warning", f"site {site.id}: {text}") for text in warnings)

@@ -1,0 +1,1 @@
+"""The `radard export` commands."""

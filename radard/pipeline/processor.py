@@ -1,0 +1,195 @@
+"""The order of a slot's stages. The daemon, `process`, the cluster and every command that measures go through it.
+
+each site: fetch, remove noise, remove clutter
+the network: check the sites against each other, fill gaps
+each site: correct, put on the map, write its products
+the composite: write its products
+the observers: gauges, alerts, calibration
+"""
+
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from datetime import datetime
+from typing import Literal, Self, TypeVar
+
+from radard.ingest.assembly import assemble
+from radard.ingest.decoder_pool import core_count
+from radard.model import Grid, InputError, Observation
+from radard.model.inputs import Input, by_site
+from radard.pipeline.ancillary import AncillaryData
+from radard.pipeline.composites import Composites
+from radard.pipeline.observer import FinishedSlot, Observers
+from radard.pipeline.product_writer import ProductWriter, Scope
+from radard.pipeline.reports import SiteReport, SlotReport
+from radard.pipeline.site_stage import SiteWork, correct, put_on_map, remove_clutter, remove_noise
+from radard.pipeline.slot_output import SlotOutput
+from radard.pipeline.slots import SlotJob
+from radard.products.table import column_products_for
+from radard.quality.network_check import check_network
+from radard.settings.config import Config
+from radard.settings.site import COMPOSITE
+from radard.state.memory import Store
+
+T = TypeVar("T")
+Fetch = Callable[[Input], Observation]
+LastStage = Literal["noise", "correct", "map"]
+"""Where a command that publishes nothing may stop."""
+
+
+class LostInputError(InputError):
+    """A file that was read once can be read no more."""
+
+
+class SlotProcessor:
+    """`run` and `make_products` are for one thread at a time; `begin_site` may be called from another."""
+
+    def __init__(self, config: Config, grid: Grid | None, fetch: Fetch, store: Store, observers: Observers) -> None:
+        """Without a grid, no site is put on the map."""
+        self.config, self.grid = config, grid
+        self._fetch, self._store, self._observers = fetch, store, observers
+        self.ancillary = AncillaryData(config)
+        self._pool = ThreadPoolExecutor(core_count(), "site")
+        self._begun: dict[tuple[datetime, str], tuple[list[Input], Future[SiteWork]]] = {}
+        self._memory_locks = {site.id: threading.Lock() for site in config.sites}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._pool.shutdown(cancel_futures=True)
+        for observer in self._observers.by_name.values():
+            observer.close()
+
+    def begin_site(self, slot: datetime, inputs: list[Input]) -> None:
+        """Start on a site whose files have come, while its slot still waits for others."""
+        self._begun[slot, inputs[0].site] = inputs, self._pool.submit(self._clean_site, slot, inputs, "map")
+
+    def forget(self, slot: datetime) -> None:
+        """Drop what `begin_site` has made for a slot."""
+        for site in self.config.sites:
+            self._begun.pop((slot, site.id), None)
+
+    def run(
+        self,
+        job: SlotJob,
+        report: SlotReport,
+        until: LastStage = "map",
+        *,
+        vital_sites: frozenset[str] = frozenset(),
+        then: Callable[[SiteWork], None] = lambda _: None,
+    ) -> list[SiteWork]:
+        """Take the sites through the stages, and return those that came through. The report tells of the others.
+
+        If the files of one of `vital_sites` are gone, a LostInputError is raised. `then` is given each site on its
+        own thread, as soon as it is on the map.
+        """
+        self._store.begin_slot()
+        report.freezing_level = self.ancillary.freezing_level(job.time)
+        with report.timing("clean"):
+            works = self._clean(job, report, until, vital_sites)
+        if until == "noise":
+            return works
+        with report.timing("network"), report.guarding(COMPOSITE, "network check"):
+            volumes = {work.settings.id: (work.volume, work.settings.quality) for work in works if work.volume}
+            check_network([volumes[name] for name in sorted(volumes)], self._each)
+        with report.timing("sites"):
+            self._each(lambda work: self._finish_site(work, report, until, then), works)
+        return [work for work in works if report.sites[work.settings.id].status != "failed"]
+
+    def make_products(
+        self, job: SlotJob, report: SlotReport, output: SlotOutput, vital_sites: frozenset[str] = frozenset()
+    ) -> None:
+        """Run all the stages, add the products to the output, and show the slot to the observers."""
+        assert self.grid is not None
+        wanted, level_m = self.config.output.wanted, self.ancillary.freezing_level(job.time).height_m
+        writer = ProductWriter(self.config, self.grid, job.time, output, self._store, level_m)
+
+        def write(product: str, scope: Scope) -> None:
+            with report.guarding(scope.name, product):
+                writer.write(product, scope)
+
+        def write_site(work: SiteWork) -> None:
+            if work.maps:
+                work.maps.make_ahead(column_products_for(wanted("composite")))
+            scope = writer.site_scope(work)
+            for product in wanted("site"):
+                write(product, scope)
+
+        works = self.run(job, report, vital_sites=vital_sites, then=write_site)
+        with report.timing("composite"):
+            composite = writer.composite_scope(Composites(works, self.config, self.grid))
+            self._each(lambda product: write(product, composite), wanted("composite") if composite.works else [])
+        finished = FinishedSlot(job, works, composite if composite.works else None, writer, report)
+        for name, observer in self._observers.by_name.items():
+            with report.timing(name), report.guarding(COMPOSITE, name):
+                observer.observe(finished)
+
+    def _clean(self, job: SlotJob, report: SlotReport, until: LastStage, vital_sites: frozenset[str]) -> list[SiteWork]:
+        sent, futures, works = by_site(job.inputs), dict[str, Future[SiteWork]](), []
+        for name, inputs in sent.items():
+            early_inputs, early = self._begun.get((job.time, name), (None, None))
+            is_begun = early_inputs == inputs
+            futures[name] = (is_begun and early) or self._pool.submit(self._clean_site, job.time, inputs, until)
+        wait(futures.values())
+        for name in (site.id for site in self.config.sites):
+            if name not in sent:
+                if name in vital_sites:
+                    raise LostInputError(f"the ledger no longer knows the files of {name}")
+                report.sites[name] = SiteReport("missing")
+                continue
+            report.sites[name] = SiteReport("partial" if name in job.partial_sites else "ok", files=len(sent[name]))
+            try:
+                works.append(futures[name].result())
+            except Exception as error:
+                if isinstance(error, OSError) or (isinstance(error, LostInputError) and name in vital_sites):
+                    raise
+                report.fail(name, error)
+        return works
+
+    def _clean_site(self, slot: datetime, inputs: Sequence[Input], until: LastStage) -> SiteWork:
+        site, keep_flags = self.config.site(inputs[0].site), "volume" in self.config.output.wanted("site")
+        with self._memory_locks[site.id]:
+            observation, memory = assemble(self._fetch_all(inputs)), self._store.memory(site.id, slot)
+            work = SiteWork.start(observation, site, memory, self.ancillary, keep_flags=keep_flags)
+            remove_noise(work)
+            if until != "noise":
+                remove_clutter(work)
+            return work
+
+    def _finish_site(
+        self, work: SiteWork, report: SlotReport, until: LastStage, then: Callable[[SiteWork], None]
+    ) -> None:
+        try:
+            if work.volume:
+                work.volume.offset_db += self._observers.automatic_offset_db(work.settings.id, report.time)
+            correct(work)
+            if until == "map" and self.grid:
+                put_on_map(work, self.config, self.grid)
+        except OSError:
+            raise
+        except Exception as error:
+            report.fail(work.settings.id, error)
+        else:
+            work.describe(report)
+            then(work)
+
+    def _fetch_all(self, inputs: Sequence[Input]) -> list[Observation]:
+        parts, lost = [], dict[object, InputError]()
+        for item in inputs:
+            try:
+                parts.append(self._fetch(item))
+                # A file that was replaced by a corrected one is no loss.
+                lost.pop((item.scans, item.quantities), None)
+            except InputError as error:
+                lost[item.scans, item.quantities] = error
+        if lost:
+            raise LostInputError(next(iter(lost.values())))
+        return parts
+
+    def _each(self, task: Callable[[T], None], items: Iterable[T]) -> None:
+        """Run the task for every item, and raise only when all have ended, so that none writes after a failure."""
+        futures = [self._pool.submit(task, item) for item in items]
+        wait(futures)
+        for future in futures:
+            future.result()

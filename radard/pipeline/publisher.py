@@ -1,0 +1,95 @@
+"""Decide whether a slot needs making, have the processor make it, and publish it with its manifest."""
+
+import hashlib
+from collections.abc import Callable
+from typing import Any, Self
+
+from radard.model import Grid
+from radard.model.inputs import stamp_or_zeros
+from radard.model.options import spell_duration
+from radard.model.times import spell_time
+from radard.pipeline.observer import Observers
+from radard.pipeline.processor import Fetch, LostInputError, SlotProcessor
+from radard.pipeline.reports import SlotReport
+from radard.pipeline.slot_output import SlotOutput
+from radard.pipeline.slots import SlotJob
+from radard.settings.config import Config
+from radard.state.memory import Store
+
+MakeObservers = Callable[[Config], Observers]
+
+_NO_EFFECT_ON_PRODUCTS: dict[str, Any] = {
+    **dict.fromkeys(("ingest", "limits", "retention", "state", "http", "viewer"), True),
+    "network": {"wait"},
+    "output": {"directory"},
+    "sites": {"__all__": {"inbox", "watch"}},
+}
+
+
+class Publisher:
+    """For one thread at a time."""
+
+    def __init__(
+        self, config: Config, grid: Grid, fetch: Fetch, observers: Observers, *, is_daemon: bool = False
+    ) -> None:
+        self._config, self._is_daemon = config, is_daemon
+        catchments = config.alerts.catchments and stamp_or_zeros(config.alerts.catchments)[:2]
+        self._settings = config.model_dump_json(exclude=_NO_EFFECT_ON_PRODUCTS) + repr((grid, catchments))
+        self.processor = SlotProcessor(config, grid, fetch, Store(config.state.directory), observers)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.processor.__exit__()
+
+    def publish(self, job: SlotJob) -> SlotReport:
+        """An OSError means that nothing has changed, and that it is worth trying again."""
+        config = self._config
+        output = SlotOutput(config.output.directory, job.time, is_durable=self._is_daemon, pictures=config.pictures)
+        report = SlotReport(job.time, max(job.revision, output.previous.get("revision", 0)))
+        keys = sorted(item.key for item in job.inputs)
+        fingerprint = hashlib.sha256(f"{self._settings}{keys}".encode()).hexdigest()[:32]
+        try:
+            if output.previous.get("fingerprint") == fingerprint:
+                # Made before: by an earlier run, or just before a crash that kept it out of the ledger.
+                output.advance_latest()
+                report.outcome = "unchanged"
+                return report
+            self.processor.make_products(job, report, output, self._vital_sites(output.previous))
+            with report.timing("publish"):
+                self._write_manifest(report, output, fingerprint)
+        except LostInputError as error:
+            report.outcome, report.reason = "failed", f"a revision would lose data: {error}"
+        finally:
+            self.processor.forget(job.time)
+            output.discard()
+        return report
+
+    def rehearse(self, job: SlotJob) -> None:
+        """Make the slot only for what it leaves in the memory, and write no product."""
+        output = SlotOutput(self._config.state.directory, job.time, is_durable=False, is_rehearsal=True)
+        self.processor.make_products(job, SlotReport(job.time, 0), output)
+
+    def _vital_sites(self, previous: dict[str, Any]) -> frozenset[str]:
+        """The daemon never replaces a published slot by one that has lost a site."""
+        sites = previous.get("sites", {}) if self._is_daemon else {}
+        return frozenset(name for name, site in sites.items() if site["status"] in ("ok", "partial"))
+
+    def _write_manifest(self, report: SlotReport, output: SlotOutput, fingerprint: str) -> None:
+        # A product that still lacks its past is no failure: the slot exists, and says why it is empty.
+        if not output.entries and (report.troubles() or not report.omitted):
+            report.outcome, report.reason = "failed", report.why_nothing()
+            return
+        manifest = {
+            "network": self._config.network.name,
+            "time": spell_time(report.time),
+            "slot": spell_duration(self._config.slot),
+            "revision": report.revision + 1,
+            "fingerprint": fingerprint,
+            "sites": {name: site.for_manifest() for name, site in report.sites.items()},
+        }
+        output.publish(manifest | report.remarks())
+        report.revision += 1
+        is_complete = len(report.having("ok")) == len(report.sites) and not report.troubles()
+        report.outcome = "revised" if report.revision > 1 else "complete" if is_complete else "partial"

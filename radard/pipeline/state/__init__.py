@@ -1,1 +1,0 @@
-"""What outlives a restart, and how it is kept within bounds."""

@@ -1,0 +1,55 @@
+"""A vertical section through the network, along the geodesic between two points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radard.geometry.section import Curtain
+from radard.model import NO_ECHO, NOT_OBSERVED, Floats, Window
+from radard.products.composite import Method, Tile, merge
+
+_RISING_DBZ = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """One site's view of the curtain. All but `dbz` hold one value for each place along it."""
+
+    dbz: Floats
+    """Places x heights."""
+    distances_m: Floats
+    lowest_m: Floats
+    quality: Floats
+
+    @property
+    def window(self) -> Window:
+        return Window(0, 0, *self.dbz.shape)
+
+    def distance_m(self) -> Floats:
+        return self._at_all_heights(self.distances_m)
+
+    def height_m(self) -> Floats:
+        return self._at_all_heights(self.lowest_m)
+
+    def merit(self) -> Floats:
+        return self._at_all_heights(self.quality)
+
+    def is_above_open_top(self) -> NDArray[np.bool_]:
+        """Return the cells above echo that rises out of the top of the scan."""
+        levels = np.arange(self.dbz.shape[1])
+        highest = np.where(np.isnan(self.dbz), 0, levels).max(axis=1, keepdims=True)
+        return np.asarray((levels > highest) & (np.take_along_axis(self.dbz, highest, axis=1) >= _RISING_DBZ))
+
+    def _at_all_heights(self, values: Floats) -> Floats:
+        return np.repeat(values[:, np.newaxis], self.dbz.shape[1], axis=1)
+
+
+def merge_cuts(cuts: Sequence[Cut], curtain: Curtain, method: Method) -> Floats:
+    """Return places x heights of dBZ. As on the maps, a far site's no echo does not fill a cone of silence."""
+    tiles = [Tile(number, cut, cut.dbz) for number, cut in enumerate(cuts, start=1)]
+    dbz = merge(tiles, curtain.shape, method, in_decibels=True)
+    for cut in cuts:
+        dbz[(dbz == NO_ECHO) & cut.is_above_open_top()] = NOT_OBSERVED
+    return dbz

@@ -1,0 +1,155 @@
+"""Give removed gates a value again (Lengfeld et al. 2014, 3.2): from other radars, else by inverse distance."""
+
+import math
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import Field, NonNegativeFloat
+
+from radard.model import Bytes, Floats, Mask
+from radard.model.kernel import kernel
+from radard.model.options import Duration, Settings
+from radard.quality.radar_view import BLIND_BLOCKAGE, ECHO_DBZ, Spots, View, spots_of
+from radard.quality.step import FLAG_BITS
+from radard.quality.work import DOUBTFUL, REMOVED, WEATHER, SweepWork, VolumeWork
+from radard.statistics.boxes import Indices
+
+_FEWEST_STEPS, _MOST_STEPS = 4, 50
+"""Far out a spoke is wider than any fixed reach, and near the radar a reach spans every ray."""
+_CLOSE_STEPS = 2
+_SHARP_RADIUS_M = 500
+"""Another radar's beam may be this wide, or twice as wide as the own: a coarser one blurs more than interpolation."""
+_DISAGREEMENT_DB = 10
+_LINES = ((0, 1), (1, 0), (1, 1), (1, -1))
+"""Steps in rays and gates, each taken both ways."""
+
+
+class FillSettings(Settings):
+    reach_m: NonNegativeFloat = Field(
+        3000, description="How far to look for gates to interpolate from; at least 4 rays or gates, and at most 50."
+    )
+    height_tolerance_m: NonNegativeFloat = Field(
+        500.0, description="Another radar's gate is used if its beam's axis is within this height."
+    )
+    max_time_apart: Duration = Field(timedelta(minutes=1), description="And if its sweep is within this time.")
+
+
+class Patch(NamedTuple):
+    """The values for one sweep's removed gates, by flat index; NaN where nothing is known."""
+
+    gates: Indices
+    dbz: Floats
+    is_open: Mask
+    """False for a gate amid dry ones, which is dry whatever another radar says."""
+
+
+def plan_patches(view: View, others: Sequence[View], settings: FillSettings) -> list[Patch]:
+    """Return a patch for each sweep. Nothing is changed, so that no radar is filled from another's filling."""
+    patches = [_interpolated(work, settings) for work in view.volume.sweeps]
+    gates = [patch.gates[patch.is_open] for patch in patches]
+    if others and any(map(len, gates)):
+        lent = _borrowed(view, spots_of(view.cones, gates), others, settings)
+        parts = np.split(lent, np.cumsum([len(flat) for flat in gates]))
+        for cone, patch, flat, dbz in zip(view.cones, patches, gates, parts, strict=False):
+            if not np.isnan(dbz).all():
+                # The corrections come later, so the gate must read as this radar would have read it.
+                dbz, own = dbz - cone.loss_db(flat), patch.dbz[patch.is_open]
+                # A radar that shows far less than the rain all round is more likely blocked than right.
+                is_unfit = np.isnan(dbz) | (np.maximum(dbz, ECHO_DBZ) < own - _DISAGREEMENT_DB)
+                patch.dbz[patch.is_open] = np.where(is_unfit, own, dbz)
+    return patches
+
+
+def apply_patches(volume: VolumeWork, patches: Sequence[Patch]) -> None:
+    """The gates keep their verdict: a filled value is an estimate, and the quality index goes on saying so."""
+    filled = 0
+    for work, patch in zip(volume.sweeps, patches, strict=True):
+        work.dbz.reshape(-1)[patch.gates] = patch.dbz
+        known = patch.gates[~np.isnan(patch.dbz)]
+        filled += len(known)
+        if work.flags is not None:
+            work.flags.reshape(-1)[known] |= np.uint32(1 << FLAG_BITS["filled"])
+    volume.figures["filled_ratio"] = filled / sum(work.dbz.size for work in volume.sweeps)
+
+
+def _interpolated(work: SweepWork, settings: FillSettings) -> Patch:
+    sweep, verdicts = work.sweep, work.verdicts
+    holes = np.arange(0) if verdicts is None else np.flatnonzero(verdicts == REMOVED)
+    holes = holes[np.isnan(work.dbz.reshape(-1)[holes])]
+    sources = work.dbz
+    if work.blockage is not None and len(holes):
+        is_blind = work.blockage > BLIND_BLOCKAGE
+        holes, sources = holes[~is_blind.reshape(-1)[holes]], np.where(is_blind, np.float32(np.nan), sources)
+    patch = Patch(holes, np.empty(len(holes), np.float32), np.empty(len(holes), np.bool_))
+    if verdicts is not None:
+        arcs = np.maximum(sweep.ranges_m / sweep.gate_length_m, 0.5) * math.tau / sweep.rays
+        _interpolate(sources, verdicts, arcs.astype(np.float32), settings.reach_m / sweep.gate_length_m, *patch)
+    return patch
+
+
+def _borrowed(owner: View, spots: Spots, others: Sequence[View], settings: FillSettings) -> Floats:
+    """Return the mean, in linear units, of each other radar's nearest gate in height; NaN if none has one."""
+    total, lenders = np.zeros((2, len(spots.places)), np.float32)
+    for other in others:
+        sight = other.sight(spots.places, owner)
+        here = spots.only(sight.which)
+        dbz, misses_m = np.full(len(sight.which), np.nan), np.full(len(sight.which), settings.height_tolerance_m)
+        for cone in other.sound_cones:
+            asked = np.flatnonzero(np.abs(here.times_s - cone.time_s) <= settings.max_time_apart.total_seconds())
+            gaps_m = np.abs(cone.heights_m[sight.bins[asked]] - here.heights_m[asked])
+            is_sharp = cone.radii_m[sight.bins[asked]] <= np.maximum(2 * here.radii_m[asked], _SHARP_RADIUS_M)
+            is_nearer = is_sharp & (gaps_m <= misses_m[asked])
+            asked, gaps_m = asked[is_nearer], gaps_m[is_nearer]
+            if len(asked):
+                flat = cone.gates_at(sight.turns[asked], sight.bins[asked])
+                values = cone.work.dbz.reshape(-1)[flat] + cone.loss_db(flat)
+                is_good = ~np.isnan(values)
+                if cone.work.verdicts is not None:
+                    is_good &= cone.work.verdicts.reshape(-1)[flat] == WEATHER
+                dbz[asked[is_good]], misses_m[asked[is_good]] = values[is_good], gaps_m[is_good]
+        is_lent = ~np.isnan(dbz)
+        total[sight.which[is_lent]] += 10 ** (np.minimum(dbz[is_lent], 200) / 10)
+        lenders[sight.which[is_lent]] += 1
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(10 * np.log10(total / lenders), np.float32)
+
+
+@kernel
+def _interpolate(
+    dbz: Floats, verdicts: Bytes, arcs: Floats, reach: float, holes: Indices, values: Floats, is_open: Mask
+) -> None:
+    """Weigh the first sound gate in each of eight directions by 1 / distance^2, with lengths in gates.
+
+    The mean is taken in dBZ, and only if most directions hold echo, so that leftover clutter does not spread.
+    A gate must lie between sound ones or close to them: one side alone says little about a wide hole.
+    """
+    rays, gates = dbz.shape
+    for index in range(holes.size):
+        ray, gate = divmod(holes[index], gates)
+        wet, dry, total, weights = 0, 0, 0.0, 0.0
+        is_close, is_between, is_near_dry = False, False, False
+        for line_turn, line_shift in _LINES:
+            square, ends = line_shift * line_shift + line_turn * line_turn * arcs[gate] * arcs[gate], 0
+            for sign in (1, -1):
+                across, along = ray, gate
+                for step in range(1, _MOST_STEPS + 1):
+                    across, along = across + sign * line_turn, along + sign * line_shift
+                    across = 0 if across == rays else rays - 1 if across < 0 else across
+                    if along < 0 or along == gates or (step > _FEWEST_STEPS and step * step * square > reach * reach):
+                        break
+                    value = dbz[across, along]
+                    if value == -math.inf:
+                        dry, is_near_dry = dry + 1, is_near_dry or step <= _CLOSE_STEPS
+                    elif value > -math.inf and verdicts[across, along] != DOUBTFUL:
+                        weight = 1 / (step * step * square)
+                        wet, total, weights = wet + 1, total + weight * value, weights + weight
+                    else:
+                        continue
+                    ends, is_close = ends + 1, is_close or step <= _CLOSE_STEPS
+                    break
+            is_between = is_between or ends == 2
+        is_known = is_between or (is_close and wet + dry > 1)
+        values[index] = math.nan if not is_known else total / weights if wet > dry else -math.inf
+        is_open[index] = wet > 1 or not (is_known and is_near_dry)

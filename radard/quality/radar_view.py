@@ -1,0 +1,223 @@
+"""What one radar saw, and could have seen, in a form that the others can ask about."""
+
+import functools
+import math
+import weakref
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radard.geometry.beam import beam_height_m, ground_distance_m, slant_range_m
+from radard.geometry.overlap import Places, places_at, seen_from
+from radard.geometry.plane import reach_m
+from radard.model import Floats, Mask
+from radard.model.kernel import kernel
+from radard.quality.attenuation.settings import LAWS
+from radard.quality.work import SweepWork, VolumeWork
+from radard.statistics.boxes import Boxes, Indices
+
+ECHO_DBZ = 0.0
+"""From this on a radar reports something at a place."""
+BLIND_BLOCKAGE = 0.7
+
+_CLEAR_PATH_DB = 2.0
+"""Two-way loss by measured reflectivity. Beyond it the true loss may be any amount: the measure is weakened too."""
+_DEEP_M = 1500
+_FINE_BINS = 4096
+_FINE_PER_COLUMN = 16
+_COLUMN_RAYS = 360
+_FEWEST_RANGES = 10
+_ASSUMED_FAINTEST_DBZ_AT_1_KM = -20.0
+"""For a scan too empty to show it. It is that of a small X-band radar, and most do better."""
+
+
+class Spots(NamedTuple):
+    """Gates of one radar, from any of its sweeps."""
+
+    places: Places
+    heights_m: Floats
+    """Of the beam's axis above sea level."""
+    radii_m: Floats
+    """Half the beam's width."""
+    times_s: NDArray[np.float64]
+
+    def only(self, chosen: Mask | Indices) -> "Spots":
+        return Spots(self.places[chosen], self.heights_m[chosen], self.radii_m[chosen], self.times_s[chosen])
+
+
+class Sight(NamedTuple):
+    """Those of some places that are within a radar's reach, as it sees them."""
+
+    which: Indices
+    turns: Floats
+    """Azimuth, from 0 to 1."""
+    bins: Indices
+    """Ground distance, in the view's steps."""
+
+    @property
+    def columns(self) -> tuple[Indices, Indices]:
+        return (self.turns * _COLUMN_RAYS).astype(np.int64) % _COLUMN_RAYS, self.bins // _FINE_PER_COLUMN
+
+
+class Cone:
+    """One sweep over its view's steps of ground distance."""
+
+    def __init__(self, work: SweepWork, view: "View") -> None:
+        self.work, self._view, sweep = work, view, work.sweep
+        self.time_s = (sweep.start.timestamp() + sweep.end.timestamp()) / 2
+        self.distances_m = ground_distance_m(sweep.ranges_m, sweep.elevation_deg)
+        self.gate_heights_m = (view.altitude_m + beam_height_m(sweep.ranges_m, sweep.elevation_deg)).astype(np.float32)
+        ranges_m = np.minimum(slant_range_m((np.arange(_FINE_BINS) + 0.5) * view.step_m, sweep.elevation_deg), 1e7)
+        gates = np.floor((ranges_m - sweep.range_start_m) / sweep.gate_length_m).astype(np.int64)
+        self.gates = np.clip(gates, 0, sweep.gates - 1)
+        self.heights_m = np.where(gates == self.gates, self.gate_heights_m[self.gates], np.float32(np.nan))
+        """Of the axis at each step; NaN where the sweep has no gate."""
+        self.radii_m = (ranges_m * view.half_beam_rad).astype(np.float32)
+        self.column_rays = sweep.azimuths_deg.astype(np.int64) * _COLUMN_RAYS // 360 % _COLUMN_RAYS
+        self.column_bins = (self.distances_m / view.column_m).astype(np.int64)
+
+    def spots(self, flat: Indices) -> Spots:
+        sweep = self.work.sweep
+        rays, gates = np.divmod(flat, sweep.gates)
+        places = places_at(sweep.azimuths_deg, 1)[rays] * self.distances_m.astype(np.float32)[gates]
+        radii_m = (sweep.ranges_m * self._view.half_beam_rad).astype(np.float32)
+        return Spots(places, self.gate_heights_m[gates], radii_m[gates], np.full(len(flat), self.time_s))
+
+    def gates_at(self, turns: Floats, bins: Indices) -> Indices:
+        """Return flat indices."""
+        sweep = self.work.sweep
+        rays = ((turns + (1 - sweep.azimuth_start_deg / 360)) * sweep.rays).astype(np.int64) % sweep.rays
+        return np.asarray(rays * sweep.gates + self.gates[bins])
+
+    def loss_db(self, flat: Indices) -> Floats:
+        """Return what terrain takes from each gate; NaN if terrain blinds it, or rain on the way may."""
+        rays, gates = np.divmod(flat, self.work.sweep.gates)
+        loss_db = np.where(gates < self._clear_gates[rays], np.float32(0), np.float32(np.nan))
+        if self.work.blockage is not None:
+            blockage = self.work.blockage[rays, gates]
+            loss_db -= 10 * np.log10(np.where(blockage > BLIND_BLOCKAGE, np.float32(np.nan), 1 - blockage))
+        return loss_db
+
+    @functools.cached_property
+    def _clear_gates(self) -> Indices:
+        a, b = LAWS[self._view.volume.volume.site.band or "X"]
+        losses_db = 2 * a * 10 ** (b * (np.arange(80) + 0.25) / 10) * self.work.sweep.gate_length_m / 1000
+        clear = np.empty(self.work.sweep.rays, np.int64)
+        _count_clear_gates(self.work.dbz, losses_db, clear)
+        return clear
+
+
+class Survey(NamedTuple):
+    """A volume seen from above, in columns of one degree by 1/256 of its reach."""
+
+    echo: Mask
+    near_echo: Boxes
+    near_depth: Boxes
+    """Of the columns with echo in beams far above one another."""
+    faintest_dbz: Floats
+    """The weakest echo that the radar would report, at each of the view's steps."""
+
+
+class View:
+    """It changes nothing in the volume, and works out each thing when it is first asked for."""
+
+    def __init__(self, volume: VolumeWork, faintest_dbz_at_1_km: float | None = None) -> None:
+        self.volume, self.site, self._faintest_dbz = volume, volume.volume.site, faintest_dbz_at_1_km
+        self.altitude_m = 0.0 if math.isnan(self.site.altitude_m) else self.site.altitude_m
+        self.half_beam_rad = math.radians(self.site.assumed_beam_width_deg) / 2
+        self.reach_m = max(reach_m([work.sweep for work in volume.sweeps]), 1.0)
+        self.step_m = self.reach_m / _FINE_BINS
+        self.column_m = self.step_m * _FINE_PER_COLUMN
+
+    @functools.cached_property
+    def cones(self) -> list[Cone]:
+        # A cycle would keep every volume of a slot in memory until the garbage collector came by.
+        return [Cone(work, weakref.proxy(self)) for work in self.volume.sweeps]
+
+    @property
+    def sound_cones(self) -> list[Cone]:
+        return [cone for cone in self.cones if not cone.work.sweep.malfunction]
+
+    def sight(self, places: Places, owner: "View") -> Sight:
+        """Find places that are given as seen from the owner."""
+        here = places if owner is self else seen_from(self.site, places, owner.site, owner.reach_m)
+        bins = (np.abs(here) / np.float32(self.step_m)).astype(np.int64)
+        which = np.flatnonzero(bins < _FINE_BINS)
+        turns = np.angle(here[which]) / np.float32(math.tau)
+        return Sight(which, np.asarray(turns + (turns < 0), np.float32), bins[which])
+
+    def column_places(self, rays: Indices, bins: Indices) -> Places:
+        directions = places_at((np.arange(_COLUMN_RAYS) + 0.5) * 360 / _COLUMN_RAYS, self.column_m)
+        return np.asarray(directions[rays] * (bins + 0.5).astype(np.float32))
+
+    @functools.cached_property
+    def survey(self) -> Survey:
+        shape = _COLUMN_RAYS, _FINE_BINS // _FINE_PER_COLUMN
+        bases_m, tops_m = np.full(shape, np.inf, np.float32), np.full(shape, -np.inf, np.float32)
+        weakest = [np.full(cone.work.sweep.gates, np.inf, np.float32) for cone in self.cones]
+        for cone, minima in zip(self.cones, weakest, strict=True):
+            # Each column takes the gates under it, and the nearest one if gates or rays are wider than it is.
+            rays = cone.gates_at(np.linspace(0, 1, shape[0] + 1, dtype=np.float32), np.zeros(1, np.int64))
+            gates, heights_m = cone.gates[::_FINE_PER_COLUMN], cone.heights_m[_FINE_PER_COLUMN // 2 :: _FINE_PER_COLUMN]
+            edges = np.append(gates, cone.gates[-1] + 1)
+            _survey(cone.work.dbz, rays // cone.work.sweep.gates, edges, heights_m.copy(), minima, bases_m, tops_m)
+        echo = tops_m > -np.inf
+        return Survey(echo, Boxes(echo), Boxes(tops_m - bases_m >= _DEEP_M), self._faintest(weakest))
+
+    def _faintest(self, weakest: Sequence[Floats]) -> Floats:
+        """Noise sets a limit that grows with r^2, and many radars also drop all below a fixed dBZ."""
+        dbz = np.concatenate(weakest)
+        ranges_km = np.concatenate([cone.work.sweep.ranges_m for cone in self.cones]) / 1000
+        shown = np.isfinite(dbz) & (ranges_km > 0)
+        at_1_km, lowest = self._faintest_dbz, -np.inf
+        if at_1_km is None and np.count_nonzero(shown) >= _FEWEST_RANGES:
+            at_1_km, lowest = np.percentile(dbz[shown] - 20 * np.log10(ranges_km[shown]), 10), dbz[shown].min()
+        elif at_1_km is None:
+            at_1_km = self.volume.figures.get("noise_dbz", _ASSUMED_FAINTEST_DBZ_AT_1_KM)
+        spreading_db = 20 * np.log10((np.arange(_FINE_BINS) + 0.5) * self.step_m / 1000)
+        return np.asarray(np.maximum(at_1_km + spreading_db, lowest), np.float32)
+
+
+def spots_of(cones: Sequence[Cone], gates: Sequence[Indices]) -> Spots:
+    """Return the gates of each cone, given by flat index, one cone after the other."""
+    parts = [cone.spots(flat) for cone, flat in zip(cones, gates, strict=True)]
+    return Spots(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+
+@kernel
+def _survey(
+    dbz: Floats, rays: Indices, edges: Indices, heights_m: Floats, minima: Floats, bases_m: Floats, tops_m: Floats
+) -> None:
+    turn, gates = dbz.shape
+    for column_ray in range(rays.size - 1):
+        for offset in range(max((rays[column_ray + 1] - rays[column_ray]) % turn, 1)):
+            line, echoes = dbz[(rays[column_ray] + offset) % turn], 0
+            for gate in range(gates):
+                value = line[gate] if line[gate] > -math.inf else np.float32(np.inf)
+                minima[gate] = value if value < minima[gate] else minima[gate]
+                echoes += line[gate] >= ECHO_DBZ
+            column = 0
+            while echoes and column < heights_m.size:
+                for gate in range(edges[column], max(edges[column + 1], edges[column] + 1)):
+                    if line[gate] >= ECHO_DBZ:
+                        if heights_m[column] < bases_m[column_ray, column]:
+                            bases_m[column_ray, column] = heights_m[column]
+                        if heights_m[column] > tops_m[column_ray, column]:
+                            tops_m[column_ray, column] = heights_m[column]
+                        break
+                column += 1
+
+
+@kernel
+def _count_clear_gates(dbz: Floats, losses_db: NDArray[np.float64], clear: Indices) -> None:
+    for ray in range(dbz.shape[0]):
+        line, total_db = dbz[ray], 0.0
+        clear[ray] = line.size
+        for gate in range(line.size):
+            if line[gate] > 10:
+                total_db += losses_db[int(min(line[gate], losses_db.size - 1))]
+                if total_db > _CLEAR_PATH_DB:
+                    clear[ray] = gate
+                    break

@@ -1,0 +1,1 @@
+"""What outlives a restart: the ledger, stored arrays, the product folder, and their retention."""

@@ -1,0 +1,184 @@
+"""The arrays that outlive a restart: one NumPy archive for each record, written by rename."""
+
+import contextlib
+import io
+import threading
+import zipfile
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import structlog
+from cachetools import LRUCache
+
+from radard.model.memory import Memory, Record, ShortMemory, slots_to_recall
+from radard.model.times import IN_NAMES
+
+FORMAT_VERSION = 1
+
+_VERSION_KEY = "format_version"
+_NAME = f"{IN_NAMES}.npz"
+_SLOTS_FOR_REVISIONS = 4
+"""Records are kept this much longer than they are recalled, so that a revised slot still finds its past."""
+_CACHE_BYTES = 512 << 20
+_SLOTS_CACHED = 3
+"""A record unused for so many slots is left to the disk, so that memory does not grow with the past."""
+
+log = structlog.get_logger()
+
+
+class Store:
+    """Safe to use from several threads, as long as each name of each scope has one writer at a time."""
+
+    def __init__(self, state: Path) -> None:
+        self._state = state
+        self._lock = threading.Lock()
+        self._cache: LRUCache[object, Record] = LRUCache(_CACHE_BYTES, _size_bytes)
+        self._last_used: dict[object, int] = {}
+        self._slots_begun = 0
+        self._written: dict[Path, dict[datetime, None]] = {}
+
+    def memory(self, scope: str, slot: datetime) -> Memory:
+        return StoredMemory(self, scope, slot)
+
+    def begin_slot(self) -> None:
+        with self._lock:
+            self._slots_begun += 1
+            for key in [key for key, used in self._last_used.items() if used < self._slots_begun - _SLOTS_CACHED]:
+                del self._last_used[key]
+                self._cache.pop(key, None)
+
+    def teach(self, site: str, name: str, record: Record) -> Path:
+        """Store what was learned. A running daemon takes it up with its next slot."""
+        path = self._state / "learned" / site / f"{name}.npz"
+        _write(path, record)
+        return path
+
+    def lesson(self, site: str, name: str) -> Record | None:
+        path = self._state / "learned" / site / f"{name}.npz"
+        try:
+            return self._read(path, key=(path, path.stat().st_mtime_ns))
+        except FileNotFoundError:
+            return None
+
+    def recall(
+        self, scope: str, name: str, slot: datetime, count: int, within: timedelta | None
+    ) -> list[tuple[datetime, Record]]:
+        folder = self._state / "memory" / scope / name
+        paths = {each: folder / f"{each:{_NAME}}" for each in slots_to_recall(self._slots(folder), slot, count, within)}
+        return [(each, record) for each, path in paths.items() if (record := self._read(path, key=path)) is not None]
+
+    def keep(self, scope: str, name: str, slot: datetime, record: Record, count: int) -> None:
+        folder = self._state / "memory" / scope / name
+        self._slots(folder)
+        _write(path := folder / f"{slot:{_NAME}}", record)
+        with self._lock:
+            self._cache[path], self._last_used[path] = record, self._slots_begun
+            written = self._written[folder]
+            written.pop(slot, None)
+            written[slot] = None
+            # The newest serve live slots, and the last written serve a backlog that is being worked off.
+            spare = count + _SLOTS_FOR_REVISIONS
+            outdated = written.keys() - sorted(written)[-spare:] - set(list(written)[-spare:])
+            for each in outdated:
+                del written[each]
+                self._cache.pop(folder / f"{each:{_NAME}}", None)
+                self._last_used.pop(folder / f"{each:{_NAME}}", None)
+        for each in outdated:
+            (folder / f"{each:{_NAME}}").unlink(missing_ok=True)
+
+    def _slots(self, folder: Path) -> list[datetime]:
+        with self._lock:
+            if folder not in self._written:
+                self._written[folder] = dict.fromkeys(_slots_in(folder))
+            return list(self._written[folder])
+
+    def _read(self, path: Path, key: object) -> Record | None:
+        with self._lock:
+            self._last_used[key] = self._slots_begun
+            if (record := self._cache.get(key)) is not None:
+                return record
+        if (record := _load(path)) is not None:
+            with self._lock:
+                self._cache[key] = record
+        return record
+
+
+@dataclass(frozen=True)
+class StoredMemory:
+    store: Store
+    scope: str
+    slot: datetime
+
+    def recall(self, name: str, count: int, within: timedelta | None = None) -> list[tuple[datetime, Record]]:
+        return self.store.recall(self.scope, name, self.slot, count, within)
+
+    def keep(self, name: str, record: Record, count: int) -> None:
+        self.store.keep(self.scope, name, self.slot, record, count)
+
+    def learned(self, name: str) -> Record | None:
+        return self.store.lesson(self.scope, name)
+
+    def at(self, slot: datetime) -> Self:
+        return replace(self, slot=slot)
+
+
+class ScratchStore(Store):
+    """For commands that must leave no trace. The past lasts only as long as the object."""
+
+    def __init__(self, state: Path) -> None:
+        super().__init__(state)
+        self._records: dict[str, dict[str, dict[datetime, Record]]] = {}
+
+    def memory(self, scope: str, slot: datetime) -> Memory:
+        return _ScratchMemory(slot, self._records.setdefault(scope, {}), store=self, site=scope)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ScratchMemory(ShortMemory):
+    """Knows what `radard learn` stored for the site, and stores nothing itself."""
+
+    store: Store
+    site: str
+
+    def learned(self, name: str) -> Record | None:
+        return self.store.lesson(self.site, name)
+
+
+def _slots_in(folder: Path) -> list[datetime]:
+    """Return the slots that have a record, in the order in which they were written."""
+    slots = []
+    for path in sorted(folder.glob("[0-9]*.npz"), key=lambda path: path.stat().st_mtime_ns):
+        with contextlib.suppress(ValueError):
+            slots.append(datetime.strptime(path.name, _NAME).replace(tzinfo=UTC))
+    return slots
+
+
+def _write(path: Path, record: Record) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    hidden = path.with_name(".part")
+    with hidden.open("wb") as file:
+        np.savez(file, allow_pickle=False, **record, **{_VERSION_KEY: np.array(FORMAT_VERSION)})
+    hidden.replace(path)
+
+
+def _load(path: Path) -> Record | None:
+    """Set a damaged record aside: a step that has lost part of its past carries on with the rest."""
+    try:
+        with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as archive:
+            record = dict(archive)
+        if (version := int(record.pop(_VERSION_KEY))) > FORMAT_VERSION:
+            raise ValueError(f"format version {version} is from a newer radard")
+    except FileNotFoundError:
+        return None
+    except (ValueError, KeyError, TypeError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
+        log.warning("stored state set aside", path=str(path), reason=str(error))
+        path.replace(path.with_name("unreadable"))
+        return None
+    return record
+
+
+def _size_bytes(record: Record) -> int:
+    return min(_CACHE_BYTES, 2000 + sum(array.nbytes for array in record.values()))
