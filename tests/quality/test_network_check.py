@@ -144,7 +144,7 @@ def test_the_steps_can_be_left_out_and_images_are_passed_over():
     work, images = holed(site(A, SHOWER, steps=())), replace(site(D), volume=None)
     assert np.isnan(checked(work, site(B), site(C), images).dbz[CORE]).all()
     assert not work.volume.done
-    check_network([images], lambda task, items: list(map(task, items)))
+    checked(images)
 
 
 def test_the_belgian_rain_stays(real_data):
