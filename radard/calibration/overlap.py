@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from radard.geometry.beam import beam_height_m, slant_range_m
 from radard.geometry.overlap import Places, seen_from
 from radard.model import Floats, Site, Sweep
-from radard.statistics.estimate import Estimate, mean_over_blocks, pooled, reined_in
+from radard.statistics.estimate import Estimate, pooled, reined_in
+from radard.statistics.jackknife import mean_over_blocks
 
 RAIN_DBZ, HEAVY_DBZ = 10.0, 30.0
 

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from radard.statistics.jackknife import jackknife_variance
+
 Totals = NDArray[np.float64]
 
 WET_MM = 0.2
@@ -75,7 +77,8 @@ def mean_field_bias(gauge_mm: Totals, radar_mm: Totals, rules: Rules) -> Bias:
         return Bias(1.0, None, pairs, count, outliers, f"too few pairs: {pairs} from {count} gauges, and {needed}")
     above, below = caught[used].sum(axis=1), seen[used].sum(axis=1)
     found = float(above.sum() / below.sum())
-    uncertainty = math.sqrt((count - 1) * np.var((above.sum() - above) / (below.sum() - below)))
+    by_gauge = np.array([is_pair[used].sum(axis=1), above, below])
+    uncertainty = math.sqrt(jackknife_variance(lambda sums: sums[1] / sums[2], by_gauge))
     factor = min(max(found, 1 / rules.max_factor), rules.max_factor)
     return Bias(
         factor,

@@ -30,7 +30,8 @@ from radard.quality.work import PIA_STEP_DB, REMOVED
 from radard.render.charts import Chart, Series
 from radard.settings.config import Config
 from radard.statistics.estimate import Estimate, reined_in
-from radard.statistics.scores import PAIR_SCORES, as_json, jackknife, pair_scores, pair_sums
+from radard.statistics.jackknife import jackknife
+from radard.statistics.scores import PAIR_SCORES, as_json, pair_scores, pair_sums
 
 _RAYLEIGH_RAIN_DBZ = (15, 45)
 _MOST_LOSS_DB, _MOST_BLOCKAGE, _LEAST_VALID = 3.0, 0.1, 0.5

@@ -1,7 +1,6 @@
 """One radar's reflectivity against another's, on the coarser of their grids (Lengfeld et al. 2014, section 4)."""
 
 import math
-from collections.abc import Callable
 from datetime import datetime
 from typing import Any
 
@@ -10,17 +9,19 @@ from numpy.typing import NDArray
 
 from radard.geometry.regrid import regridding
 from radard.model import Floats, Grid, InputError
-from radard.statistics.scores import Sums, as_json, block_sums, jackknife, pair_scores, pair_sums
+from radard.statistics.contingency import Contingency
+from radard.statistics.jackknife import Statistic, Sums, block_sums, jackknife, mean_of_sums
+from radard.statistics.scores import as_json, pair_scores, pair_sums
 
 _LEAST_SEEN = 0.75
 """Of a coarse cell's fine cells."""
 _TILES_ACROSS, _SHORTEST_TILE_M = 6, 5000
 _CLASS_DB, _CLASSES, _COVER_CLASSES = 2, 40, 5
-_CONTINGENCY: dict[str, Callable[[Sums], Any]] = {
-    "pod": lambda sums: sums[1] / (sums[1] + sums[2]),
-    "far": lambda sums: sums[3] / (sums[1] + sums[3]),
-    "csi": lambda sums: sums[1] / sums[0],
-    "frequency_bias": lambda sums: (sums[1] + sums[3]) / (sums[1] + sums[2]),
+_CONTINGENCY: dict[str, Statistic] = {
+    "pod": lambda sums: Contingency(*sums[1:]).pod,
+    "far": lambda sums: Contingency(*sums[1:]).far,
+    "csi": lambda sums: Contingency(*sums[1:]).csi,
+    "frequency_bias": lambda sums: Contingency(*sums[1:]).frequency_bias,
 }
 _LINES = {name: name for name in ("correlation", "slope", "reverse_slope")}
 
@@ -66,7 +67,7 @@ class MapComparison:
             self._count(f"spread {step}", time, has_spread & (np.ceil(cover * _COVER_CLASSES) == step + 1), spread)
 
     def scores(self) -> dict[str, Any]:
-        """POD = H / (H + M), FAR = F / (H + F), CSI = H / (H + M + F). Call it after at least one `add`."""
+        """Return the scores for a report. At least one pair of maps must have been added."""
         events = self._groupings("events")
         lines = _LINES | {"intercept_dbz": "intercept", "reverse_intercept_dbz": "reverse_intercept"}
         return {
@@ -116,7 +117,7 @@ class MapComparison:
         return [self._by_tile[name], np.column_stack(list(self._by_hour[name].values()))]
 
     def _mean(self, name: str) -> dict[str, float] | None:
-        return as_json(jackknife(lambda sums: sums[1] / sums[0], self._groupings(name)))
+        return as_json(jackknife(mean_of_sums, self._groupings(name)))
 
 
 def _side_m(grid: Grid) -> float:

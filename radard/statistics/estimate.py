@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-_FEWEST_BLOCKS = 4
 _OUTLYING_DB = 10.0
 
 
@@ -29,15 +28,6 @@ def mean_with_spread(values: NDArray[Any], fewest: int) -> Estimate | None:
     """Return the mean of the finite values. Its uncertainty is their whole spread, as befits a slow wander."""
     known = values[np.isfinite(values)]
     return Estimate(float(known.mean()), float(known.std(ddof=1)), known.size) if known.size >= fewest else None
-
-
-def mean_over_blocks(values: NDArray[Any], blocks: NDArray[np.intp]) -> Estimate | None:
-    """Return the mean of values that are independent only between blocks, with a jackknife over the blocks."""
-    counts, sums = np.bincount(blocks), np.bincount(blocks, values)
-    if (used := np.count_nonzero(counts)) < _FEWEST_BLOCKS:
-        return None
-    without = ((sums.sum() - sums) / (values.size - counts))[counts > 0]
-    return Estimate(float(sums.sum() / values.size), math.sqrt((used - 1) * without.var()), values.size)
 
 
 def pooled(timed: Sequence[tuple[datetime, Estimate]], weights: Sequence[float] | None = None) -> Estimate | None:

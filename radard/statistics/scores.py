@@ -1,45 +1,19 @@
-"""Scores of one series of values against a reference, each with a jackknife uncertainty.
+"""Scores of one series of values against a reference, each with a jackknife uncertainty."""
 
-Pairs are kept as sums for each block, such as an hour or a gauge, so an archive of any length takes little memory.
-"""
-
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from radard.statistics.estimate import Estimate
-
-Sums = NDArray[np.float64]
-"""Terms x blocks. The first term counts the samples."""
-
-_FEWEST_BLOCKS, _FEWEST_SAMPLES = 4, 10
-
-
-def block_sums(blocks: NDArray[Any], terms: Sequence[NDArray[Any]], count: int = 0) -> Sums:
-    """Return for each block how many samples it has, and the sum of each term."""
-    return np.array([np.bincount(blocks, term, count) for term in (None, *terms)], np.float64)
+from radard.statistics.jackknife import Statistic, Sums, block_sums, jackknife
 
 
 def pair_sums(blocks: NDArray[Any], tested: NDArray[Any], reference: NDArray[Any], count: int = 0) -> Sums:
     """Return the sums that `PAIR_SCORES` take."""
     x, y = reference.astype(np.float64), tested.astype(np.float64)
     return block_sums(blocks, (x, y, x * x, y * y, x * y, np.abs(y - x)), count)
-
-
-def jackknife(statistic: Callable[[Sums], Any], groupings: Sequence[Sums]) -> Estimate | None:
-    """Leave out one block at a time. Of several ways to group the same samples, the largest uncertainty counts."""
-    total, variances = groupings[0].sum(axis=1), []
-    with np.errstate(all="ignore"):
-        for sums in groupings:
-            if (used := np.count_nonzero(sums[0])) >= _FEWEST_BLOCKS:
-                variances.append((used - 1) * np.var(statistic(total[:, np.newaxis] - sums[:, sums[0] > 0])))
-        value = float(statistic(total))
-    if total[0] < _FEWEST_SAMPLES or not variances or not math.isfinite(value + sum(variances)):
-        return None
-    return Estimate(value, math.sqrt(max(variances)), int(total[0]))
 
 
 def _covariance(sums: Sums, product: int, one: int, other: int) -> Any:
@@ -54,7 +28,7 @@ def _reverse_slope(sums: Sums) -> Any:
     return _covariance(sums, 5, 1, 2) / _covariance(sums, 4, 2, 2)
 
 
-PAIR_SCORES: dict[str, Callable[[Sums], Any]] = {
+PAIR_SCORES: dict[str, Statistic] = {
     "bias": lambda sums: (sums[2] - sums[1]) / sums[0],
     "mae": lambda sums: sums[6] / sums[0],
     "rmse": lambda sums: np.sqrt(np.maximum(sums[3] + sums[4] - 2 * sums[5], 0) / sums[0]),

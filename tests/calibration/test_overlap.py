@@ -5,7 +5,8 @@ import pytest
 
 from radard.calibration.overlap import Comparison, Radar, coincident_cells, compare, pool
 from radard.calibration.overlap_network import network_offsets
-from radard.statistics.estimate import Estimate, mean_over_blocks, pooled
+from radard.statistics.estimate import Estimate, pooled
+from radard.statistics.jackknife import mean_over_blocks
 from tests.drifting import DRY, RAIN_BETWEEN, radar, with_gain
 from tests.scans import MINUTE, NOON
 
