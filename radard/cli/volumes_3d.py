@@ -91,10 +91,10 @@ def section(
     top_m: Top = 16_000,
 ) -> None:
     """Write a vertical section between two points, as CSV and PNG."""
-    from radard.geometry.section import Curtain
+    from radard.geometry.section import SectionGrid
     from radard.offline.export.section import read_point, write_section
 
-    curtain = Curtain.between(read_point(start), read_point(end), top_m)
+    curtain = SectionGrid.between(read_point(start), read_point(end), top_m)
     _run(paths, output, config, partial(write_section, curtain=curtain))
 
 

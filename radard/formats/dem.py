@@ -16,7 +16,7 @@ from rasterio.enums import Resampling
 from rasterio.windows import Window
 
 from radard.geometry.projection import Coordinates
-from radard.geometry.terrain_sampling import BINS, Fan
+from radard.geometry.terrain_sampling import BINS, TerrainPoints
 from radard.model import Floats, InputError, Mask
 
 _SIDECARS = {".aux", ".xml", ".ovr", ".msk", ".prj", ".hdr", ".tfw", ".wld", ".blw", ".stx", ".sch", ".dmw", ".src"}
@@ -77,7 +77,7 @@ def tiles_in(paths: Sequence[Path]) -> list[Path]:
     return tiles
 
 
-def read_relief(tiles: Sequence[Path], fan: Fan, crs: str | None = None) -> Relief:
+def read_relief(tiles: Sequence[Path], fan: TerrainPoints, crs: str | None = None) -> Relief:
     """Return the heights below a fan. The first tile with a value wins; one that cannot be read is left out."""
     is_known, is_covered, is_low = (np.zeros(fan.shape, bool) for _ in range(3))
     relief = Relief(np.zeros(fan.shape, np.float32), is_known, is_covered, is_low)
@@ -114,7 +114,7 @@ def open_raster(path: Path) -> Iterator[Any]:
         raise InputError(f"it cannot be read as a raster: {cause}") from None
 
 
-def patches(raster: Any, fan: Fan, crs: str | None, resampling: Any) -> Iterator[Patch]:
+def patches(raster: Any, fan: TerrainPoints, crs: str | None, resampling: Any) -> Iterator[Patch]:
     """Yield the part of the first band that the fan needs: none, one, or one each side of the date line."""
     crs = _crs_of(raster, crs)
     cell_m = min(raster.res) * fan.unit_m(crs)

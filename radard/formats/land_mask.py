@@ -10,7 +10,7 @@ from rasterio.enums import Resampling
 from rasterio.features import rasterize
 
 from radard.formats.dem import assumed_crs, cells_at, check_raster, open_raster, patches
-from radard.geometry.terrain_sampling import BINS, Fan
+from radard.geometry.terrain_sampling import BINS, TerrainPoints
 from radard.model import InputError, Mask
 
 Marked = Literal["land", "sea"]
@@ -19,7 +19,7 @@ _SIDE = 2 * BINS
 """Polygons are drawn on this many cells each way, which makes a cell as long as a bin."""
 
 
-def read_sea(path: Path, fan: Fan, marks: Marked = "land", crs: str | None = None) -> Mask:
+def read_sea(path: Path, fan: TerrainPoints, marks: Marked = "land", crs: str | None = None) -> Mask:
     """Return the fan's points that lie over the sea.
 
     `marks` says what the polygons, or the cells other than 0 and nodata, stand for. What lies beyond a raster
@@ -54,7 +54,7 @@ def check_mask(path: Path, crs: str | None) -> str | None:
     return None
 
 
-def _within_polygons(path: Path, fan: Fan, crs: str) -> Mask:
+def _within_polygons(path: Path, fan: TerrainPoints, crs: str) -> Mask:
     import pyogrio
     import shapely
 

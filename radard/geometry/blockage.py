@@ -17,7 +17,7 @@ from cachetools import LRUCache, cached
 from numpy.typing import NDArray
 
 from radard.geometry.beam import Lengths, beam_height_m, ground_distance_m
-from radard.geometry.terrain import Terrain
+from radard.geometry.terrain import MAST_M, Terrain, antenna_altitude_m
 from radard.model import Floats, Site, Sweep
 from radard.model.kernel import kernel
 
@@ -27,13 +27,13 @@ _CACHE_BYTES = 512 << 20
 
 
 @dataclass(frozen=True, eq=False)
-class Shadow:
+class Blockage:
     share: Floats
     """Rays x gates, from 0 to 1. It never falls along a ray. Shared between slots, and never to be changed."""
     largest: float
 
 
-class _Scan(NamedTuple):
+class _NominalSweep(NamedTuple):
     """A sweep's nominal geometry, free of the jitter in measured angles."""
 
     antenna_m: float
@@ -46,10 +46,10 @@ class _Scan(NamedTuple):
     range_start_m: float
 
 
-def shadow_on(sweep: Sweep, site: Site, terrain: Terrain) -> Shadow:
+def beam_blockage(sweep: Sweep, site: Site, terrain: Terrain) -> Blockage:
     """Return the blockage of a sweep by a terrain that has heights. It is worked out once for each geometry."""
-    scan = _Scan(
-        round(terrain.antenna_m(site.altitude_m), 1),
+    nominal = _NominalSweep(
+        round(_antenna_above_ground_m(site, terrain), 1),
         round(site.assumed_beam_width_deg, 2),
         round(sweep.elevation_deg / _ELEVATION_STEP_DEG) * _ELEVATION_STEP_DEG,
         round(sweep.azimuth_start_deg / 360 * sweep.rays * 4) / 4,
@@ -58,41 +58,47 @@ def shadow_on(sweep: Sweep, site: Site, terrain: Terrain) -> Shadow:
         round(sweep.gate_length_m, 2),
         round(sweep.range_start_m),
     )
-    return _cast(terrain, scan)
+    return _work_out(terrain, nominal)
 
 
-def _size_bytes(shadow: Shadow) -> int:
+def _antenna_above_ground_m(site: Site, terrain: Terrain) -> float:
+    """Lift an antenna that lies below the model's surface, from where every ray would be blocked."""
+    altitude_m = antenna_altitude_m(site, terrain)
+    return terrain.ground_m + MAST_M if altitude_m <= terrain.ground_m else altitude_m
+
+
+def _size_bytes(blockage: Blockage) -> int:
     # Zeros that were never written take up addresses, but hardly any memory.
-    return min(_CACHE_BYTES, 4096 + shadow.share.nbytes // (1 if shadow.largest else 16))
+    return min(_CACHE_BYTES, 4096 + blockage.share.nbytes // (1 if blockage.largest else 16))
 
 
-@cached(LRUCache(_CACHE_BYTES, _size_bytes), lambda terrain, scan: (terrain.token, scan), threading.Lock())
-def _cast(terrain: Terrain, scan: _Scan) -> Shadow:
+@cached(LRUCache(_CACHE_BYTES, _size_bytes), lambda terrain, nominal: (terrain.token, nominal), threading.Lock())
+def _work_out(terrain: Terrain, nominal: _NominalSweep) -> Blockage:
     assert terrain.heights_m is not None
     ground = np.require(terrain.heights_m, np.float32, ["C", "W"])
     cell_m = max(terrain.cell_m, terrain.bin_length_m)
-    ranges_m, gates = _steps(scan, cell_m)
-    distances_m = ground_distance_m(ranges_m, scan.elevation_deg)
-    axis_m = scan.antenna_m + beam_height_m(ranges_m, scan.elevation_deg)
-    radii_m = ranges_m * math.radians(max(scan.beam_width_deg, 0.01)) / 2
+    ranges_m, gates = _steps(nominal, cell_m)
+    distances_m = ground_distance_m(ranges_m, nominal.elevation_deg)
+    axis_m = nominal.antenna_m + beam_height_m(ranges_m, nominal.elevation_deg)
+    radii_m = ranges_m * math.radians(max(nominal.beam_width_deg, 0.01)) / 2
     # The model cannot tell how the ground lies within a cell of the antenna, where the beam is only metres wide.
     counts = (distances_m >= cell_m) & (distances_m <= ground.shape[1] * terrain.bin_length_m)
     counts &= axis_m - radii_m < np.fmax.reduce(ground, axis=None)
-    rows = (np.arange(scan.rays) + 0.5 + scan.start_in_rays) / scan.rays * len(ground) - 0.5
+    rows = (np.arange(nominal.rays) + 0.5 + nominal.start_in_rays) / nominal.rays * len(ground) - 0.5
     columns = np.clip(distances_m[counts] / terrain.bin_length_m - 0.5, 0, ground.shape[1] - 1)
-    share = np.zeros((scan.rays, scan.gates), np.float32)
+    share = np.zeros((nominal.rays, nominal.gates), np.float32)
     _accumulate(ground, rows % len(ground), columns, axis_m[counts], radii_m[counts], gates[counts], share)
-    return Shadow(share, float(share[:, -1].max()))
+    return Blockage(share, float(share[:, -1].max()))
 
 
-def _steps(scan: _Scan, cell_m: float) -> tuple[Lengths, NDArray[np.int64]]:
-    """Return the ranges at which the ground is tested, and the first gate that each can shade.
+def _steps(nominal: _NominalSweep, cell_m: float) -> tuple[Lengths, NDArray[np.int64]]:
+    """Return the ranges at which the ground is tested, and the first gate that each can block.
 
     They are the gates' centres, and enough between and before them that no cell of the model is stepped over.
     """
-    split = math.ceil(scan.gate_length_m / cell_m)
-    first_m, step_m = scan.range_start_m + scan.gate_length_m / 2, scan.gate_length_m / split
-    steps = np.arange(-math.floor(first_m / step_m), (scan.gates - 1) * split + 1, dtype=np.int64)
+    split = math.ceil(nominal.gate_length_m / cell_m)
+    first_m, step_m = nominal.range_start_m + nominal.gate_length_m / 2, nominal.gate_length_m / split
+    steps = np.arange(-math.floor(first_m / step_m), (nominal.gates - 1) * split + 1, dtype=np.int64)
     return np.asarray(first_m + steps * step_m, np.float64), np.maximum(-(-steps // split), 0)
 
 

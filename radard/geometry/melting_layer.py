@@ -1,16 +1,67 @@
-"""The height at which falling snow starts to melt, from a profile of temperature."""
+"""The melting layer: where it lies, what stands in when it is unknown, and the freezing level of a sounding.
+
+An unknown layer is None. No one height suits every method, since each is harmed more by one error than by the other:
+
+- attenuation assumes a high freezing level (`attenuating_below_m`);
+- rain from KDP assumes rain at every height (`rain_below_m`);
+- VIL and hail assume a middling level, which can be set (`storm_freezing_level_m`);
+- the quality index and the ZDR bias assume nothing: a guess would mark the wrong gates as melting.
+"""
 
 import itertools
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 from radard.model import InputError
 
-LAYER_BELOW_M, LAYER_ABOVE_M = 500.0, 200.0
-"""How far the melting layer reaches from the freezing level (Picciotti et al. 2018, section 2.4.6)."""
+USUAL_FREEZING_LEVEL_M = 3000.0
+"""In the season of thunderstorms at middle latitudes."""
 
+_HIGHEST_FREEZING_LEVEL_M = 5000.0
+_BELOW_M, _ABOVE_M = 500.0, 200.0
 _LAPSE_K_PER_M = 0.0065
 _HIGH_ENOUGH_M = 3000
 """A profile that ends lower may have missed warm air above a frosty layer."""
+
+
+@dataclass(frozen=True)
+class MeltingLayer:
+    """Heights above sea level. There is rain below the layer, and dry snow or ice above it."""
+
+    freezing_level_m: float
+    bottom_m: float
+    top_m: float
+
+    @classmethod
+    def around(cls, freezing_level_m: float) -> Self:
+        """Return the layer from 500 m below the freezing level to 200 m above (Picciotti et al. 2018, 2.4.6)."""
+        return cls(freezing_level_m, freezing_level_m - _BELOW_M, freezing_level_m + _ABOVE_M)
+
+
+def attenuating_below_m(layer: MeltingLayer | None) -> float:
+    """Return the height up to which echo attenuates: the freezing level, since melting snow does so too.
+
+    If that is unknown it is taken to be high. It is better to correct for some snow than to miss a summer storm.
+    """
+    return layer.freezing_level_m if layer else _HIGHEST_FREEZING_LEVEL_M
+
+
+def rain_below_m(layer: MeltingLayer | None) -> float:
+    """Return the height up to which echo is rain alone: the layer's bottom.
+
+    If that is unknown there is no limit. Rain is taken from KDP only where it is heavy, which snow seldom seems.
+    """
+    return layer.bottom_m if layer else math.inf
+
+
+def storm_freezing_level_m(layer: MeltingLayer | None, assumed_m: float = USUAL_FREEZING_LEVEL_M) -> float:
+    """Return the height that parts water from ice in a storm.
+
+    If it is unknown, a middling one is assumed: too low a level invents hail, and too high a one hides it.
+    """
+    return layer.freezing_level_m if layer else assumed_m
 
 
 def freezing_level_m(levels: Sequence[tuple[float, float]]) -> float:
@@ -26,4 +77,4 @@ def freezing_level_m(levels: Sequence[tuple[float, float]]) -> float:
         if lower_c >= 0:
             return lower_m + (upper_m - lower_m) * lower_c / (lower_c - upper_c)
     ground_m, ground_c = levels[0]
-    return max(ground_m + ground_c / _LAPSE_K_PER_M, -LAYER_ABOVE_M)
+    return max(ground_m + ground_c / _LAPSE_K_PER_M, -_ABOVE_M)

@@ -12,8 +12,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.geometry.beam import Lengths, beam_height_m, ground_distance_m, slant_range_m
+from radard.geometry.beam import Lengths, ground_distance_m, slant_range_m
 from radard.geometry.lookup import OUT_OF_REACH, STEPS, Lookup
+from radard.geometry.sampling import beam_over, rays_at
 from radard.model import NOT_OBSERVED, Floats, Sweep
 from radard.model.kernel import kernel
 
@@ -74,13 +75,11 @@ class Plane:
         return np.full(self.shape, NOT_OBSERVED, np.float32)
 
     def trace(self, sweep: Sweep) -> Trace:
-        turns = (np.arange(self.rays) + 0.5) / self.rays + (self.azimuth_start_deg - sweep.azimuth_start_deg) / 360
-        rays = np.floor(turns * sweep.rays + 1e-9) % sweep.rays
-        ranges_m = slant_range_m(self.distances_m, sweep.elevation_deg)
-        first, last = np.searchsorted(ranges_m, [sweep.range_start_m, sweep.range_end_m])
-        gates = np.minimum((ranges_m[first:last] - sweep.range_start_m) // sweep.gate_length_m, sweep.gates - 1)
-        heights_m = beam_height_m(ranges_m[first:last], sweep.elevation_deg)
-        return Trace(rays.astype(np.uint32), int(first), gates.astype(np.uint32), heights_m.astype(np.float32))
+        rays = rays_at(sweep, self.azimuth_start_deg + (np.arange(self.rays) + 0.5) * 360 / self.rays)
+        beam = beam_over(sweep, self.distances_m)
+        first_bin = int(np.searchsorted(beam.ranges_m, sweep.range_start_m))
+        gates, heights_m = beam.gates[beam.is_covered], beam.heights_m[beam.is_covered]
+        return Trace(rays.astype(np.uint32), first_bin, gates.astype(np.uint32), heights_m.astype(np.float32))
 
     def to_map(self, values: Floats, lookup: Lookup) -> Floats:
         """Give each cell of the look-up's window the value of the bin that its centre lies in."""

@@ -15,7 +15,7 @@ _LAYER_M = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Curtain:
+class SectionGrid:
     """The cells of a section, each by its centre. Heights are above sea level."""
 
     ends: tuple[Site, Site]

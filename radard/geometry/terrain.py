@@ -1,4 +1,4 @@
-"""The ground round a radar."""
+"""The ground round a radar, and the altitude of its antenna."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from radard.geometry.beam import ground_distance_m
-from radard.model import Floats, Mask, Sweep
+from radard.model import Floats, Mask, Site, Sweep
 
 MAST_M = 10.0
-"""How far above the ground an antenna is put whose altitude is unknown, or below the ground."""
+"""The height above the ground that is assumed for an antenna."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +33,6 @@ class Terrain:
         """The height of the ground at the radar; NaN without a terrain model."""
         return math.nan if self.heights_m is None else float(self.heights_m[:, 0].mean())
 
-    def antenna_m(self, altitude_m: float) -> float:
-        """Return the altitude from which to look: from below the model's surface, every ray would be blocked."""
-        ground_m = self.ground_m
-        return altitude_m if altitude_m > ground_m or math.isnan(ground_m) else ground_m + MAST_M
-
     def sea_below(self, sweep: Sweep) -> Mask | None:
         """Return the gates of the sweep that lie over the sea."""
         if self.is_sea is None:
@@ -46,3 +41,10 @@ class Terrain:
         distances_m = ground_distance_m(sweep.ranges_m, sweep.elevation_deg)
         columns = np.clip(distances_m // self.bin_length_m, 0, bins - 1).astype(np.intp)
         return np.asarray(self.is_sea[np.ix_((sweep.azimuths_deg / 360 * rays).astype(np.intp) % rays, columns)])
+
+
+def antenna_altitude_m(site: Site, terrain: Terrain | None) -> float:
+    """Return the stated altitude; if there is none, the ground plus a mast; and without a terrain model, sea level."""
+    if math.isnan(site.altitude_m) and terrain and not math.isnan(terrain.ground_m):
+        return terrain.ground_m + MAST_M
+    return site.assumed_altitude_m

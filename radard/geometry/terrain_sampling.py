@@ -19,7 +19,7 @@ _LEAP = 1e6
 """A step this long, in a projection's units, has left the map at one edge and come back at the other."""
 
 
-class Fan:
+class TerrainPoints:
     """Even rays clockwise from north, and even steps of ground distance. Not for use by two threads at once."""
 
     shape = RAYS, BINS
@@ -32,7 +32,7 @@ class Fan:
         self._points: tuple[str, Coordinates] | None = None
 
     def bounds(self, crs: str) -> list[tuple[float, tuple[float, float, float, float]]]:
-        """Return each shift of x by which a map may hold the fan, and the fan's west, south, east and north with it.
+        """Return each shift of x by which a map may hold the points, and their west, south, east and north with it.
 
         Longitudes run on past the date line here, and a map may count them from -180 or from 0.
         """

@@ -13,7 +13,7 @@ Band = Literal["X", "C", "S"]
 class Site:
     """A reader fills in what its file says, and the settings then add to it or overrule it.
 
-    An unknown position is NaN, an unknown `id` is empty, and any other unknown is None.
+    An unknown position or altitude is NaN, an unknown `id` is empty, and any other unknown is None.
     """
 
     id: str = ""
@@ -32,6 +32,11 @@ class Site:
     @property
     def is_placed(self) -> bool:
         return abs(self.latitude) <= 90 and abs(self.longitude) <= 360
+
+    @property
+    def assumed_altitude_m(self) -> float:
+        """The antenna's altitude, or sea level where it is not known. With terrain, use `antenna_altitude_m`."""
+        return 0.0 if math.isnan(self.altitude_m) else self.altitude_m
 
     @property
     def assumed_beam_width_deg(self) -> float:

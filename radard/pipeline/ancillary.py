@@ -16,7 +16,7 @@ from cachetools import LRUCache
 from radard.formats.dem import Relief, check_raster, read_relief, tiles_in
 from radard.formats.land_mask import check_mask, read_sea
 from radard.geometry.terrain import MAST_M, Terrain
-from radard.geometry.terrain_sampling import Fan
+from radard.geometry.terrain_sampling import TerrainPoints
 from radard.model import InputError, Mask, Site, Volume
 from radard.model.inputs import Stamp, stamp_of
 from radard.model.options import spell_duration
@@ -111,7 +111,7 @@ class AncillaryData:
             tiles = tiles_in(settings.dem)
             stamps = [stamp_of(path) for path in (*tiles, settings.mask) if path]
             if stamps != ground.stamps or clock.monotonic() > ground.retry_at:
-                ground.terrain, failures, gaps = _read_terrain(settings, tiles, Fan(place, reach))
+                ground.terrain, failures, gaps = _read_terrain(settings, tiles, TerrainPoints(place, reach))
                 ground.stamps, ground.remarks = stamps, failures + gaps
                 ground.retry_at = clock.monotonic() + _RETRY_S if failures else math.inf
                 for failure in failures:
@@ -119,7 +119,9 @@ class AncillaryData:
         return ground
 
 
-def _read_terrain(settings: TerrainSettings, tiles: list[Path], fan: Fan) -> tuple[Terrain, list[str], list[str]]:
+def _read_terrain(
+    settings: TerrainSettings, tiles: list[Path], fan: TerrainPoints
+) -> tuple[Terrain, list[str], list[str]]:
     """Return the terrain, what could not be read, and what it lacks besides."""
     relief = read_relief(tiles, fan, settings.crs)
     failures, is_sea = [f"terrain.dem: {failure}" for failure in relief.failures], None

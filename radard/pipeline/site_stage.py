@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from radard.geometry.lookup import look_from
+from radard.geometry.melting_layer import MeltingLayer
 from radard.geometry.plane import reach_m
 from radard.geometry.regrid import regridding
 from radard.model import Grid, ImageSet, InputError, Observation
@@ -47,13 +48,15 @@ class SiteWork:
             if all(image.kind.name == "quality" for image in observation.images):
                 raise InputError("only a quality image has come")
             return cls(site, observation, None)
-        volume = VolumeWork.start(observation, memory, keep_flags=keep_flags)
-        if not any(work.sweep.elevation_deg <= STEEPEST_DEG for work in volume.sweeps):
+        if not any(sweep.reflectivity and sweep.elevation_deg <= STEEPEST_DEG for sweep in observation.sweeps):
             raise InputError(f"no sweep up to {STEEPEST_DEG} degrees with reflectivity has come")
+        volume = VolumeWork.start(
+            observation, memory, terrain=ancillary.terrain(site, observation), keep_flags=keep_flags
+        )
         volume.gas_loss_db_per_km = site.gas_loss_db_per_km
         volume.offset_db = site.offset_db
-        volume.terrain = ancillary.terrain(site, observation)
-        volume.freezing_level_m = ancillary.freezing_level(observation.time).height_m
+        if (level_m := ancillary.freezing_level(observation.time).height_m) is not None:
+            volume.melting_layer = MeltingLayer.around(level_m)
         return cls(site, observation, volume)
 
     def describe(self, slot: SlotReport) -> None:
@@ -96,7 +99,7 @@ def correct(work: SiteWork) -> None:
         Beam(each.sweep, each.dbz, functools.partial(total_quality, each, volume, settings), each.moments.get("KDP"))
         for each in volume.sweeps
     ]
-    work.columns = Columns(volume.volume.site, beams, volume.freezing_level_m)
+    work.columns = Columns(volume.volume.site, beams, volume.melting_layer, volume.antenna_m)
 
 
 def put_on_map(work: SiteWork, config: Config, grid: Grid) -> None:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from radard.geometry.melting_layer import MeltingLayer
 from radard.geometry.plane import Indices, Plane, Trace
 from radard.model import Bytes, Floats, Site, Sweep
 from radard.model.kernel import kernel
@@ -46,18 +47,22 @@ def distinct_beams(beams: Sequence[Beam]) -> list[Beam]:
 class Columns:
     """Arrays that come out of here are on `plane`. Not for use by two threads at once."""
 
-    def __init__(self, site: Site, beams: Sequence[Beam], freezing_level_m: float | None = None) -> None:
-        self.site, self.freezing_level_m = site, freezing_level_m
+    def __init__(
+        self,
+        site: Site,
+        beams: Sequence[Beam],
+        melting_layer: MeltingLayer | None = None,
+        altitude_m: float | None = None,
+    ) -> None:
+        self.site, self.melting_layer = site, melting_layer
+        self.freezing_level_m = melting_layer.freezing_level_m if melting_layer else None
+        self.altitude_m = site.assumed_altitude_m if altitude_m is None else altitude_m
+        """Of the antenna, above sea level."""
         self.beams = distinct_beams(beams)
         self.plane = Plane.below([beam.sweep for beam in self.beams])
         self.traces = [self.plane.trace(beam.sweep) for beam in self.beams]
         self._surface: tuple[Floats, Bytes] | None = None
         self._shared: dict[Hashable, Any] = {}
-
-    @property
-    def altitude_m(self) -> float:
-        """The antenna's height above sea level; 0 if it is not known."""
-        return float(np.nan_to_num(self.site.altitude_m))
 
     @property
     def beam_width_deg(self) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.geometry.section import Curtain
+from radard.geometry.section import SectionGrid
 from radard.model import NO_ECHO, NOT_OBSERVED, Floats, Window
 from radard.products.composite import Method, Tile, merge
 
@@ -46,7 +46,7 @@ class Cut:
         return np.repeat(values[:, np.newaxis], self.dbz.shape[1], axis=1)
 
 
-def merge_cuts(cuts: Sequence[Cut], curtain: Curtain, method: Method) -> Floats:
+def merge_cuts(cuts: Sequence[Cut], curtain: SectionGrid, method: Method) -> Floats:
     """Return places x heights of dBZ. As on the maps, a far site's no echo does not fill a cone of silence."""
     tiles = [Tile(number, cut, cut.dbz) for number, cut in enumerate(cuts, start=1)]
     dbz = merge(tiles, curtain.shape, method, in_decibels=True)

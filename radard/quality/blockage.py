@@ -3,7 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from radard.geometry.blockage import shadow_on
+from radard.geometry.blockage import beam_blockage
 from radard.model import Floats
 from radard.model.kernel import kernel
 from radard.model.options import Settings, Share
@@ -50,7 +50,7 @@ def _correct(dbz: Floats, blockage: Floats, edges: Floats, limit: np.float32) ->
 def _measure(volume: VolumeWork, _: BlockageTables) -> None:
     if volume.terrain and volume.terrain.heights_m is not None:
         for work in volume.sweeps:
-            work.blockage = shadow_on(work.sweep, volume.volume.site, volume.terrain).share
+            work.blockage = beam_blockage(work.sweep, volume.volume.site, volume.terrain).share
 
 
 def _run(volume: VolumeWork, tables: BlockageTables) -> None:

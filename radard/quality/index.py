@@ -3,7 +3,6 @@
 Each runs from 0 (useless) to 1, and comes as an array that broadcasts to rays x gates.
 """
 
-import math
 import statistics
 from datetime import date
 
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from radard.geometry.beam import beam_height_m
-from radard.geometry.melting_layer import LAYER_ABOVE_M, LAYER_BELOW_M
+from radard.geometry.melting_layer import MeltingLayer
 from radard.model import Bytes, Floats, Sweep, Volume
 from radard.model.kernel import kernel
 from radard.model.options import Settings, Share
@@ -84,16 +83,18 @@ def blockage_index(blockage: Floats, *, is_corrected: bool) -> Floats:
     return index
 
 
-def profile_index(sweep: Sweep, beam_width_deg: float, freezing_level_m: float, floor: float) -> Floats:
+def profile_index(sweep: Sweep, beam_width_deg: float, antenna_m: float, layer: MeltingLayer, floor: float) -> Floats:
     """Return the share of the beam's depth below the melting layer plus half that above it, or the floor if more.
 
-    The freezing level is counted from the antenna. The beam ends at its half-power points.
+    The beam ends at its half-power points.
     """
     ranges_m, half_deg = np.maximum(sweep.ranges_m, 1), beam_width_deg / 2
-    bottom_m, top_m = (beam_height_m(ranges_m, sweep.elevation_deg + side) for side in (-half_deg, half_deg))
+    bottom_m, top_m = (
+        antenna_m + beam_height_m(ranges_m, sweep.elevation_deg + side) for side in (-half_deg, half_deg)
+    )
     depth_m = np.maximum(top_m - bottom_m, 1e-3)
-    below = np.clip((freezing_level_m - LAYER_BELOW_M - bottom_m) / depth_m, 0, 1)
-    above = np.clip((top_m - freezing_level_m - LAYER_ABOVE_M) / depth_m, 0, 1)
+    below = np.clip((layer.bottom_m - bottom_m) / depth_m, 0, 1)
+    above = np.clip((top_m - layer.top_m) / depth_m, 0, 1)
     return np.asarray(np.maximum(below + above / 2, floor), np.float32)
 
 
@@ -118,11 +119,9 @@ def indices(
         table = attenuation_index(np.arange(256.0) * PIA_STEP_DB, min_db, max_db, pia_cap_db)
         found["att"] = np.empty(work.pia.shape, np.float32)
         _grade_codes(work.pia.ravel(), table, found["att"].reshape(-1))
-    if volume.freezing_level_m is not None:
-        antenna_m = volume.terrain.antenna_m(site.altitude_m) if volume.terrain else site.altitude_m
-        level_m = volume.freezing_level_m - (0 if math.isnan(antenna_m) else antenna_m)
-        width_deg = site.assumed_beam_width_deg
-        found["vpr"] = profile_index(work.sweep, width_deg, level_m, settings.melting_floor if for_ranking else 0)
+    if layer := volume.melting_layer:
+        floor = settings.melting_floor if for_ranking else 0
+        found["vpr"] = profile_index(work.sweep, site.assumed_beam_width_deg, volume.antenna_m, layer, floor)
     return found
 
 

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.geometry.beam import beam_height_m, ground_distance_m, slant_range_m
+from radard.geometry.beam import beam_height_m, ground_distance_m
 from radard.geometry.overlap import Places, places_at, seen_from
 from radard.geometry.plane import reach_m
+from radard.geometry.sampling import beam_over, rays_at_turns
 from radard.model import Floats, Mask
 from radard.model.kernel import kernel
 from radard.quality.attenuation.settings import LAWS
@@ -68,13 +69,14 @@ class Cone:
         self.work, self._view, sweep = work, view, work.sweep
         self.time_s = (sweep.start.timestamp() + sweep.end.timestamp()) / 2
         self.distances_m = ground_distance_m(sweep.ranges_m, sweep.elevation_deg)
-        self.gate_heights_m = (view.altitude_m + beam_height_m(sweep.ranges_m, sweep.elevation_deg)).astype(np.float32)
-        ranges_m = np.minimum(slant_range_m((np.arange(_FINE_BINS) + 0.5) * view.step_m, sweep.elevation_deg), 1e7)
-        gates = np.floor((ranges_m - sweep.range_start_m) / sweep.gate_length_m).astype(np.int64)
-        self.gates = np.clip(gates, 0, sweep.gates - 1)
-        self.heights_m = np.where(gates == self.gates, self.gate_heights_m[self.gates], np.float32(np.nan))
+        self.gate_heights_m = (view.volume.antenna_m + beam_height_m(sweep.ranges_m, sweep.elevation_deg)).astype(
+            np.float32
+        )
+        beam = beam_over(sweep, (np.arange(_FINE_BINS) + 0.5) * view.step_m)
+        self.gates = beam.gates
+        self.heights_m = np.where(beam.is_covered, self.gate_heights_m[self.gates], np.float32(np.nan))
         """Of the axis at each step; NaN where the sweep has no gate."""
-        self.radii_m = (ranges_m * view.half_beam_rad).astype(np.float32)
+        self.radii_m = (beam.ranges_m * view.half_beam_rad).astype(np.float32)
         self.column_rays = sweep.azimuths_deg.astype(np.int64) * _COLUMN_RAYS // 360 % _COLUMN_RAYS
         self.column_bins = (self.distances_m / view.column_m).astype(np.int64)
 
@@ -88,8 +90,7 @@ class Cone:
     def gates_at(self, turns: Floats, bins: Indices) -> Indices:
         """Return flat indices."""
         sweep = self.work.sweep
-        rays = ((turns + (1 - sweep.azimuth_start_deg / 360)) * sweep.rays).astype(np.int64) % sweep.rays
-        return np.asarray(rays * sweep.gates + self.gates[bins])
+        return np.asarray(rays_at_turns(sweep, turns) * sweep.gates + self.gates[bins])
 
     def loss_db(self, flat: Indices) -> Floats:
         """Return what terrain takes from each gate; NaN if terrain blinds it, or rain on the way may."""
@@ -125,7 +126,6 @@ class View:
 
     def __init__(self, volume: VolumeWork, faintest_dbz_at_1_km: float | None = None) -> None:
         self.volume, self.site, self._faintest_dbz = volume, volume.volume.site, faintest_dbz_at_1_km
-        self.altitude_m = 0.0 if math.isnan(self.site.altitude_m) else self.site.altitude_m
         self.half_beam_rad = math.radians(self.site.assumed_beam_width_deg) / 2
         self.reach_m = max(reach_m([work.sweep for work in volume.sweeps]), 1.0)
         self.step_m = self.reach_m / _FINE_BINS

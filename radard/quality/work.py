@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.geometry.terrain import Terrain
+from radard.geometry.melting_layer import MeltingLayer
+from radard.geometry.terrain import Terrain, antenna_altitude_m
 from radard.model import Bytes, Floats, Mask, Moment, Sweep, Volume
 from radard.model.kernel import kernel
 from radard.model.memory import Memory, ShortMemory
@@ -46,9 +47,10 @@ class VolumeWork:
     sweeps: list[SweepWork]
     """Those with reflectivity, lowest first."""
     memory: Memory
+    antenna_m: float
+    """The antenna's altitude, as stated or assumed."""
     terrain: Terrain | None = None
-    freezing_level_m: float | None = None
-    """Above sea level."""
+    melting_layer: MeltingLayer | None = None
     gas_loss_db_per_km: float = 0.0
     """The one-way loss that the reader has made up for."""
     offset_db: float = 0.0
@@ -61,13 +63,17 @@ class VolumeWork:
     """What the steps measured, for the manifest and the metrics."""
 
     @classmethod
-    def start(cls, volume: Volume, memory: Memory | None = None, *, keep_flags: bool = True) -> Self:
+    def start(
+        cls, volume: Volume, memory: Memory | None = None, *, terrain: Terrain | None = None, keep_flags: bool = True
+    ) -> Self:
         sweeps = [
             SweepWork(sweep, _unpack(moment), np.zeros(moment.codes.shape, np.uint32) if keep_flags else None)
             for sweep in sorted(volume.sweeps, key=lambda sweep: (sweep.elevation_deg, sweep.start))
             if (moment := sweep.reflectivity)
         ]
-        return cls(volume, sweeps, memory or ShortMemory(volume.time))
+        return cls(
+            volume, sweeps, memory or ShortMemory(volume.time), antenna_altitude_m(volume.site, terrain), terrain
+        )
 
 
 def _unpack(moment: Moment) -> Floats:

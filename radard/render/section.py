@@ -5,7 +5,7 @@ import math
 import numpy as np
 from PIL import Image, ImageColor, ImageDraw, ImageFont
 
-from radard.geometry.section import Curtain
+from radard.geometry.section import SectionGrid
 from radard.model import Floats, Site
 from radard.render.scales import Scale
 
@@ -16,7 +16,7 @@ _INK = "#202020"
 _SWATCH = 22
 
 
-def draw_section(curtain: Curtain, dbz: Floats, scale: Scale, title: str) -> Image.Image:
+def draw_section(curtain: SectionGrid, dbz: Floats, scale: Scale, title: str) -> Image.Image:
     picture = Image.new("RGB", (LEFT + WIDTH + 150, TOP + HEIGHT + 60), "white")
     picture.paste(_cells(dbz, scale).resize((WIDTH, HEIGHT), Image.Resampling.NEAREST), (LEFT, TOP))
     pen = ImageDraw.Draw(picture)
@@ -38,7 +38,7 @@ def _cells(dbz: Floats, scale: Scale) -> Image.Image:
     return Image.fromarray(palette[scale.classes_of(dbz).T[::-1]])
 
 
-def _axes(pen: ImageDraw.ImageDraw, curtain: Curtain) -> None:
+def _axes(pen: ImageDraw.ImageDraw, curtain: SectionGrid) -> None:
     bottom, length_km, top_km = TOP + HEIGHT, curtain.length_m / 1000, curtain.top_m / 1000
     pen.rectangle((LEFT - 1, TOP - 1, LEFT + WIDTH, bottom), outline=_INK)
     for km in _ticks(length_km):

@@ -1,16 +1,34 @@
-"""Count the marked gates near a gate, in a time that does not depend on how near."""
+"""Counts, sums, means and deviations over a box round each gate or cell.
+
+Arrays are rays x gates and a box wraps round north, unless a function says that it is for a map. The kernels that run
+on every sweep each fuse their sum with what is made of it, which spares a pass over the sweep and an array of sums.
+"""
+
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.model import Mask
+from radard.model import Bytes, Floats, Mask
 from radard.model.kernel import kernel
 
 Indices = NDArray[np.int64]
+Marks = NDArray[np.int16]
+"""Rays x gates. A negative mark leaves its gate out of the mean."""
+
+_COUNT_BITS = 20
+"""The sum of the marks and their count share one integer, so that one running total serves both."""
+
+
+def box_sums(values: NDArray[Any], side: int) -> NDArray[Any]:
+    """Return the sum over a square box with an odd side. It is the plain way, for work that is seldom done."""
+    padded = np.pad(np.pad(values, ((side // 2,) * 2, (0, 0)), "wrap"), ((0, 0), (side // 2,) * 2))
+    return np.asarray(np.lib.stride_tricks.sliding_window_view(padded, (side, side)).sum(axis=(2, 3)))
 
 
 class Boxes:
-    """A summed-area table of a mask of rays x gates, which wraps round north."""
+    """Counts the marked gates near chosen gates by a summed-area table, in a time that does not depend on how near."""
 
     def __init__(self, marked: Mask) -> None:
         self._rays, self._gates = marked.shape
@@ -53,3 +71,185 @@ def _count(
         last = first + min(2 * reach_rays[index] + 1, turn)
         count = sums[min(last, turn), far] - sums[min(last, turn), near] - sums[first, far] + sums[first, near]
         counts[index] = count + (sums[last - turn, far] - sums[last - turn, near] if last > turn else 0)
+
+
+def summed_areas(values: Floats, is_counted: Mask) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
+    """Return for a map the summed-area tables of the counted values and of their number, zero-padded in front."""
+    sums, counts = np.zeros(np.add(values.shape, 1)), np.zeros(np.add(values.shape, 1), np.int32)
+    _accumulate_values(values, is_counted, sums, counts)
+    return sums, counts
+
+
+@kernel
+def _accumulate_values(values: Floats, is_counted: Mask, sums: NDArray[np.float64], counts: NDArray[np.int32]) -> None:
+    for row in range(values.shape[0]):
+        total, count = 0.0, 0
+        for column in range(values.shape[1]):
+            if is_counted[row, column]:
+                total += values[row, column]
+                count += 1
+            sums[row + 1, column + 1] = sums[row, column + 1] + total
+            counts[row + 1, column + 1] = counts[row, column + 1] + count
+
+
+def box_mean_per_cent(marks: Marks, dbz: Floats, box: tuple[int, int], threshold: float, fewest: int = 1) -> Bytes:
+    """Return, for the gates with echo, the mean mark in per cent of the threshold.
+
+    It is at most 255. A box with fewer marks than `fewest` is made up with zeros,
+    since a mean of a few gates proves little. The marks may end before the rays do; the result is 0 beyond.
+    """
+    per_cent = np.zeros(dbz.shape, np.uint8)
+    # The scale errs upwards by more than float32 rounds, so that a mean equal to the threshold is 100.
+    scale = np.float32(100.0001 / threshold)
+    columns, totals = np.zeros(marks.shape[1], np.int64), np.zeros(marks.shape[1] + box[1], np.int64)
+    _box_mean_per_cent(marks, dbz, box[0] // 2, box[1] // 2, scale, np.int32(max(fewest, 1)), columns, totals, per_cent)
+    return per_cent
+
+
+@kernel
+def _box_mean_per_cent(
+    marks: Marks,
+    dbz: Floats,
+    across: int,
+    along: int,
+    scale: np.float32,
+    fewest: np.int32,
+    columns: NDArray[np.int64],
+    totals: NDArray[np.int64],
+    per_cent: Bytes,
+) -> None:
+    rays, gates = marks.shape
+    running, beyond, ahead = totals[along + 1 :], totals[along + 1 + gates :], totals[2 * along + 1 :]
+    for ray in range(-2 * across, rays):
+        entering = marks[(ray + across) % rays]
+        for gate in range(gates):
+            columns[gate] += (np.int64(entering[gate]) << _COUNT_BITS) + 1 if entering[gate] >= 0 else 0
+        if ray < 0:
+            continue
+        total = 0
+        for gate in range(gates):
+            total += columns[gate]
+            running[gate] = total
+        for gate in range(along):
+            beyond[gate] = total
+        line, found, leaving = dbz[ray], per_cent[ray], marks[(ray - across) % rays]
+        for gate in range(gates):
+            both = ahead[gate] - totals[gate]
+            count = max(np.int32(both & ((1 << _COUNT_BITS) - 1)), fewest)
+            mean = np.float32(np.int32(both >> _COUNT_BITS)) / np.float32(count)
+            found[gate] = np.int32(min(scale * mean, np.float32(255))) if line[gate] > -np.inf else 0
+        for gate in range(gates):
+            columns[gate] -= (np.int64(leaving[gate]) << _COUNT_BITS) + 1 if leaving[gate] >= 0 else 0
+
+
+def find_isolated(marked: Mask, side: int, fewest: int) -> Mask:
+    """Return the marked gates whose square box holds fewer marked gates than `fewest`."""
+    isolated = np.empty(marked.shape, np.bool_)
+    _find_isolated(marked, side // 2, np.uint16(min(fewest, 65535)), isolated)
+    return isolated
+
+
+@kernel
+def _find_isolated(marked: Mask, reach: int, fewest: np.uint16, isolated: Mask) -> None:
+    rays, gates = marked.shape
+    padded, in_box = np.zeros(gates + 2 * reach, np.uint16), np.empty(gates, np.uint16)
+    across = padded[reach : reach + gates]
+    for turn in range(-reach, reach):
+        _add_counts(across, marked[turn % rays], 1)
+    for ray in range(rays):
+        _add_counts(across, marked[(ray + reach) % rays], 1)
+        for gate in range(gates):
+            in_box[gate] = 0
+        for shift in range(2 * reach + 1):
+            _add_counts(in_box, padded[shift:], 1)
+        line, found = marked[ray], isolated[ray]
+        for gate in range(gates):
+            found[gate] = line[gate] & (in_box[gate] < fewest)
+        _add_counts(across, marked[(ray - reach) % rays], -1)
+
+
+@kernel
+def _add_counts(counts: NDArray[np.uint16], more: NDArray[np.uint16] | Mask, sign: int) -> None:
+    for gate in range(counts.size):
+        counts[gate] += np.int16(sign) * np.int16(more[gate])
+
+
+class Spread(NamedTuple):
+    """Each is NaN where the gate has no value, or too few of those in its box have."""
+
+    deviation: Floats
+    to_mean: Floats
+    """What must be added to the gate to give the mean of its box."""
+
+
+def spread(values: Floats, box_rays: int, box_gates: int, at_least: int, period: float = 0.0) -> Spread:
+    """Return the spread round each gate, leaving out NaN. Values with a period differ by the shorter way round."""
+    found = Spread(np.full(values.shape, np.nan, np.float32), np.full(values.shape, np.nan, np.float32))
+    _spread(values, box_rays // 2, box_gates // 2, np.float32(at_least), np.float32(period), *found)
+    return found
+
+
+@kernel
+def _spread(
+    values: Floats, across: int, along: int, at_least: np.float32, period: np.float32, deviation: Floats, mean: Floats
+) -> None:
+    rays, gates = values.shape
+    sums, squares, counts = np.empty(gates, np.float32), np.empty(gates, np.float32), np.empty(gates, np.float32)
+    for ray in range(rays):
+        end = gates
+        while end > 0 and math.isnan(values[ray, end - 1]):
+            end -= 1
+        for gate in range(end):
+            sums[gate] = squares[gate] = counts[gate] = 0
+        for turn in range(-across, across + 1):
+            other = values[(ray + turn) % rays]
+            for shift in range(-along, along + 1):
+                first, last = max(0, -shift), min(end, gates - shift)
+                if first < last:
+                    centres = values[ray, first:last]
+                    _add_steps(centres, other[first + shift :], period, sums[first:], squares[first:], counts[first:])
+        for gate in range(end):
+            if counts[gate] >= at_least:
+                mean[ray, gate] = step = sums[gate] / counts[gate]
+                deviation[ray, gate] = math.sqrt(max(squares[gate] / counts[gate] - step * step, 0))
+
+
+@kernel
+def _add_steps(
+    centres: Floats, others: Floats, period: np.float32, sums: Floats, squares: Floats, counts: Floats
+) -> None:
+    zero, half = np.float32(0), period * np.float32(0.5)
+    for gate in range(centres.size):
+        step = others[gate] - centres[gate]
+        step += (period if step < -half else zero) - (period if step > half else zero)
+        both = step == step
+        step = step if both else zero
+        sums[gate] += step
+        squares[gate] += step * step
+        counts[gate] += np.float32(1) if both else zero
+
+
+def mean_step(values: Floats, stride: int = 1) -> Floats:
+    """Return for a map the mean absolute difference of the 12 pairs of adjacent cells in each box of 3 x 3.
+
+    The box's columns are `stride` apart. Pairs with a NaN are left out.
+    """
+    framed = np.pad(values, ((1, 1), (stride, stride)), constant_values=np.nan)
+    means = np.empty(values.shape, np.float32)
+    _mean_step(np.ascontiguousarray(framed), stride, means)
+    return means
+
+
+@kernel
+def _mean_step(framed: Floats, stride: int, means: Floats) -> None:
+    for row in range(means.shape[0]):
+        for column in range(means.shape[1]):
+            total, count = 0.0, 0
+            for line in range(3):
+                for pair in range(2):
+                    left, middle = column + pair * stride, column + line * stride
+                    across = abs(framed[row + line, left] - framed[row + line, left + stride])
+                    down = abs(framed[row + pair, middle] - framed[row + pair + 1, middle])
+                    total += (across if across == across else 0.0) + (down if down == down else 0.0)
+                    count += int(across == across) + int(down == down)
+            means[row, column] = total / count

@@ -8,7 +8,7 @@ import rasterio
 from radard.formats.dem import read_relief, tiles_in
 from radard.formats.land_mask import read_sea
 from radard.geometry.projection import to_map, travel
-from radard.geometry.terrain_sampling import Fan
+from radard.geometry.terrain_sampling import TerrainPoints
 from radard.model import InputError, Site
 
 SITE = Site(latitude=45, longitude=9)
@@ -17,7 +17,7 @@ NORTH, EAST, SOUTH, WEST = (0, 1000), (270, 1000), (540, 1000), (810, 1000)
 
 @pytest.fixture(scope="module")
 def fan():
-    return Fan(SITE, 20_000)
+    return TerrainPoints(SITE, 20_000)
 
 
 def write(path, values, bounds=(8.5, 44.5, 9.5, 45.5), crs="EPSG:4326", driver="GTiff", **profile):
@@ -66,7 +66,7 @@ def test_a_huge_model_is_read_only_round_the_radar(tmp_path, fan):
 
 def test_both_sides_of_the_date_line(tmp_path):
     path = write(tmp_path / "dem.tif", np.tile(np.repeat([10, 20], 1800), (4, 1)), (-180, -1, 180, 1))
-    heights = read_relief([path], Fan(Site(latitude=0, longitude=179.99), 40_000)).heights_m
+    heights = read_relief([path], TerrainPoints(Site(latitude=0, longitude=179.99), 40_000)).heights_m
     assert (heights[EAST], heights[WEST]) == (10, 20)
 
 

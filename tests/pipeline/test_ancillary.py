@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import rasterio
 
-from radard.geometry.blockage import shadow_on
+from radard.geometry.blockage import beam_blockage
 from radard.model import Site, Sweep, Volume
 from radard.pipeline import soundings
 from radard.pipeline.ancillary import AncillaryData
@@ -61,7 +61,7 @@ def test_nothing_set_is_no_problem(tmp_path):
 def test_avellino_is_shaded_where_its_operator_finds(real_data):
     around, site = ground(real_data, dem="dem/italy_30s.tif")
     radar, sweep = Site("a", 41.052167, 15.235667, 1050, beam_width_deg=3), Sweep(1, NOON, NOON, 360, 240, 450, {})
-    share = shadow_on(sweep, radar, around.terrain(site, Volume(radar, NOON, (sweep,)))).share
+    share = beam_blockage(sweep, radar, around.terrain(site, Volume(radar, NOON, (sweep,)))).share
     assert ((share > 0.1) == (np.loadtxt(real_data / "wr10x/AV/blockage/mc-01").T > 0)).mean() > 0.9
 
 

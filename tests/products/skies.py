@@ -3,6 +3,7 @@
 import numpy as np
 
 from radard.geometry.beam import beam_height_m
+from radard.geometry.melting_layer import MeltingLayer
 from radard.model import Site, Sweep
 from radard.products.columns import Beam, Columns
 from tests.scans import NOON
@@ -18,7 +19,8 @@ def columns_of(profile, elevations=DENSE, freezing_level_m=None, altitude_m=0.0,
         sweep = Sweep(float(elevation), NOON, NOON, 8, 100, 1000.0, {})
         dbz = np.full((8, 100), profile(altitude_m + beam_height_m(sweep.ranges_m, elevation)), np.float32)
         beams.append(Beam(sweep, dbz, np.ones_like(dbz).copy, None if kdp is None else np.full_like(dbz, kdp)))
-    return Columns(Site("test", 43, 10, altitude_m, wavelength_cm=wavelength_cm), beams, freezing_level_m)
+    layer = None if freezing_level_m is None else MeltingLayer.around(freezing_level_m)
+    return Columns(Site("test", 43, 10, altitude_m, wavelength_cm=wavelength_cm), beams, layer)
 
 
 def slab(dbz, top_m):

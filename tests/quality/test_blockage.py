@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from radard.geometry.beam import beam_height_m
-from radard.geometry.blockage import shadow_on
+from radard.geometry.blockage import beam_blockage
 from radard.geometry.terrain import Terrain
 from radard.model import Moment, Site, Sweep, Volume
 from radard.quality.blockage import BlockageSettings, correct_blockage
@@ -28,26 +28,26 @@ def ridge(rise_in_radii, bins=slice(100, 110), ground_m=0):
 
 @pytest.mark.parametrize(("rise", "share"), [(-1.1, 0), (-0.5, 0.1955), (0, 0.5), (0.5, 0.8045), (2, 1)])
 def test_a_ridge_hides_its_segment_of_the_disc_from_there_on(rise, share):
-    found = shadow_on(SWEEP, SITE, ridge(rise)).share
+    found = beam_blockage(SWEEP, SITE, ridge(rise)).share
     np.testing.assert_allclose(found[:9, 11:], share, atol=0.002)
     assert not found[9:].any()
     assert not found[:, :10].any()
 
 
 def test_a_ridge_between_two_gates_or_before_the_first_counts():
-    assert shadow_on(SWEEP, SITE, ridge(2, slice(99, 102))).share[0, 10] == 1
-    assert shadow_on(replace(SWEEP, range_start_m=15_000), SITE, ridge(2)).share[0, 0] == 1
+    assert beam_blockage(SWEEP, SITE, ridge(2, slice(99, 102))).share[0, 10] == 1
+    assert beam_blockage(replace(SWEEP, range_start_m=15_000), SITE, ridge(2)).share[0, 0] == 1
 
 
 @pytest.mark.parametrize("altitude_m", [0, 300, np.nan])
 def test_an_antenna_in_the_ground_is_lifted(altitude_m):
-    assert shadow_on(SWEEP, replace(SITE, altitude_m=altitude_m), ridge(-5, ground_m=300)).largest == 0
+    assert beam_blockage(SWEEP, replace(SITE, altitude_m=altitude_m), ridge(-5, ground_m=300)).largest == 0
 
 
 def test_jitter_shares_one_result_and_another_terrain_does_not():
     terrain, jittered = ridge(0), replace(SWEEP, elevation_deg=1.008, azimuth_start_deg=0.03)
-    assert shadow_on(jittered, SITE, terrain) is shadow_on(SWEEP, SITE, terrain)
-    assert shadow_on(SWEEP, SITE, ridge(0)) is not shadow_on(SWEEP, SITE, terrain)
+    assert beam_blockage(jittered, SITE, terrain) is beam_blockage(SWEEP, SITE, terrain)
+    assert beam_blockage(SWEEP, SITE, ridge(0)) is not beam_blockage(SWEEP, SITE, terrain)
 
 
 def test_the_table_at_each_of_its_edges():

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from radard.geometry.beam import beam_height_m
+from radard.geometry.melting_layer import MeltingLayer
 from radard.model import Moment, Site, Sweep, Volume
 from radard.quality import index
 from radard.quality.chain import corrected_volume
@@ -57,19 +58,21 @@ def test_range_attenuation_and_blockage():
 @pytest.mark.parametrize(("above_axis_m", "expected"), [(900, 1), (500, 0.5), (150, 0), (-200, 0.25), (-900, 0.5)])
 def test_a_narrow_beam_through_the_melting_layer(above_axis_m, expected):
     level_m = beam_height_m(10_500, 2) + above_axis_m
-    assert index.profile_index(SWEEP, 1, level_m, 0)[10] == pytest.approx(expected, abs=1e-3)
-    assert index.profile_index(SWEEP, 1, level_m, 0.3)[10] == pytest.approx(max(expected, 0.3), abs=1e-3)
+    assert index.profile_index(SWEEP, 1, 0, MeltingLayer.around(level_m), 0)[10] == pytest.approx(expected, abs=1e-3)
+    assert index.profile_index(SWEEP, 1, 0, MeltingLayer.around(level_m), 0.3)[10] == pytest.approx(
+        max(expected, 0.3), abs=1e-3
+    )
 
 
 def test_a_beam_deeper_than_the_layer():
     outside = 1 - 700 / (99_500 * np.radians(1))
-    found = index.profile_index(SWEEP, 1, beam_height_m(99_500, 2) + 150, 0)[99]
+    found = index.profile_index(SWEEP, 1, 0, MeltingLayer.around(beam_height_m(99_500, 2) + 150), 0)[99]
     assert found == pytest.approx(0.75 * outside, abs=2e-3)
 
 
 def test_the_total_is_the_product_of_all_six():
     volume = VolumeWork.start(volume_of(mds_dbm=None))
-    volume.freezing_level_m, volume.done, work = 800, ["blockage"], volume.sweeps[0]
+    volume.melting_layer, volume.done, work = MeltingLayer.around(800), ["blockage"], volume.sweeps[0]
     work.verdicts = np.repeat(np.array([[WEATHER], [DOUBTFUL], [REMOVED]], np.uint8), 100, axis=1)
     work.pia, work.blockage = np.full((3, 100), 30, np.uint8), np.full((3, 100), 0.4, np.float32)
     factors = index.indices(work, volume, index.IndexSettings(), 10)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from radard.geometry.projection import bearing
-from radard.geometry.section import Curtain
+from radard.geometry.section import SectionGrid
 from radard.model import Floats, InputError, SettingsError, Site
 from radard.model.image import REFLECTIVITY_LEVELS
 from radard.offline.export.slots import CorrectedSlot
@@ -32,7 +32,7 @@ def read_point(text: str) -> Site:
     raise SettingsError(f"{text!r} is no point; write its latitude and longitude in degrees, such as 50.85,4.35")
 
 
-def write_section(slot: CorrectedSlot, curtain: Curtain) -> Iterator[Path]:
+def write_section(slot: CorrectedSlot, curtain: SectionGrid) -> Iterator[Path]:
     cuts = {columns.site.id: cut for columns in slot.columns if (cut := _cut(columns, curtain))}
     if not cuts:
         raise InputError("no radar reaches the line between the two points; the latitude comes first")
@@ -46,7 +46,7 @@ def write_section(slot: CorrectedSlot, curtain: Curtain) -> Iterator[Path]:
     yield picture
 
 
-def _cut(columns: Columns, curtain: Curtain) -> Cut | None:
+def _cut(columns: Columns, curtain: SectionGrid) -> Cut | None:
     """Take each place from the bin that it lies in, as the maps do."""
     plane, (rays, bins) = columns.plane, columns.plane.shape
     azimuths_deg, distances_m = bearing(columns.site, curtain.longitudes, curtain.latitudes)
@@ -61,7 +61,7 @@ def _cut(columns: Columns, curtain: Curtain) -> Cut | None:
     return Cut(dbz, distances_m.astype(np.float32), lowest_m, quality)
 
 
-def _write_table(path: Path, curtain: Curtain, dbz: Floats) -> None:
+def _write_table(path: Path, curtain: SectionGrid, dbz: Floats) -> None:
     """No echo is the bottom of the scale, as in the maps, and not observed is an empty field."""
     profiles_dbz = np.maximum(dbz, REFLECTIVITY_LEVELS.offset).tolist()
     places = zip(curtain.distances_m, curtain.latitudes, curtain.longitudes, profiles_dbz, strict=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from radard.formats.geotiff import write_image
-from radard.geometry.blockage import shadow_on
+from radard.geometry.blockage import beam_blockage
 from radard.geometry.lookup import Lookup, look_from
 from radard.geometry.plane import Plane, reach_m
 from radard.geometry.terrain import Terrain
@@ -101,7 +101,7 @@ def _view(volume: Volume, terrain: Terrain | None, elevations_deg: Sequence[floa
     sweeps = [replace(longest, elevation_deg=angle) for angle in sorted(set(elevations_deg))] or _distinct(volume)
     if not sweeps or not (lookup := look_from(volume.site, reach_m(sweeps), grid)):
         raise InputError("it sees nothing of the grid")
-    bands = [_on_map(sweep, shadow_on(sweep, volume.site, terrain).share, lookup) for sweep in sweeps]
+    bands = [_on_map(sweep, beam_blockage(sweep, volume.site, terrain).share, lookup) for sweep in sweeps]
     return _View(volume, lookup.window, tuple(sweep.elevation_deg for sweep in sweeps), 100 * (1 - np.stack(bands)))
 
 

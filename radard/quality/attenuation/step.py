@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radard.geometry.beam import beam_height_m
+from radard.geometry.melting_layer import attenuating_below_m
 from radard.model import Band, Floats, Mask
 from radard.model.kernel import kernel
 from radard.quality.attenuation.anchors import phase_anchors
@@ -14,16 +15,14 @@ from radard.quality.attenuation.settings import PHASE_LAWS, AttenuationSettings,
 from radard.quality.step import FLAG_BITS, Step
 from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork
 
-_HIGHEST_FREEZING_LEVEL_M = 5000.0
-"""Stands in for one that is unknown: it is better to correct for some snow than to miss a summer storm."""
 _GAP_M, _GAP_DBZ = 2000.0, 35.0
 """So long a stretch without data, in rain this heavy, can hide a loss that matters."""
 
 
 def _run(volume: VolumeWork, tables: AttenuationTables) -> None:
-    site, level_m = volume.volume.site, volume.freezing_level_m
+    site = volume.volume.site
     assert site.band is not None
-    ceiling_m = (_HIGHEST_FREEZING_LEVEL_M if level_m is None else level_m) - np.nan_to_num(site.altitude_m)
+    ceiling_m = attenuating_below_m(volume.melting_layer) - volume.antenna_m
     largest = 0
     for work in volume.sweeps:
         is_liquid = beam_height_m(work.sweep.ranges_m, work.sweep.elevation_deg) <= ceiling_m

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from radard.geometry.beam import beam_height_m
+from radard.geometry.sampling import rays_at
 from radard.model import Bytes, Floats, Sweep
 from radard.model.kernel import kernel
 from radard.model.options import Settings
@@ -41,12 +42,11 @@ def gates_above(lower: Sweep, upper: Sweep, max_height_m: float) -> tuple[Indice
 
     Gates are paired by slant range, because that is where the same piece of ground shows in both sweeps.
     """
-    rays = ((lower.azimuths_deg - upper.azimuth_start_deg) % 360 * upper.rays / 360).astype(np.uint32) % upper.rays
     ranges_m = lower.ranges_m
     is_beyond = (ranges_m >= upper.range_end_m) | (beam_height_m(ranges_m, upper.elevation_deg) > max_height_m)
     ranges_m = ranges_m[: is_beyond.argmax() if is_beyond.any() else None]
     gates = np.clip((ranges_m - upper.range_start_m) / upper.gate_length_m, 0, upper.gates - 1)
-    return rays, gates.astype(np.uint32)
+    return rays_at(upper, lower.azimuths_deg).astype(np.uint32), gates.astype(np.uint32)
 
 
 def gradient_evidence(

@@ -11,7 +11,7 @@ from radard.model import Bytes, Floats
 from radard.model.kernel import kernel
 from radard.model.options import OddInt, Settings
 from radard.quality.clutter.verdict import ENOUGH_TO_REMOVE
-from radard.quality.clutter.windows import Marks, box_evidence
+from radard.statistics.boxes import Marks, box_mean_per_cent
 
 _THINNEST_RAIN_M = 200
 
@@ -40,7 +40,7 @@ def ring_evidence(dbz: Floats, gate_length_m: float, settings: RingSettings) -> 
 def _line_evidence(dbz: Floats, turn: int, shift: int, box: tuple[int, int], settings: SpikeSettings) -> Bytes:
     marks = np.zeros(dbz.shape, np.int16)
     _mark_ridges(dbz, turn, shift, np.float32(settings.step_db), marks)
-    evidence = box_evidence(marks, dbz, box, settings.share, fewest=settings.window_gates)
+    evidence = box_mean_per_cent(marks, dbz, box, settings.share, fewest=settings.window_gates)
     _keep_ridges(marks.reshape(-1), evidence.reshape(-1))
     return evidence
 

@@ -1,12 +1,14 @@
 """Clutter by its roughness along the ray: TDBZ and SPIN (Hubbert et al. 2009; Lengfeld et al. 2014, eq. 2 to 4)."""
 
+from typing import Literal
+
 import numpy as np
 from pydantic import Field, PositiveFloat
 
 from radard.model import Bytes, Floats
 from radard.model.kernel import kernel
 from radard.model.options import OddInt, Settings
-from radard.quality.clutter.windows import Marks, Side, box_evidence
+from radard.statistics.boxes import Marks, box_mean_per_cent
 
 _MARKS_PER_DB2 = 8
 _WIDE_BEAM_DEG = 2.5
@@ -22,7 +24,7 @@ class TdbzSettings(Settings):
 
 class SpinSettings(Settings):
     window_gates: OddInt = Field(11, description="The length of the box along the ray.")
-    window_rays: Side = Field(7, description="The width of the box.")
+    window_rays: Literal[1] | OddInt = Field(7, description="The width of the box.")
     step_db: PositiveFloat | None = Field(
         None,
         description="A reversal of the slope counts if its two steps average more than this. "
@@ -39,7 +41,7 @@ def tdbz_evidence(dbz: Floats, gates: int, settings: TdbzSettings) -> Bytes:
     marks = np.full((len(dbz), gates), -1, np.int16)
     _mark_steps(dbz, marks)
     threshold = settings.threshold_db2 * _MARKS_PER_DB2
-    return box_evidence(marks, dbz, (1, settings.window_gates), threshold, settings.window_gates // 2)
+    return box_mean_per_cent(marks, dbz, (1, settings.window_gates), threshold, settings.window_gates // 2)
 
 
 def spin_evidence(dbz: Floats, gates: int, step_db: float, settings: SpinSettings) -> Bytes:
@@ -47,7 +49,7 @@ def spin_evidence(dbz: Floats, gates: int, step_db: float, settings: SpinSetting
     marks = np.full((len(dbz), gates), -1, np.int16)
     _mark_reversals(dbz, np.float32(2 * step_db), marks)
     rays, length = settings.window_rays, settings.window_gates
-    return box_evidence(marks, dbz, (rays, length), settings.share, rays * length // 5)
+    return box_mean_per_cent(marks, dbz, (rays, length), settings.share, rays * length // 5)
 
 
 def usual_step_db(beam_width_deg: float) -> float:

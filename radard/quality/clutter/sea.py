@@ -7,8 +7,8 @@ from radard.model import Bytes, Floats, Mask
 from radard.model.options import Settings
 from radard.quality.clutter.gradient import gates_above
 from radard.quality.clutter.verdict import ENOUGH_TO_REMOVE
-from radard.quality.clutter.windows import box_evidence
 from radard.quality.work import SweepWork
+from radard.statistics.boxes import box_mean_per_cent
 
 _ECHO_DBZ = 5.0
 _STEP_DB = 2.0
@@ -55,5 +55,5 @@ def _is_rough(dbz: Floats) -> Mask:
     with np.errstate(invalid="ignore"):
         steps = np.abs(np.diff(dbz, axis=1, prepend=np.float32(np.nan)))
     marks = np.where(np.isfinite(steps), steps > _STEP_DB, np.int16(-1))
-    tenths_of_per_cent = box_evidence(marks, dbz, _BOX, 0.1)
+    tenths_of_per_cent = box_mean_per_cent(marks, dbz, _BOX, 0.1)
     return np.asarray(tenths_of_per_cent > 10 * (8 - (dbz - 40) / 15))

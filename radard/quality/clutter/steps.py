@@ -106,11 +106,10 @@ def _gradient(volume: VolumeWork, settings: ClutterTables) -> None:
 
 def _sea(volume: VolumeWork, settings: ClutterTables) -> None:
     assert volume.terrain is not None
-    altitude_m = float(np.nan_to_num(volume.volume.site.altitude_m))
     for work in volume.sweeps:
         upper = next(sweeps_above(work, volume.sweeps), None)
         if upper and (is_sea := volume.terrain.sea_below(work.sweep)) is not None:
-            _hold(work, "sea", sea_evidence(work, upper, is_sea, altitude_m, settings.sea))
+            _hold(work, "sea", sea_evidence(work, upper, is_sea, volume.antenna_m, settings.sea))
 
 
 def _lacks_second_sweep(volume: VolumeWork, _: ClutterTables) -> str | None:

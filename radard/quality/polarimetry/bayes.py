@@ -17,7 +17,7 @@ from radard.model.memory import Record
 from radard.model.options import Settings
 from radard.quality.polarimetry.gev import Gev
 from radard.quality.polarimetry.measured import NAMES, moment_of, only_at, read_phase, signal_to_noise_db
-from radard.quality.polarimetry.spread import Spread, spread
+from radard.statistics.boxes import Spread, spread
 
 WINDOWS = (3, 5, 7)
 LESSON = "bayes"

@@ -13,7 +13,7 @@ from radard.model import NO_ECHO, Bytes, Floats, Mask, Sweep
 from radard.model.memory import Record
 from radard.quality.polarimetry.bayes import BayesSettings, classify
 from radard.quality.polarimetry.measured import moment_of, only_at
-from radard.quality.polarimetry.spread import Spread, spread
+from radard.statistics.boxes import Spread, spread
 
 _ENOUGH, _PER_DECADE = 100, 50
 _SPARED = 40

@@ -14,7 +14,7 @@ from radard.model import Floats, Mask
 from radard.model.kernel import kernel
 from radard.model.options import Settings
 from radard.quality.polarimetry.measured import Phase, only_at
-from radard.quality.polarimetry.spread import spread
+from radard.statistics.boxes import spread
 
 _RUN_GATES = 5
 _MOST_SPREAD = 20 / 360

@@ -29,8 +29,8 @@ _BIAS_SCANS, _BIAS_VALID = 24, timedelta(days=30)
 _BIAS_STEEPEST_DEG = 10
 _BIAS_NEAREST_M = 8000
 """Nearer than this, the two receivers of some radars have not recovered equally from the pulse."""
-_MELTING_M = (-700, 200)
-"""About the freezing level. Melting snow is far from round, and the beam is wider than the layer."""
+_BELOW_MELTING_M = 200
+"""A margin below the melting layer. Wet snow is farthest from round at its bottom, which a lower beam grazes."""
 
 
 class PolarimetryTables(Settings):
@@ -87,9 +87,9 @@ def _running_bias_db(volume: VolumeWork, sweeps: dict[SweepWork, Floats]) -> flo
     for work, zdr in sweeps.items():
         if work.sweep.elevation_deg <= _BIAS_STEEPEST_DEG and (rhohv := _correlation(work)) is not None:
             gates = light_rain(work.dbz, rhohv, work.moments.get("PHIDP")) & (work.sweep.ranges_m >= _BIAS_NEAREST_M)
-            if volume.freezing_level_m is not None:
-                heights_m = volume.volume.site.altitude_m + beam_height_m(work.sweep.ranges_m, work.sweep.elevation_deg)
-                gates &= np.digitize(heights_m - volume.freezing_level_m, _MELTING_M) != 1
+            if layer := volume.melting_layer:
+                heights_m = volume.antenna_m + beam_height_m(work.sweep.ranges_m, work.sweep.elevation_deg)
+                gates &= (heights_m < layer.bottom_m - _BELOW_MELTING_M) | (heights_m >= layer.top_m)
             samples.append(zdr[gates])
     biases = [float(record["bias_db"]) for _, record in volume.memory.recall("zdr", _BIAS_SCANS, _BIAS_VALID)]
     if (bias_db := estimate_bias_db(np.concatenate(samples))) is not None:

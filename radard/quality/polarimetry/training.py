@@ -17,7 +17,7 @@ from radard.model import NO_ECHO, Floats, InputError, Mask, Sweep, Volume
 from radard.quality.polarimetry.bayes import STARTING, WINDOWS, BayesSettings, Classifier, Likelihoods, spreads
 from radard.quality.polarimetry.gev import Gev
 from radard.quality.polarimetry.measured import NAMES, moment_of, only_at, signal_to_noise_db
-from radard.quality.polarimetry.spread import spread
+from radard.statistics.boxes import spread
 
 ENOUGH_GATES = 200
 

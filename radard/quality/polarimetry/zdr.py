@@ -5,7 +5,7 @@ from pydantic import Field
 
 from radard.model import Floats, Mask
 from radard.model.options import OddInt, Settings
-from radard.quality.polarimetry.spread import spread
+from radard.statistics.boxes import spread
 
 LIGHT_RAIN_ZDR_DB = 0.25
 """Also that of dry snow, within the method's error."""

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from radard.quality.clutter.radial import SpinSettings, TdbzSettings, spin_evidence, tdbz_evidence
 from radard.quality.clutter.speckle import SpeckleSettings, find_specks
 from radard.quality.clutter.texture import TextureSettings, texture_evidence
-from radard.quality.clutter.windows import box_evidence
 from radard.quality.work import REMOVED
+from radard.statistics.boxes import box_mean_per_cent
 
 SHAPES, SIDES, SEEDS = st.tuples(st.integers(1, 9), st.integers(1, 14)), st.sampled_from([3, 5, 7]), st.integers(0, 99)
 
@@ -37,7 +37,7 @@ def test_texture_is_the_mean_squared_difference_from_the_centre(shape, side, see
 @given(SHAPES, SIDES, SIDES, SEEDS)
 def test_the_box_mean_wraps_round_north_and_leaves_out_negative_marks(shape, rays, gates, seed):
     marks = np.random.default_rng(seed).integers(-50, 200, shape).astype(np.int16)
-    evidence = box_evidence(marks, np.zeros(shape, np.float32), (rays, gates), 100, fewest=4)
+    evidence = box_mean_per_cent(marks, np.zeros(shape, np.float32), (rays, gates), 100, fewest=4)
     for ray, gate in np.ndindex(shape):
         inside = box(marks, ray, gate, rays, gates)
         assert evidence[ray, gate] == inside[inside >= 0].sum() // max((inside >= 0).sum(), 4)

@@ -6,6 +6,7 @@ import numpy as np
 
 from radard.formats.readers import read
 from radard.formats.request import Request
+from radard.geometry.melting_layer import MeltingLayer
 from radard.model import Moment, Site, Sweep, Volume
 from radard.quality.chain import run_stage
 from radard.quality.settings import QualitySettings
@@ -52,7 +53,7 @@ def weather(*cells):
 
 def run(volume, *steps, freezing_level_m=None, memory=None, **tables):
     work, settings = VolumeWork.start(volume, memory), QualitySettings(steps=steps or None, **tables)
-    work.freezing_level_m = freezing_level_m
+    work.melting_layer = None if freezing_level_m is None else MeltingLayer.around(freezing_level_m)
     run_stage("clean", work, settings)
     run_stage("correct", work, settings)
     return work
