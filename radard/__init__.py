@@ -1,6 +1,7 @@
 """radard: from the scans of a weather-radar network to clean, graded composites.
 
-What this module exports is the Python interface, and is kept from release to release. All else is internal.
+What this module and `radard.plugins` export is the Python interface, and is kept from release to release. All else
+is internal.
 """
 
 import importlib

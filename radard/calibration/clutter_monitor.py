@@ -42,7 +42,7 @@ class ClutterMonitor:
         # On the day of a calibration the radar is in two states, and neither can be told from the other.
         if day == calibrated_on or not book.is_due("clutter", site, slot):
             return
-        lesson = self._store.lesson(site, _NAME)
+        lesson = self._store.learned(site, _NAME)
         if lesson is not None and day < _first_day(lesson):
             return
         since = calibrated_on if calibrated_on < day else date.min
@@ -64,7 +64,7 @@ class ClutterMonitor:
         if self._gathered.get(site) == period:
             return
         layout = Layout.lowest(work, self.settings.clutter_range_m)
-        if scan := reference_scan(work, layout, self._store.lesson(site, LESSON)):
+        if scan := reference_scan(work, layout, self._store.learned(site, LESSON)):
             record = {name: getattr(scan, name).astype(np.float16) for name in _ARRAYS}
             record |= {"layout": np.array(layout), "late_s": np.array((slot - period).total_seconds())}
             self._gathering().keep(site, _NAME, period, record, _REFERENCE_SCANS)
@@ -88,7 +88,7 @@ class ClutterMonitor:
         if (reference := learn_reference(scans, Gev.fit)) is None:
             return None
         lesson = reference._asdict() | {"layout": np.array(layout), "first_day": np.array(scans[0].time.toordinal())}
-        self._store.teach(site, _NAME, lesson)
+        self._store.save_learned(site, _NAME, lesson)
         _record(book, site, reference, {scan.time: scan for scan in scans})
         log.info("clutter reference learned", site=site, scans=len(scans), gates=len(reference.gates))
         return lesson

@@ -18,7 +18,7 @@ def serve(
 ) -> None:
     """Show a folder of products in a browser, until Ctrl-C."""
     stopping = stop_requests()
-    from radard.web.archive import showing
+    from radard.web.serve import showing
 
     with showing(folder, config, listen) as address:
         typer.echo(f"The viewer is at {address}. Stop with Ctrl-C.")

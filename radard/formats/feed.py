@@ -9,6 +9,7 @@ from radard.formats.bufr.settings import BufrSettings
 from radard.formats.names import name_pattern
 from radard.formats.odim.settings import OdimSettings
 from radard.formats.raw.settings import RawSettings
+from radard.formats.table import ReaderSettings
 from radard.formats.wr10x.settings import Wr10xSettings
 from radard.model.options import AnyCase, Settings
 
@@ -37,6 +38,7 @@ class FeedSettings(Settings):
     odim: OdimSettings = OdimSettings()
     bufr: BufrSettings = BufrSettings()
     wr10x: Wr10xSettings = Wr10xSettings()
+    readers: ReaderSettings = Field(ReaderSettings(), description="A table for each reader that a plug-in adds.")
     raw: RawSettings | None = Field(None, description="The layout and constants of a site that sends raw dumps.")
 
     def matches(self, path: Path) -> bool:

@@ -84,7 +84,7 @@ def report_overlap(paths: Sequence[Path], config: Config, trusted: Sequence[str]
 
 def _reference_scans(archive: Archive, site: str) -> tuple[Layout, list[Scan]]:
     """Return scans spread evenly over the period, however long it is, in the layout that most of them have."""
-    lesson, stride = Store(archive.config.state.directory).lesson(site, LESSON), 1
+    lesson, stride = Store(archive.config.state.directory).learned(site, LESSON), 1
     taken: list[tuple[Layout, Scan]] = []
     for number, work in enumerate(_works_of(archive, site)):
         layout = Layout.lowest(work, archive.config.calibration.clutter_range_m)

@@ -49,7 +49,7 @@ def _conclude(site: str, training: Training, store: Store) -> dict[str, Any]:
         notes.append("nothing is stored: the starting parameters score better")
     else:
         lesson = as_lesson([trial.classifier for trial in training.trials], best.classifier.window_gates)
-        stored = str(store.teach(site, LESSON, lesson))
+        stored = str(store.save_learned(site, LESSON, lesson))
     return {
         "scans": training.scans,
         "quantities": training.quantities,

@@ -55,7 +55,7 @@ def learn_clutter(paths: Sequence[Path], config: Config, progress: Progress = la
         settings = archive.config.site(name).quality.static
         gates = sum(len(clutter_map(tally, (sweep.rays, sweep.gates), settings).gates) for sweep, tally in tallies)
         record = pack([static.part_of(sweep, tally, np.nan) for sweep, tally in tallies])
-        path = Store(config.state.directory).teach(name, static.NAME, {**record, "lesson_id": _checksum(record)})
+        path = Store(config.state.directory).save_learned(name, static.NAME, {**record, "lesson_id": _checksum(record)})
         lessons.learnt[name] = f"{gates} gates of clutter in {len(tallies)} sweeps, from {scans} scans: {path}"
     return lessons
 
@@ -76,7 +76,7 @@ def learn_pulses(paths: Sequence[Path], config: Config, progress: Progress = lam
             lessons.failed[name] = reason or "no sweep shows ground clutter in clear air"
             continue
         record = pulses.lesson_from(found_db[name])
-        path, (low, high) = Store(config.state.directory).teach(name, pulses.NAME, record), record["sd_db"]
+        path, (low, high) = Store(config.state.directory).save_learned(name, pulses.NAME, record), record["sd_db"]
         lessons.learnt[name] = f"thresholds {low:.2f} and {high:.2f} dB, from {len(found_db[name])} sweeps: {path}"
     return lessons
 

@@ -129,9 +129,9 @@ class _Batch:
         for slot in filter(None, [self._ledger.last_published()]):
             SlotOutput(self._config.output.directory, slot, is_durable=False).advance_latest()
 
-    def _plan(self, files: list[Path], sight: ReadHeaders) -> Plan:
+    def _plan(self, files: list[Path], read_headers: ReadHeaders) -> Plan:
         """Earlier jobs' files for the same slots are taken in too, so that a late file adds to its slot."""
-        survey = Survey(self._config, sight)
+        survey = Survey(self._config, read_headers)
         survey.look_at(files, self._progress)
         plan = survey.plan()
         cadence = plan.config.slot

@@ -42,7 +42,7 @@ class Run:
     """What a worker is sent."""
 
     plan: Plan
-    """With the sightings of this run and its lead-in only."""
+    """With the headers of this run and its lead-in only."""
     grid: Grid
     slots: tuple[datetime, ...]
     """Those to publish."""

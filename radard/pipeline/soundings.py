@@ -28,7 +28,7 @@ class _Level(NamedTuple):
     height_m: float
 
 
-class _Reading(NamedTuple):
+class _SoundingFile(NamedTuple):
     state: Stamp | None
     levels: list[_Level]
     failure: str | None = None
@@ -39,7 +39,7 @@ class Soundings:
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._lock = folder, threading.Lock()
-        self._readings: dict[Path, _Reading] = {}
+        self._files: dict[Path, _SoundingFile] = {}
         self._found: tuple[list[_Level], str | None] = [], None
         self._state: Stamp | None = None
         self._due = -math.inf
@@ -54,27 +54,27 @@ class Soundings:
 
     def _scan(self) -> tuple[list[_Level], str | None]:
         errors: list[OSError] = []
-        readings = {}
+        files = {}
         for folder, folders, names in os.walk(self._folder, onerror=errors.append):
             folders[:] = [name for name in folders if not name.startswith(".")]
             for path in (Path(folder, name) for name in names if name[0] != "." and not name.endswith(_UNFINISHED)):
-                state, known = stamp_of(path), self._readings.get(path)
-                readings[path] = known if known and known.state == state else _read_levels(path, state)
+                state, known = stamp_of(path), self._files.get(path)
+                files[path] = known if known and known.state == state else _read_levels(path, state)
         # What has been read stays good while a share is away.
-        self._readings = self._readings | readings if errors else readings
-        levels = [level for reading in self._readings.values() for level in reading.levels]
+        self._files = self._files | files if errors else files
+        levels = [level for file in self._files.values() for level in file.levels]
         if errors:
             return levels, f"{errors[0].filename} cannot be read: {errors[0].strerror}"
-        newest = max(readings.values(), key=_written_when, default=None)
+        newest = max(files.values(), key=_written_when, default=None)
         return levels, newest.failure if newest else None
 
 
-def _written_when(reading: _Reading) -> tuple[int, ...]:
-    stamp = reading.state
+def _written_when(file: _SoundingFile) -> tuple[int, ...]:
+    stamp = file.state
     return (stamp.modified_ns, stamp.changed_ns, stamp.size) if stamp else ()
 
 
-def _read_levels(path: Path, state: Stamp | None) -> _Reading:
+def _read_levels(path: Path, state: Stamp | None) -> _SoundingFile:
     levels, reason = [], None
     try:
         if not path.is_file() or path.stat().st_size > _MAX_SOUNDING_BYTES:
@@ -88,7 +88,7 @@ def _read_levels(path: Path, state: Stamp | None) -> _Reading:
         reason = str(error)
     except OSError as error:
         # That may pass without the file changing, so it is tried again at the next look.
-        return _Reading(None, [], f"{path.name}: it cannot be read: {error.strerror}")
+        return _SoundingFile(None, [], f"{path.name}: it cannot be read: {error.strerror}")
     if reason:
         log.warning("sounding not used", file=str(path), reason=reason)
-    return _Reading(state, levels, reason and f"{path.name}: {reason}")
+    return _SoundingFile(state, levels, reason and f"{path.name}: {reason}")

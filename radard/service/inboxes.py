@@ -41,7 +41,7 @@ _LONG_UNCHANGED_S = 300
 
 
 @dataclass(frozen=True)
-class Sighted:
+class FileSeen:
     path: str
     is_finished: bool
     was_unannounced: bool = False
@@ -50,7 +50,7 @@ class Sighted:
 
 class Inboxes:
     def __init__(
-        self, config: Config, known: Mapping[str, Stamp], tell: Callable[[Sighted], None], metrics: Metrics
+        self, config: Config, known: Mapping[str, Stamp], tell: Callable[[FileSeen], None], metrics: Metrics
     ) -> None:
         finder = Finder(config.ingest.ignore, [config.output.directory, config.state.directory])
         # Full events tell a file renamed into the inbox, which is finished, from one just created there.
@@ -93,7 +93,7 @@ class _Inbox(FileSystemEventHandler):
         folder: Path,
         finder: Finder,
         known: Mapping[str, Stamp],
-        tell: Callable[[Sighted], None],
+        tell: Callable[[FileSeen], None],
         observer: InotifyObserver | None,
         most_files: int,
     ) -> None:
@@ -108,7 +108,7 @@ class _Inbox(FileSystemEventHandler):
     def on_any_event(self, event: FileSystemEvent) -> None:
         name = str(event.dest_path if isinstance(event, FileMovedEvent) else event.src_path)
         if name and not event.is_directory and not self._passes_over(Path(name)):
-            self._tell(Sighted(name, is_finished=isinstance(event, FileClosedEvent | FileMovedEvent)))
+            self._tell(FileSeen(name, is_finished=isinstance(event, FileClosedEvent | FileMovedEvent)))
 
     def rescan(self) -> None:
         """Attach the watch first and then look, so that no file can fall between the two."""
@@ -119,7 +119,7 @@ class _Inbox(FileSystemEventHandler):
         unknown = (each for each in going_on if self._known.get(each[0]) != each[1] and not is_companion(Path(each[0])))
         for name, stamp in heapq.nlargest(self._most_files, unknown, key=lambda each: likely_time(*each)):
             age_s = time.time() - stamp.changed_ns / 1e9
-            self._tell(Sighted(name, age_s > _LONG_UNCHANGED_S, was_unannounced=was_watched))
+            self._tell(FileSeen(name, age_s > _LONG_UNCHANGED_S, was_unannounced=was_watched))
         for path in troubles.keys() - self._troubles.keys():
             log.error("inbox in trouble", path=str(path), reason=troubles[path])
         for path in self._troubles.keys() - troubles.keys():

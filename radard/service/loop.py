@@ -20,7 +20,7 @@ from radard.pipeline.slots import Slots
 from radard.service.arrivals import Arrivals
 from radard.service.health import Health
 from radard.service.housekeeping import housekeeping
-from radard.service.inboxes import Inboxes, Sighted
+from radard.service.inboxes import FileSeen, Inboxes
 from radard.service.metrics import Metrics
 from radard.service.production import Made, Production
 from radard.service.reception import Examined, Reception
@@ -40,7 +40,7 @@ class Loop:
     def __init__(
         self, config: Config, ledger: Ledger, metrics: Metrics, health: Health, stack: contextlib.ExitStack
     ) -> None:
-        self._events: queue.SimpleQueue[Sighted | Examined | Made] = queue.SimpleQueue()
+        self._events: queue.SimpleQueue[FileSeen | Examined | Made] = queue.SimpleQueue()
         self._health = health
         reading = config.model_dump_json(include={"sites", "ingest", "limits", "quality", "output"}) + version("radard")
         ledger.reconsider_if_changed(hashlib.sha256(reading.encode()).hexdigest())
@@ -88,7 +88,7 @@ class Loop:
                 event = self._events.get(block=not count, timeout=_TURN_S)
             except queue.Empty:
                 return True
-            if isinstance(event, Sighted):
+            if isinstance(event, FileSeen):
                 self._reception.notice(event)
             elif isinstance(event, Made):
                 self._production.finish(event)

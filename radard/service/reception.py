@@ -16,7 +16,7 @@ from radard.model.inputs import FileOutcome, Input, Stamp, stamp_of
 from radard.model.times import utc_now
 from radard.pipeline.slots import Slots
 from radard.service.arrivals import Arrivals
-from radard.service.inboxes import Sighted
+from radard.service.inboxes import FileSeen
 from radard.service.metrics import NO_SITE, Metrics
 from radard.settings.service import IngestSettings
 from radard.state.ledger import Ledger
@@ -47,9 +47,9 @@ class Reception:
     spool: Spool
     metrics: Metrics
 
-    def notice(self, sighted: Sighted) -> None:
-        is_news = self.arrivals.notice(sighted.path, time.monotonic(), is_finished=sighted.is_finished)
-        if is_news and sighted.was_unannounced:
+    def notice(self, seen: FileSeen) -> None:
+        is_news = self.arrivals.notice(seen.path, time.monotonic(), is_finished=seen.is_finished)
+        if is_news and seen.was_unannounced:
             self.metrics.found_by_rescan.inc()
 
     def start_reading(self, pool: Executor, at_once: int, tell: Callable[[Examined], None]) -> None:

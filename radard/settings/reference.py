@@ -40,7 +40,8 @@ def reference() -> str:
 def _default(field: FieldInfo) -> str:
     if field.is_required():
         return "required"
-    return "" if field.default is None else f"`{json.dumps(field.default, default=_spell)}`"
+    default = field.get_default(call_default_factory=True)
+    return "" if default is None else f"`{json.dumps(default, default=_spell)}`"
 
 
 def _spell(value: object) -> str:
@@ -49,7 +50,7 @@ def _spell(value: object) -> str:
 
 def _meaning(field: FieldInfo) -> str:
     choices = ", ".join(f"`{choice}`" for choice in _choices(field.annotation))
-    return f"{field.description}{f' Choices: {choices}.' if choices else ''}".replace("|", "\\|")
+    return f"{field.description or ''}{f' Choices: {choices}.' if choices else ''}".replace("|", "\\|")
 
 
 def _choices(annotation: Any) -> list[object]:

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
 from radard.formats.feed import FeedSettings
-from radard.formats.readers import READERS
+from radard.formats.table import FORMATS
 from radard.model import Band, Site
 from radard.model.options import AnyCase, Location, Offset, Share
 from radard.quality.settings import QualitySettings
@@ -74,8 +74,8 @@ class SiteSettings(FeedSettings):
     @field_validator("format")
     @classmethod
     def _known_format(cls, name: str | None) -> str | None:
-        if name is not None and name not in READERS:
-            raise ValueError(f"must be one of {', '.join(READERS)}")
+        if name is not None and name not in FORMATS:
+            raise ValueError(f"must be one of {', '.join(FORMATS)}")
         return name
 
     @model_validator(mode="after")

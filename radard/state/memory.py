@@ -50,13 +50,13 @@ class Store:
                 del self._last_used[key]
                 self._cache.pop(key, None)
 
-    def teach(self, site: str, name: str, record: Record) -> Path:
+    def save_learned(self, site: str, name: str, record: Record) -> Path:
         """Store what was learned. A running daemon takes it up with its next slot."""
         path = self._state / "learned" / site / f"{name}.npz"
         _write(path, record)
         return path
 
-    def lesson(self, site: str, name: str) -> Record | None:
+    def learned(self, site: str, name: str) -> Record | None:
         path = self._state / "learned" / site / f"{name}.npz"
         try:
             return self._read(path, key=(path, path.stat().st_mtime_ns))
@@ -119,7 +119,7 @@ class StoredMemory:
         self.store.keep(self.scope, name, self.slot, record, count)
 
     def learned(self, name: str) -> Record | None:
-        return self.store.lesson(self.scope, name)
+        return self.store.learned(self.scope, name)
 
     def at(self, slot: datetime) -> Self:
         return replace(self, slot=slot)
@@ -144,7 +144,7 @@ class _ScratchMemory(ShortMemory):
     site: str
 
     def learned(self, name: str) -> Record | None:
-        return self.store.lesson(self.site, name)
+        return self.store.learned(self.site, name)
 
 
 def _slots_in(folder: Path) -> list[datetime]:

@@ -28,7 +28,7 @@ def test_the_lesson_is_scored_and_stored(tmp_path):
     assert [(each["window_gates"], each["pod"] > 0.85, each["far"] < 0.1) for each in report["windows"]] == [
         (window, True, True) for window in (3, 5, 7)
     ]
-    classifier = classifier_from(Store(tmp_path / "state").lesson("test", "bayes"))
+    classifier = classifier_from(Store(tmp_path / "state").learned("test", "bayes"))
     assert classifier.window_gates == report["best_window_gates"]
     assert classifier.likelihoods != STARTING
 

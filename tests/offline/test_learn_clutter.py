@@ -73,6 +73,6 @@ def test_thresholds_are_learnt_from_clear_air_dumps(folder):
         counts = simulate_counts(ground + leaves_db, ranges_m, receiver, 14_400, random, ground)
         (folder / "in" / f"202601010{number}0000.raw").write_bytes(counts.tobytes())
     assert "from 2 sweeps" in learn_pulses([folder / "in"], load(folder / "radard.toml")).learnt["a"]
-    low, high = Store(folder / "state").lesson("a", "pulses")["sd_db"]
+    low, high = Store(folder / "state").learned("a", "pulses")["sd_db"]
     # A steady echo with a fading part k times its power deviates by 4.34 sqrt(2 k) dB: 0.35 and 1.09.
     assert 0.35 < low < 1.09 < high < 1.6

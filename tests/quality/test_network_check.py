@@ -36,7 +36,7 @@ def site(radar, *cells, late_s=0, wind_m_s=0, **quality):
 
 def checked(*works, order=list):
     check_network(
-        [(work.volume, work.settings.quality) for work in works],
+        [(work.volume, work.settings.quality) for work in works if work.volume],
         lambda task, items: [task(item) for item in order(items)],
     )
     return works[0].volume.sweeps[0]

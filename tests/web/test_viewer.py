@@ -10,8 +10,8 @@ import pytest
 from radard.model import SettingsError
 from radard.web import renderer
 from radard.web.answer import Answer
-from radard.web.archive import showing
 from radard.web.queries import FrameQuery, PeriodQuery
+from radard.web.serve import showing
 from tests.running import RADARD, free_port
 from tests.scans import MINUTE, NOON
 from tests.web.archives import CELL, publish, settings, viewing

@@ -1,0 +1,1 @@
+"""A quality step, a product and a reader for radard."""
