@@ -20,7 +20,7 @@ from radard.gauges.pairs import HOUR_S, Network, place, radar_hours_mm, rules_of
 from radard.gauges.scores import score_totals
 from radard.model import Grid
 from radard.model.memory import ShortMemory
-from radard.products.motion.totals import rain_so_far
+from radard.products.accumulation.totals import rain_so_far
 from radard.products.product import Scene
 from radard.products.rain_rate import reflectivity_of
 from radard.products.table import ProductSettings

@@ -24,8 +24,8 @@ import numpy as np
 from radard.ingest.archive import open_archive
 from radard.model import Floats, Grid
 from radard.offline.replay import Replay
-from radard.products.motion.nowcast import make_nowcast
-from radard.products.motion.totals import make_totals
+from radard.products.accumulation.totals import make_totals
+from radard.products.nowcast.forecast import make_nowcast
 from radard.products.product import NotMadeError, Scene
 from radard.products.rain_rate import rain_rate
 from radard.products.table import ProductSettings

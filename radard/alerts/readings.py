@@ -10,9 +10,9 @@ from radard.alerts.measures import Measure, Reading
 from radard.alerts.rules import Watched
 from radard.model import Floats
 from radard.pipeline.observer import FinishedSlot
+from radard.products.accumulation.totals import rain_so_far
 from radard.products.catchments import Doubles, Zones
-from radard.products.motion.nowcast import rain_to_come
-from radard.products.motion.totals import rain_so_far
+from radard.products.nowcast.forecast import rain_to_come
 from radard.products.product import NotMadeError
 
 _ROUNDING = 1e-4

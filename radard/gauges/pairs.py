@@ -10,7 +10,7 @@ from radard.formats.gauges.series import Gauge
 from radard.gauges.mean_field_bias import Rules, Totals
 from radard.geometry.projection import to_map
 from radard.model import Grid
-from radard.products.motion.totals import rain_so_far
+from radard.products.accumulation.totals import rain_so_far
 from radard.products.product import Scene
 from radard.products.table import ProductSettings
 from radard.settings.gauges import GaugesSettings

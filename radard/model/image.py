@@ -34,19 +34,11 @@ class ImageKind:
         return 255 if self.dtype == "uint8" else 65535
 
 
+# The kinds that input files can hold as well. Every other kind is declared by its product.
 REFLECTIVITY_MAXIMUM = ImageKind("vmi", "dBZ", "MAX", "DBZH", "uint8", gain=0.5, offset=-32)
-REFLECTIVITY_SWEEPS = ImageKind("ppi", "dBZ", "PPI", "DBZH", "uint8", gain=0.5, offset=-32)
 RAIN_RATE = ImageKind("sri", "mm/h", "SURF", "RATE", "uint16", gain=0.01)
 RAIN_TOTAL = ImageKind("srt", "mm", "RR", "ACRR", "uint16", gain=0.02)
 QUALITY = ImageKind("quality", "1", "QUAL", "QIND", "uint8", gain=0.004, has_no_echo=False)
-SOURCE = ImageKind("source", "1", "COMP", "CLASS", "uint16", gain=1, has_no_echo=False)
-REFLECTIVITY_LEVELS = ImageKind("cappi", "dBZ", "CAPPI", "DBZH", "uint8", gain=0.5, offset=-32)
-REFLECTIVITY_VIEWS = ImageKind("hvmi", "dBZ", "MAX", "DBZH", "uint8", gain=0.5, offset=-32)
-ECHO_TOP = ImageKind("echo_top", "m", "ETOP", "HGHT", "uint16", gain=10, odim_factor=0.001)
-STORM_CLASSES = ImageKind("csd", "1", "COMP", "CLASS", "uint8", gain=1)
-LIQUID = ImageKind("vil", "kg/m²", "VIL", "VIL", "uint16", gain=0.01)
-LIQUID_DENSITY = ImageKind("vil_density", "g/m³", "COMP", "VILD", "uint16", gain=0.01)
-HAIL_PROBABILITY = ImageKind("poh", "%", "COMP", "POH", "uint8", gain=1, odim_factor=0.01)
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,6 +53,11 @@ def overlaid(base: Any, changes: Any) -> Any:
     return base | {key: overlaid(base.get(key), value) for key, value in changes.items()}
 
 
+def in_rising_order(numbers: tuple[float, ...]) -> tuple[float, ...]:
+    """Sort a list of heights, periods or the like, and drop its repeats."""
+    return tuple(sorted(set(numbers)))
+
+
 def _lower_case(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 

@@ -18,7 +18,7 @@ from radard.model.memory import ShortMemory
 from radard.model.times import spell_time
 from radard.offline.calibrate import Report
 from radard.offline.replay import Replay
-from radard.products.motion.totals import rain_so_far
+from radard.products.accumulation.totals import rain_so_far
 from radard.products.product import Scene
 from radard.render.charts import Chart, Series
 from radard.settings.config import Config

@@ -11,8 +11,8 @@ from radard.model import Bytes, Floats, Grid, InputError
 from radard.model.memory import Record, ShortMemory
 from radard.model.options import spell_duration
 from radard.offline.replay import Replay
-from radard.products.motion.nowcast import forecast
-from radard.products.motion.skill import THRESHOLDS_DBZ, Contingency, classes_of
+from radard.products.nowcast.forecast import forecast
+from radard.products.nowcast.skill import THRESHOLDS_DBZ, Contingency, classes_of
 from radard.products.product import NotMadeError, Scene
 from radard.settings.config import Config
 

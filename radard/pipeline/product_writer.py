@@ -1,17 +1,15 @@
-"""From the maps of a slot to the files of its edition."""
+"""From the maps of a slot to the files of its products."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
-import numpy as np
-
 from radard.model import Floats, Grid, Image, Provenance, Volume
-from radard.pipeline.composites import Composites, sweep_labels
+from radard.pipeline.composites import Composites
 from radard.pipeline.site_stage import SiteWork
 from radard.pipeline.slot_output import SlotOutput
 from radard.products.product import NotMadeError, Scene
-from radard.products.table import COLUMN_PRODUCTS, SCENE_PRODUCTS
+from radard.products.table import PRODUCTS, composite_method
 from radard.quality.chain import corrected_volume
 from radard.settings.config import Config
 from radard.settings.site import COMPOSITE
@@ -47,7 +45,7 @@ class ProductWriter:
 
     def composite_scope(self, composites: Composites) -> Scope:
         scene = self._scene(COMPOSITE, self.grid, composites.bands, composites.works)
-        return Scope(COMPOSITE, composites.works, scene, composites)
+        return Scope(COMPOSITE, composites.works, replace(scene, composite=composites), composites)
 
     def write(self, name: str, scope: Scope) -> None:
         """Write the product in each of its formats, or raise a NotMadeError."""
@@ -67,17 +65,7 @@ class ProductWriter:
     def image(self, name: str, scope: Scope) -> Image:
         if (scene := scope.scene) is None:
             raise NotMadeError("the site sees nothing of the grid")
-        if name == "source" and scope.composites:
-            return scope.composites.source_image(("vmi", "sri") if "sri" in self.config.output.products else ("vmi",))
-        if name in SCENE_PRODUCTS:
-            return scene.once(name, lambda: SCENE_PRODUCTS[name].make(scene, self.config.products))
-        product, bands = COLUMN_PRODUCTS[name], scene.maps(name)
-        if not bands:
-            raise NotMadeError(product.needs if scene.columns else "it needs sweeps, and only images have come")
-        strategies = [work.maps.elevations_deg for work in scope.works if work.maps]
-        labels = sweep_labels(strategies) if name == "ppi" else product.bands(self.config.products)
-        values = bands[0][np.newaxis] if len(bands) == 1 else np.stack(bands)
-        return Image(product.kind, scene.grid, values, labels.names, labels.parameters, details=labels.details)
+        return PRODUCTS[name].image(scene, self.config.products)
 
     def _scene(self, name: str, grid: Grid, maps: Callable[[str], list[Floats]], works: Sequence[SiteWork]) -> Scene:
         memory, columns = self.store.memory(name, self.time), tuple(work.columns for work in works if work.columns)
@@ -87,9 +75,10 @@ class ProductWriter:
         parts, network, law = [work.observation for work in scope.works], self.config.network, self.config.products.sri
         sweeps = [sweep for part in parts if isinstance(part, Volume) for sweep in part.sweeps]
         times = [time for sweep in sweeps for time in (sweep.start, sweep.end)] or [part.time for part in parts]
-        sites, method = tuple(part.site for part in parts), self.config.composite.method if scope.composites else None
+        sites = tuple(part.site for part in parts)
+        method = composite_method(name, self.config.composite) if scope.composites else None
         parameters: dict[str, float | str] = {}
-        if name in ("sri", "srt"):
+        if name in PRODUCTS and PRODUCTS[name].uses_rain_law:
             parameters |= {"radard_zr": law.law} if law.law == "dwd" else {"zr_a": law.a, "zr_b": law.b}
         offsets = {
             work.settings.id: work.volume.figures.get("applied_offset_db") for work in scope.works if work.volume

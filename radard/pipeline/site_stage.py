@@ -13,8 +13,7 @@ from radard.model.memory import Memory
 from radard.pipeline.ancillary import AncillaryData
 from radard.pipeline.reports import SlotReport
 from radard.products.columns import STEEPEST_DEG, Beam, Columns
-from radard.products.image_maps import ImageMaps
-from radard.products.site_maps import SiteMaps, VolumeMaps
+from radard.products.site_maps import ImageMaps, SiteMaps, VolumeMaps
 from radard.quality.chain import run_stage, total_quality
 from radard.quality.index import why_ungraded
 from radard.quality.work import VolumeWork

@@ -1,24 +1,32 @@
 """A corrected volume seen as columns that stand on the ground."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar, cast
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from radard.geometry.melting_layer import MeltingLayer
 from radard.geometry.plane import Indices, Plane, Trace
 from radard.model import Bytes, Floats, Site, Sweep
 from radard.model.kernel import kernel
+from radard.model.once import OnceCache
 
 SAME_ELEVATION_DEG = 0.08
 """Sweeps nearer than this in elevation look at the same air."""
 STEEPEST_DEG = 60
 """Steeper sweeps, such as those that point straight up for calibration, say nothing for a map."""
+HIGHEST_M = 30_000
+"""The top of every column, above sea level."""
+EMPTY_DBZ = 0.0
+"""What a beam without echo counts as when a value is interpolated between it and a beam with echo."""
+FRINGE_DBZ = 5.0
+"""Weaker echo is the fringe of a cloud. Interpolated nearer to a beam without echo than to one with, it is no echo."""
+
+Height = Annotated[float, Field(ge=0, le=HIGHEST_M)]
 
 _NO_SWEEP = 255
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +53,7 @@ def distinct_beams(beams: Sequence[Beam]) -> list[Beam]:
 
 
 class Columns:
-    """Arrays that come out of here are on `plane`. Not for use by two threads at once."""
+    """Arrays that come out of here are on `plane`."""
 
     def __init__(
         self,
@@ -61,18 +69,13 @@ class Columns:
         self.beams = distinct_beams(beams)
         self.plane = Plane.below([beam.sweep for beam in self.beams])
         self.traces = [self.plane.trace(beam.sweep) for beam in self.beams]
-        self._surface: tuple[Floats, Bytes] | None = None
-        self._shared: dict[Hashable, Any] = {}
+        self.elevations_deg = tuple(beam.sweep.elevation_deg for beam in self.beams)
+        self.once = OnceCache()
+        """Holds what several products need."""
 
     @property
     def beam_width_deg(self) -> float:
         return self.site.assumed_beam_width_deg
-
-    def once(self, key: Hashable, make: Callable[[], T]) -> T:
-        """Work out, once, something that several products need."""
-        if key not in self._shared:
-            self._shared[key] = make()
-        return cast("T", self._shared[key])
 
     def heights_m(self) -> Floats:
         """Return, as beams x bins, the height of each beam's axis above sea level; NaN beyond its range."""
@@ -90,19 +93,20 @@ class Columns:
 
     def surface_dbz(self) -> Floats:
         """Return the reflectivity of the lowest beam that observed each column."""
-        return self._find_surface()[0]
+        return self._surface()[0]
 
     def surface_height_m(self) -> Floats:
         """Return the height above sea level of the lowest beam that observed each column."""
         heights = np.full((_NO_SWEEP + 1, self.plane.shape[1]), np.nan, np.float32)
         heights[: len(self.beams)] = self.heights_m()
-        return np.take_along_axis(heights, self._find_surface()[1], axis=0)
+        return np.take_along_axis(heights, self._surface()[1], axis=0)
 
     def surface_quality(self) -> Floats:
         """Return the quality of the lowest beam that observed each column."""
         return self._at_surface(lambda beam: beam.quality())
 
-    def surface_merit(self) -> Floats:
+    def surface_composite_weight(self) -> Floats:
+        """Return the variant of `surface_quality` by which sites are ranked."""
         return self._at_surface(lambda beam: beam.quality(for_ranking=True))
 
     def surface_kdp(self) -> Floats:
@@ -110,7 +114,7 @@ class Columns:
         return self._at_surface(lambda beam: beam.kdp)
 
     def _at_surface(self, values_of: Callable[[Beam], Floats | None]) -> Floats:
-        levels, surface = self._find_surface()[1], self.plane.blank()
+        levels, surface = self._surface()[1], self.plane.blank()
         for level, (beam, trace) in enumerate(zip(self.beams, self.traces, strict=True)):
             if (levels == level).any() and (values := values_of(beam)) is not None:
                 _copy_level(values, trace.rays, trace.first_bin, trace.gates, levels, level, surface)
@@ -122,13 +126,15 @@ class Columns:
             _raise_to(beam.dbz, trace.rays, trace.first_bin, trace.gates, highest)
         return highest
 
+    def _surface(self) -> tuple[Floats, Bytes]:
+        """Return the reflectivity and the number of the lowest beam that observed each column."""
+        return self.once("surface", self._find_surface)
+
     def _find_surface(self) -> tuple[Floats, Bytes]:
-        if self._surface is None:
-            dbz, levels = self.plane.blank(), np.full(self.plane.shape, _NO_SWEEP, np.uint8)
-            for level, (beam, trace) in enumerate(zip(self.beams, self.traces, strict=True)):
-                _fill_gaps(beam.dbz, trace.rays, trace.first_bin, trace.gates, level, levels, dbz)
-            self._surface = dbz, levels
-        return self._surface
+        dbz, levels = self.plane.blank(), np.full(self.plane.shape, _NO_SWEEP, np.uint8)
+        for level, (beam, trace) in enumerate(zip(self.beams, self.traces, strict=True)):
+            _fill_gaps(beam.dbz, trace.rays, trace.first_bin, trace.gates, level, levels, dbz)
+        return dbz, levels
 
 
 @kernel

@@ -18,23 +18,27 @@ Sources = NDArray[np.uint16]
 
 
 class CompositeSettings(Settings):
-    method: Annotated[Method, AnyCase] = Field("max", description="Which site gives a cell that several observe.")
+    method: Annotated[Method, AnyCase] | None = Field(
+        None,
+        description="Which site gives a cell that several observe. Left out, each product has the method that suits "
+        "it, which is `max` for all built-in products.",
+    )
 
 
-class Viewpoint(Protocol):
+class SiteView(Protocol):
     """How well a site sees each cell of its window."""
 
     @property
     def window(self) -> Window: ...
     def distance_m(self) -> Floats: ...
     def height_m(self) -> Floats: ...
-    def merit(self) -> Floats: ...
+    def composite_weight(self) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Tile:
     number: int
-    site: Viewpoint
+    site: SiteView
     values: Floats
 
 
@@ -42,7 +46,7 @@ _RANKS: dict[Method, Callable[[Tile], Floats]] = {
     "max": lambda tile: tile.values,
     "nearest": lambda tile: -tile.site.distance_m(),
     "mean": lambda tile: -tile.site.distance_m(),
-    "quality": lambda tile: tile.site.merit(),
+    "quality": lambda tile: tile.site.composite_weight(),
     "lowest": lambda tile: -tile.site.height_m(),
 }
 
@@ -65,7 +69,9 @@ def choose(tiles: Sequence[Tile], shape: tuple[int, int], method: Method) -> Sou
     sources, ranks, distances = np.zeros(shape, np.uint16), np.empty(shape, np.float32), np.empty(shape, np.float32)
     for tile in tiles:
         window, rank, distance = tile.site.window, _RANKS[method](tile), tile.site.distance_m()
-        _contend(tile.number, window.row, window.column, tile.values, rank, distance, sources, ranks, distances)
+        _take_better_cells(
+            tile.number, window.row, window.column, tile.values, rank, distance, sources, ranks, distances
+        )
     return sources
 
 
@@ -91,7 +97,7 @@ def _mean(tiles: Sequence[Tile], shape: tuple[int, int], in_decibels: bool) -> F
 
 
 @kernel
-def _contend(
+def _take_better_cells(
     number: int,
     top: int,
     left: int,
@@ -103,11 +109,11 @@ def _contend(
     distances: Floats,
 ) -> None:
     for row in range(values.shape[0]):
-        holders, best, nearest = sources[top + row, left:], ranks[top + row, left:], distances[top + row, left:]
+        chosen, best, nearest = sources[top + row, left:], ranks[top + row, left:], distances[top + row, left:]
         for column in range(values.shape[1]):
             if np.isnan(values[row, column]):
                 continue
-            claim = np.float32(-np.inf) if np.isnan(rank[row, column]) else rank[row, column]
+            own_rank = np.float32(-np.inf) if np.isnan(rank[row, column]) else rank[row, column]
             is_nearer = distance[row, column] < nearest[column]
-            if holders[column] == 0 or claim > best[column] or (claim == best[column] and is_nearer):
-                holders[column], best[column], nearest[column] = number, claim, distance[row, column]
+            if chosen[column] == 0 or own_rank > best[column] or (own_rank == best[column] and is_nearer):
+                chosen[column], best[column], nearest[column] = number, own_rank, distance[row, column]

@@ -1,37 +1,34 @@
-"""What a product declares about itself."""
+"""What a product declares about itself, and what it is made from."""
 
-import threading
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from typing import Any, TypeVar, cast
+from typing import Any, Literal, Protocol
+
+import numpy as np
 
 from radard.model import Floats, Grid, Image, ImageKind
 from radard.model.memory import Memory
+from radard.model.once import OnceCache
+from radard.model.options import Settings
 from radard.products.columns import Columns
+from radard.products.composite import Method, Sources
 
-T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class Bands:
-    """How a product's bands are labelled."""
-
-    names: tuple[str, ...] = ()
-    parameters: tuple[float, ...] = ()
-    details: Mapping[str, Any] = field(default_factory=dict)
+NEEDS_SWEEPS = "it needs sweeps, and only images have come"
 
 
-@dataclass(frozen=True)
-class ColumnProduct:
-    """Made from one site's columns, put on the map, and composited."""
+class NotMadeError(Exception):
+    """A product cannot be made from what there is. The manifest gives the reason."""
 
-    kind: ImageKind
-    make: Callable[[Columns, Any], list[Floats]]
-    """Is given the `[products]` settings, and returns the bands on the columns' plane; none if it cannot be made."""
-    bands: Callable[[Any], Bands] = lambda _: Bands()
-    needs: str = ""
-    """What to tell the operator if it cannot be made."""
+
+class CompositeSources(Protocol):
+    """Which site gave each cell of the composites."""
+
+    @property
+    def site_ids(self) -> Mapping[int, str]: ...
+    @property
+    def published_products(self) -> tuple[str, ...]: ...
+    def sources(self, name: str) -> Sources: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,31 +40,70 @@ class Scene:
     grid: Grid
     """A site's is its window of the network's grid, which changes if its range does."""
     maps: Callable[[str], list[Floats]]
-    """Returns the bands of a column product, which must not be changed; none if no site can give it."""
+    """Returns the bands of a product with `from_columns`, which must not be changed; none if no site can give it."""
     memory: Memory
     freezing_level_m: float | None = None
     columns: tuple[Columns, ...] = ()
     """Of the sites in it that sent sweeps."""
-    _shared: dict[Hashable, Any] = field(default_factory=dict)
-    _locks: dict[Hashable, threading.Lock] = field(default_factory=dict)
-
-    def once(self, key: Hashable, make: Callable[[], T]) -> T:
-        """Work out, once, something that several products need, whichever thread asks first."""
-        with self._locks.setdefault(key, threading.Lock()):
-            if key not in self._shared:
-                self._shared[key] = make()
-            return cast("T", self._shared[key])
-
-
-class NotMadeError(Exception):
-    """A product cannot be made from what there is. The manifest gives the reason."""
+    composite: CompositeSources | None = None
+    """None in the scene of one site."""
+    once: OnceCache = field(default_factory=OnceCache)
+    """Holds what several products need."""
 
 
 @dataclass(frozen=True)
-class SceneProduct:
-    """Made from finished maps, and perhaps from their past."""
+class Bands:
+    """How a product's bands are labelled. The fields become those of its `Image`."""
 
-    make: Callable[[Scene, Any], Image]
-    """Is given the `[products]` settings."""
+    names: tuple[str, ...] = ()
+    parameters: tuple[float, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Product:
+    """A map product, with `from_columns`, `from_scene` or both.
+
+    Its functions are given all the `[products]` settings, among which its own table has its name.
+    """
+
+    kind: ImageKind
+    from_columns: Callable[[Columns, Any], list[Floats]] | None = None
+    """Returns one site's bands on the columns' plane; none if it has too little. They are mapped and composited."""
+    from_scene: Callable[[Scene, Any], Image] | None = None
+    """Makes the image from finished maps, and perhaps their past. Without it, the image is the product's own map."""
+    settings: type[Settings] | None = None
+    """The table `[products.NAME]`."""
+    shared_settings: Mapping[str, type[Settings]] = field(default_factory=dict)
+    """The tables that it shares with other products, by name."""
     needs: tuple[str, ...] = ()
-    """The column products that it will ask for."""
+    """The other products whose maps it asks for. If it has no map of its own, the first is its main input."""
+    bands: Callable[[Scene, Any], Bands] = lambda _scene, _settings: Bands()
+    """The labels of an image that is made without `from_scene`."""
+    reason_not_made: str = "no site's sweeps can give it"
+    """What the operator is told if `from_columns` returns no bands."""
+    composite_method: Method = "max"
+    """The method that suits it. A `composite.method` in the settings overrules this."""
+    composite_follows: str | None = None
+    """Another product. The composite then has one band, with each cell from the site that gave that product's."""
+    only_scope: Literal["composite", "site"] | None = None
+    uses_rain_law: bool = False
+    """Whether its files record the Z-R law."""
+
+    @property
+    def name(self) -> str:
+        return self.kind.name
+
+    def maps(self, scene: Scene) -> list[Floats]:
+        """Return the bands that `from_columns` led to, or raise a NotMadeError."""
+        if not (bands := scene.maps(self.name)):
+            raise NotMadeError(self.reason_not_made if scene.columns else NEEDS_SWEEPS)
+        return bands
+
+    def image(self, scene: Scene, settings: Any) -> Image:
+        """Return the finished product, or raise a NotMadeError."""
+        if make := self.from_scene:
+            return scene.once(("image", self.name), lambda: make(scene, settings))
+        bands, labels = self.maps(scene), self.bands(scene, settings)
+        values = bands[0][np.newaxis] if len(bands) == 1 else np.stack(bands)
+        return Image(self.kind, scene.grid, values, labels.names, labels.parameters, details=labels.details)

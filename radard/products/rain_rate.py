@@ -7,9 +7,11 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from radard.model import Floats
+from radard.model.image import RAIN_RATE
 from radard.model.kernel import kernel
 from radard.model.options import AnyCase, Settings
 from radard.products.columns import Columns
+from radard.products.product import Product
 
 _DWD_HEAVY, _DWD_MODERATE, _DWD_EVEN, _DWD_SHOWERY = (77, 1.9), (200, 1.6), (125, 1.4), (320, 1.4)
 _DWD_HEAVY_DBZ, _DWD_MODERATE_DBZ = 44.0, 36.5
@@ -130,3 +132,11 @@ def _mean_step(framed: Floats, stride: int, index: Floats) -> None:
                     total += (across if across == across else 0.0) + (down if down == down else 0.0)
                     count += int(across == across) + int(down == down)
             index[row, column] = total / count
+
+
+SRI = Product(
+    RAIN_RATE,
+    from_columns=lambda columns, settings: [surface_rain(columns, settings.sri)],
+    settings=RainSettings,
+    uses_rain_law=True,
+)

@@ -33,7 +33,7 @@ class Cut:
     def height_m(self) -> Floats:
         return self._at_all_heights(self.lowest_m)
 
-    def merit(self) -> Floats:
+    def composite_weight(self) -> Floats:
         return self._at_all_heights(self.quality)
 
     def is_above_open_top(self) -> NDArray[np.bool_]:

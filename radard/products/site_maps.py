@@ -1,77 +1,149 @@
-"""One site's products on its window of the network's grid."""
+"""One site's products on its window of the network's grid, from its volume or from the images that it sends."""
 
 import contextlib
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
 import numpy as np
 
+from radard.geometry.beam import beam_height_m
 from radard.geometry.lookup import Lookup
-from radard.model import Floats, Window
+from radard.geometry.projection import bearing, to_degrees
+from radard.geometry.regrid import cell_centres, regridding
+from radard.model import Floats, Grid, ImageSet, Site, Window
+from radard.model.image import QUALITY
+from radard.model.once import OnceCache
 from radard.products.columns import Columns
-from radard.products.table import COLUMN_PRODUCTS, ProductSettings
+from radard.products.rain_rate import rain_rate, reflectivity_of
+from radard.products.table import PRODUCTS, ProductSettings
+
+_FAR_M = 500_000
+"""The distance assumed for an image whose radar is not known, so that any known radar counts as nearer."""
+_LOWEST_ELEVATION_DEG = 0.5
 
 
 class SiteMaps(ABC):
-    """Each map is made on first use and then kept. Not for use by two threads at once."""
+    """Each map is made on first use and then kept."""
 
     elevations_deg: tuple[float, ...] = ()
 
     def __init__(self, window: Window, *, is_graded: bool) -> None:
         self.window = window
         self._is_graded = is_graded
-        self._made: dict[str, list[Floats]] = {}
+        self._once = OnceCache()
 
     def bands(self, name: str) -> list[Floats]:
         """Return the product's bands; none if the site cannot give it."""
-        if name == "quality" and not self._is_graded:
+        if name == QUALITY.name and not self._is_graded:
             return [np.full((self.window.rows, self.window.columns), np.nan, np.float32)]
-        return self._once(name)
+        return self._product(name)
 
     def make_ahead(self, names: Iterable[str]) -> None:
         """Make maps now, on the site's own thread, that the composites will ask for."""
         for name in names:
             # A failure recurs when the product is asked for, and is reported there.
             with contextlib.suppress(Exception):
-                self._once(name)
+                self._product(name)
 
-    def merit(self) -> Floats:
+    def composite_weight(self) -> Floats:
         """Return the quality by which sites are ranked. It is a number even where `quality` must say unknown."""
-        return (self._once("merit") or self._once("quality"))[0]
+        return self._once("weight", self._make_weight)
 
     def height_m(self) -> Floats:
         """Return the height above sea level of the lowest observation."""
-        return self._once("height")[0]
+        return self._once("height", self._make_height)
 
     def distance_m(self) -> Floats:
-        return self._once("distance")[0]
+        return self._once("distance", self._make_distance)
 
-    def _once(self, name: str) -> list[Floats]:
-        if name not in self._made:
-            self._made[name] = self._make(name)
-        return self._made[name]
+    def _product(self, name: str) -> list[Floats]:
+        return self._once(("product", name), lambda: self._make_product(name))
+
+    def _make_weight(self) -> Floats:
+        return self._product(QUALITY.name)[0]
 
     @abstractmethod
-    def _make(self, name: str) -> list[Floats]: ...
+    def _make_product(self, name: str) -> list[Floats]: ...
+    @abstractmethod
+    def _make_height(self) -> Floats: ...
+    @abstractmethod
+    def _make_distance(self) -> Floats: ...
 
 
 class VolumeMaps(SiteMaps):
+    """The maps of a site that sends sweeps."""
+
     def __init__(self, columns: Columns, lookup: Lookup, settings: ProductSettings, *, is_graded: bool) -> None:
         super().__init__(lookup.window, is_graded=is_graded)
         self._columns, self._lookup, self._settings = columns, lookup, settings
-        self.elevations_deg = tuple(beam.sweep.elevation_deg for beam in columns.beams)
+        self.elevations_deg = columns.elevations_deg
 
-    def _make(self, name: str) -> list[Floats]:
-        if name == "distance":
-            return [self._lookup.distance_m()]
-        columns = self._columns
-        if name == "merit":
-            # It differs from the quality only in the melting layer.
-            bands = [] if columns.freezing_level_m is None else [columns.surface_merit()]
-        else:
-            bands = (
-                [columns.surface_height_m()]
-                if name == "height"
-                else COLUMN_PRODUCTS[name].make(columns, self._settings)
-            )
-        return [columns.plane.to_map(band, self._lookup) for band in bands]
+    def _make_product(self, name: str) -> list[Floats]:
+        make = PRODUCTS[name].from_columns
+        return [self._to_map(band) for band in make(self._columns, self._settings)] if make else []
+
+    def _make_weight(self) -> Floats:
+        # The weight differs from the quality only in the melting layer.
+        if self._columns.freezing_level_m is None:
+            return super()._make_weight()
+        return self._to_map(self._columns.surface_composite_weight())
+
+    def _make_height(self) -> Floats:
+        return self._to_map(self._columns.surface_height_m())
+
+    def _make_distance(self) -> Floats:
+        return self._lookup.distance_m()
+
+    def _to_map(self, values: Floats) -> Floats:
+        return self._columns.plane.to_map(values, self._lookup)
+
+
+class ImageMaps(SiteMaps):
+    """The maps of a site that sends finished images (Antonini et al. 2014, section 2.1).
+
+    Where only reflectivity or only rain rate was sent, the other follows from the Z-R law.
+    """
+
+    def __init__(self, sent: ImageSet, grid: Grid, window: Window, settings: ProductSettings, quality: float) -> None:
+        super().__init__(window, is_graded=True)
+        self._site, self._grid, self._settings, self._quality = sent.site, grid.cut(window), settings, quality
+        self._images = {image.kind.name: image for image in sent.images}
+
+    def _make_product(self, name: str) -> list[Floats]:
+        match name:
+            case "vmi":
+                return self._sent("vmi") or [reflectivity_of(rate, self._settings.sri) for rate in self._sent("sri")]
+            case "sri":
+                return self._sent("sri") or [rain_rate(dbz, self._settings.sri) for dbz in self.bands("vmi")]
+            case "quality":
+                quality = next(iter(self._sent("quality")), np.float32(self._quality))
+                return [np.where(np.isnan(dbz), np.float32(np.nan), quality) for dbz in self.bands("vmi")]
+        return []
+
+    def _make_height(self) -> Floats:
+        heights_m = beam_height_m(self.distance_m(), _LOWEST_ELEVATION_DEG) + np.nan_to_num(self._site.altitude_m)
+        return np.asarray(heights_m, np.float32)
+
+    def _make_distance(self) -> Floats:
+        return _distances_m(self._site.latitude, self._site.longitude, self._grid)
+
+    def _sent(self, name: str) -> list[Floats]:
+        if (image := self._images.get(name)) is None:
+            return []
+        values = np.full(self._grid.shape, np.nan, np.float32)
+        if found := regridding(image.grid, self._grid):
+            values[found.window.slices] = found.apply(image.values[0])
+        return [values]
+
+
+def _distances_m(latitude: float, longitude: float, grid: Grid) -> Floats:
+    if not Site(latitude=latitude, longitude=longitude).is_placed:
+        return np.full(grid.shape, _FAR_M, np.float32)
+    return _geodesics_m(latitude, longitude, grid)
+
+
+@functools.lru_cache(maxsize=32)
+def _geodesics_m(latitude: float, longitude: float, grid: Grid) -> Floats:
+    site = Site(latitude=latitude, longitude=longitude)
+    return bearing(site, *to_degrees(grid.crs, *cell_centres(grid)))[1].astype(np.float32)

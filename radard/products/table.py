@@ -1,27 +1,69 @@
-"""The tables of map products, and the `[products]` settings."""
+"""The table of map products, and the `[products]` settings that follow from it."""
 
-from radard.model.image import QUALITY, RAIN_RATE, REFLECTIVITY_MAXIMUM, REFLECTIVITY_SWEEPS
-from radard.products.motion import table as motion
-from radard.products.product import ColumnProduct
-from radard.products.rain_rate import RainSettings, surface_rain
-from radard.products.structure import table as structure
+import pkgutil
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
+from pydantic import create_model
 
-class ProductSettings(motion.MotionTables, structure.StructureTables):
-    sri: RainSettings = RainSettings()
+from radard.model.options import Settings
+from radard.products.composite import CompositeSettings, Method
+from radard.products.product import Product
 
+_BUILT_IN = (
+    "reflectivity:PPI",
+    "reflectivity:VMI",
+    "rain_rate:SRI",
+    "quality_map:QUALITY_MAP",
+    "cappi:CAPPI",
+    "echo_top:ECHO_TOP",
+    "vil:VIL",
+    "vil:VIL_DENSITY",
+    "hail:POH",
+    "hvmi:HVMI",
+    "convection:CSD",
+    "nowcast.forecast:NOWCAST",
+    "accumulation.totals:SRT",
+    "source_map:SOURCE_MAP",
+)
+"""Each is a module of this package, and the name of a `Product` in it."""
 
-COLUMN_PRODUCTS = {
-    "ppi": ColumnProduct(REFLECTIVITY_SWEEPS, lambda columns, _: columns.levels()),
-    "vmi": ColumnProduct(REFLECTIVITY_MAXIMUM, lambda columns, _: [columns.maximum()]),
-    "sri": ColumnProduct(RAIN_RATE, lambda columns, settings: [surface_rain(columns, settings.sri)]),
-    "quality": ColumnProduct(QUALITY, lambda columns, _: [columns.surface_quality()]),
-    **structure.COLUMN_PRODUCTS,
+PRODUCTS: dict[str, Product] = {
+    product.name: product for product in (pkgutil.resolve_name(f"radard.products.{each}") for each in _BUILT_IN)
 }
-SCENE_PRODUCTS = structure.SCENE_PRODUCTS | motion.SCENE_PRODUCTS
 
 
-def column_products_for(names: list[str]) -> set[str]:
-    """Return the column products among these, and those that the others are made from."""
-    needed = {need for name in names if name in SCENE_PRODUCTS for need in SCENE_PRODUCTS[name].needs}
-    return needed | (COLUMN_PRODUCTS.keys() & names)
+def _settings_fields(products: Iterable[Product]) -> dict[str, Any]:
+    tables: dict[str, type[Settings]] = {}
+    for product in products:
+        tables |= product.shared_settings
+        if product.settings:
+            tables[product.name] = product.settings
+    return {name: (table, table()) for name, table in tables.items()}
+
+
+if TYPE_CHECKING:
+
+    class ProductSettings(Settings):
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    ProductSettings = create_model(
+        "ProductSettings", __base__=Settings, __module__=__name__, **_settings_fields(PRODUCTS.values())
+    )
+
+
+def column_products_for(names: Iterable[str]) -> set[str]:
+    """Return the products made from columns: those among these, and those that these need."""
+    wanted = {each for name in names if name in PRODUCTS for each in (name, *PRODUCTS[name].needs)}
+    return {name for name in wanted if PRODUCTS[name].from_columns}
+
+
+def composite_method(name: str, settings: CompositeSettings) -> Method:
+    """Return the method that combines the sites for a product, or for the map that it follows or is made from."""
+    product = PRODUCTS[name]
+    if product.composite_follows:
+        return composite_method(product.composite_follows, settings)
+    if product.needs and not product.from_columns:
+        return composite_method(product.needs[0], settings)
+    return settings.method or product.composite_method

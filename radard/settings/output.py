@@ -6,16 +6,19 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from radard.model.options import AnyCase, Location, Settings
-from radard.products.table import COLUMN_PRODUCTS, SCENE_PRODUCTS
+from radard.products.table import PRODUCTS
 
 if TYPE_CHECKING:
     ProductName = str
 else:
-    ProductName = Literal[("volume", *COLUMN_PRODUCTS, *SCENE_PRODUCTS, "source")]
+    ProductName = Literal[("volume", *PRODUCTS)]
 Scope = Literal["composite", "site"]
 FormatName = Literal["geotiff", "odim", "bufr", "png"]
 
-_ONLY_SCOPE: dict[str, Scope] = {"volume": "site", "source": "composite"}
+_ONLY_SCOPE: dict[str, Scope] = {
+    "volume": "site",
+    **{name: product.only_scope for name, product in PRODUCTS.items() if product.only_scope},
+}
 _ONLY_FORMATS: dict[str, tuple[str, ...]] = {"volume": ("odim", "bufr")}
 _DEFAULT_PRODUCTS: tuple[ProductName, ...] = ("vmi", "sri", "quality", "source")
 

@@ -62,7 +62,7 @@ def make_map(observation, has_every_step=True, slots=3):
     put_on_map(work, config, _GRID)
     if work.maps:
         work.maps.bands("vmi")
-        work.maps.merit()
+        work.maps.composite_weight()
     # The chain passes over a step that throws, but it should have no cause to.
     for error in work.volume.failed.values() if work.volume else ():
         raise error

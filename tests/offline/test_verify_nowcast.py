@@ -7,8 +7,8 @@ from typer.testing import CliRunner
 from radard.cli import app
 from radard.model import InputError
 from radard.offline.verify_nowcast import score_maps
-from radard.products.motion.skill import Contingency, classes_of
-from tests.products.motion.scenes import MINUTE, START, grid_of, showers
+from radard.products.nowcast.skill import Contingency, classes_of
+from tests.products.scenes import MINUTE, START, grid_of, showers
 
 SHAPE = (120, 150)
 

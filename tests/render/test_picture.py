@@ -7,7 +7,8 @@ from PIL.ImageColor import getrgb
 
 from radard.geometry.projection import to_map
 from radard.model import Grid, Image, ImageKind, Provenance, Site
-from radard.model.image import RAIN_RATE, REFLECTIVITY_MAXIMUM, REFLECTIVITY_VIEWS
+from radard.model.image import RAIN_RATE, REFLECTIVITY_MAXIMUM
+from radard.products.hvmi import REFLECTIVITY_VIEWS
 from radard.render.backdrop import backdrop, to_pixels
 from radard.render.picture import write_image
 from radard.render.scales import scale_for

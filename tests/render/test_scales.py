@@ -6,7 +6,7 @@ from PIL.ImageColor import getrgb
 
 from radard.formats.packing import pack
 from radard.model.image import RAIN_RATE
-from radard.products.table import COLUMN_PRODUCTS, SCENE_PRODUCTS
+from radard.products.table import PRODUCTS
 from radard.render.scales import DRY, FIRST_COLOUR, PRODUCT_ORDER, UNOBSERVED, scale_for, shrink
 from radard.render.settings import PictureSettings
 
@@ -51,7 +51,7 @@ def test_the_colour_blind_scale_darkens_at_every_step(sight):
 
 
 def test_every_product_has_a_scale_of_its_own_in_both_palettes():
-    assert {*COLUMN_PRODUCTS, *SCENE_PRODUCTS} <= set(PRODUCT_ORDER)
+    assert set(PRODUCTS) <= set(PRODUCT_ORDER)
     for name in set(PRODUCT_ORDER) - {"source"}:
         for palette in ("standard", "colour_blind"):
             scale = scale_for(name, "", palette)

@@ -55,7 +55,7 @@ def test_a_step_and_a_product_that_throw_are_named_and_the_rest_goes_out(daemon)
     command = sabotaged(
         "from radard.products import table",
         "from radard.quality.steps import STEPS",
-        "object.__setattr__(table.COLUMN_PRODUCTS['sri'], 'make', lambda *_: 1 / 0)",
+        "object.__setattr__(table.PRODUCTS['sri'], 'from_columns', lambda *_: 1 / 0)",
         "object.__setattr__(next(step for step in STEPS if step.name == 'texture'), 'run', lambda *_: 1 / 0)",
     )
     daemon.start(command=command).deliver("a.h5")

@@ -10,9 +10,9 @@ from radard.offline.export.slots import CorrectedSlot
 from radard.pipeline.composites import Composites
 from radard.pipeline.output_formats import writers
 from radard.pipeline.site_stage import put_on_map
+from radard.products.cappi import MOST_LEVELS, CappiSettings, make_cappi
 from radard.products.product import Scene
-from radard.products.structure import images
-from radard.products.structure.settings import MOST_LEVELS, CappiSettings
+from radard.products.table import composite_method
 from radard.settings.site import COMPOSITE
 
 
@@ -34,8 +34,10 @@ def write_levels(slot: CorrectedSlot, file_format: str, levels: CappiSettings) -
     sweeps, network = [beam.sweep for columns in sites for beam in columns.beams], config.network
     span = min(sweep.start for sweep in sweeps), max(sweep.end for sweep in sweeps)
     radars = tuple(columns.site for columns in sites)
-    provenance = Provenance(network.name, slot.time, *span, radars, config.composite.method, network.centre)
+    provenance = Provenance(
+        network.name, slot.time, *span, radars, composite_method("cappi", config.composite), network.centre
+    )
     writer = writers(config.pictures)[file_format]
     path = slot.path(COMPOSITE, "levels", writer.suffix)
-    writer.write_image(path, images.cappi(scene, config.products), provenance)
+    writer.write_image(path, make_cappi(scene, config.products), provenance)
     yield path

@@ -10,11 +10,11 @@ import numpy as np
 from radard.geometry.projection import bearing
 from radard.geometry.section import SectionGrid
 from radard.model import Floats, InputError, SettingsError, Site
-from radard.model.image import REFLECTIVITY_LEVELS
 from radard.offline.export.slots import CorrectedSlot
+from radard.products.cappi import REFLECTIVITY_LEVELS, profiles
 from radard.products.columns import Columns
 from radard.products.section import Cut, merge_cuts
-from radard.products.structure.levels import profiles
+from radard.products.table import composite_method
 from radard.render.scales import scale_for
 from radard.render.section import draw_section
 from radard.settings.site import COMPOSITE
@@ -36,7 +36,7 @@ def write_section(slot: CorrectedSlot, curtain: SectionGrid) -> Iterator[Path]:
     cuts = {columns.site.id: cut for columns in slot.columns if (cut := _cut(columns, curtain))}
     if not cuts:
         raise InputError("no radar reaches the line between the two points; the latitude comes first")
-    dbz = merge_cuts(list(cuts.values()), curtain, slot.config.composite.method)
+    dbz = merge_cuts(list(cuts.values()), curtain, composite_method("cappi", slot.config.composite))
     table, picture = (slot.path(COMPOSITE, "section", suffix) for suffix in (".csv", ".png"))
     _write_table(table, curtain, dbz)
     yield table

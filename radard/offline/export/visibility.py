@@ -14,8 +14,8 @@ from radard.geometry.terrain import Terrain
 from radard.ingest.archive import Archive, Progress, open_archive
 from radard.model import Floats, Grid, Image, ImageKind, InputError, Provenance, SettingsError, Sweep, Volume, Window
 from radard.pipeline.ancillary import AncillaryData
-from radard.pipeline.composites import sweep_labels
 from radard.products.columns import SAME_ELEVATION_DEG, STEEPEST_DEG
+from radard.products.reflectivity import sweep_labels
 from radard.settings.config import Config
 from radard.settings.site import COMPOSITE
 

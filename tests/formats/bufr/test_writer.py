@@ -10,7 +10,9 @@ from radard.formats.bufr.budget import Budget
 from radard.formats.bufr.decoder import decode
 from radard.formats.bufr.writer import write_image, write_volume
 from radard.model import Grid, Image, ImageKind, Moment, QualityLayer, RadardError
-from radard.model.image import QUALITY, RAIN_RATE, RAIN_TOTAL, REFLECTIVITY_SWEEPS, SOURCE
+from radard.model.image import QUALITY, RAIN_RATE, RAIN_TOTAL
+from radard.products.reflectivity import REFLECTIVITY_SWEEPS
+from radard.products.source_map import SOURCE
 from tests.formats.bufr import samples
 from tests.formats.bufr.samples import GRID, PROVENANCE, SITE, TIME, field, read, sweep
 

@@ -1,0 +1,1 @@
+"""The motion of the rain, and the forecast that follows from it."""

@@ -1,0 +1,151 @@
+"""What echo top, VIL and hail share: their settings, one site's column integrals, and the cone of silence.
+
+Where the echo runs out of the top of the scan, each of these products is only a lower bound. In the cone of silence
+such a value would pass for a weak spot in the storm, so the column is not observed, unless the lower bound is
+alarming already.
+
+In a composite, a neighbour fills the cone of silence from afar, where it may be blocked, attenuated or short of
+sensitivity. Its "no echo" would leave a dry hole in a storm that the site itself sees rise out of its scan.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field
+
+from radard.geometry.lookup import Lookup, look_from
+from radard.geometry.plane import Plane
+from radard.model import NOT_OBSERVED, Floats, Image, ImageKind, Mask
+from radard.model.once import OnceCache
+from radard.model.options import Settings
+from radard.products.column_integrals import CORE_DBZ, integrate_columns
+from radard.products.columns import FRINGE_DBZ, Columns, Height
+from radard.products.product import Product, Scene
+
+
+class StormSettings(Settings):
+    assumed_freezing_level_m: Height = Field(
+        3000.0, description="Above sea level. Stands in for vil, vil_density and poh when no freezing level is known."
+    )
+    cone_top_m: Height = Field(
+        8000.0,
+        description="Above sea level. A column whose echo runs out of the highest beam below this height is in the "
+        "cone of silence, and is not observed. 0 publishes the values there, which are too low.",
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class StormValues:
+    """One product on one site's plane."""
+
+    measured: Floats
+    """What the beams account for."""
+    is_lower_bound: Mask
+    """Where the cone of silence hides too much for that to be published."""
+
+    def values(self) -> Floats:
+        return np.where(self.is_lower_bound, NOT_OBSERVED, self.measured)
+
+    def lower_bounds(self) -> Floats:
+        return np.where(self.is_lower_bound, self.measured, NOT_OBSERVED)
+
+
+Formula = Callable[["Storm"], StormValues]
+
+
+class Storm:
+    """One site's column integrals, and the products that have been worked out from them."""
+
+    def __init__(self, columns: Columns, settings: Any) -> None:
+        """`settings` are the `[products]` settings."""
+        self.site, self.altitude_m, self.settings = columns.site, columns.altitude_m, settings
+        self.freezing_level_m = _freezing_level_m(columns.freezing_level_m, settings.storm)
+        self.integrals = integrate_columns(
+            columns, settings.echo_top.threshold_dbz, settings.vil.max_dbz, self.freezing_level_m
+        )
+        self._once = OnceCache()
+
+    @classmethod
+    def of(cls, columns: Columns, settings: Any) -> Self:
+        """Return the one that all products share. It keeps the settings alive, so their id stays unique."""
+        return columns.once(("storm", id(settings)), lambda: cls(columns, settings))
+
+    def result(self, formula: Formula) -> StormValues:
+        return self._once(formula, lambda: formula(self))
+
+    def where_observed(self, values: Floats, is_lower_bound: Mask) -> StormValues:
+        """Return the values, without those of columns that no beam observed."""
+        return StormValues(np.where(np.isnan(self.integrals.highest_dbz), NOT_OBSERVED, values), is_lower_bound)
+
+    @cached_property
+    def is_cut_off(self) -> Mask:
+        """Where echo runs out of the highest beam, within the cone of silence."""
+        has_echo = self.integrals.highest_dbz >= min(self.settings.echo_top.threshold_dbz, CORE_DBZ)
+        return np.asarray(has_echo & (self.integrals.highest_m < self.settings.storm.cone_top_m))
+
+    def open_top_m(self) -> Floats:
+        """Return the height at which more than a fringe of echo leaves the top of the scan; NaN where none does."""
+        return np.where(self.integrals.highest_dbz >= FRINGE_DBZ, self.integrals.highest_m, NOT_OBSERVED)
+
+
+def storm_product(
+    kind: ImageKind,
+    formula: Formula,
+    describe: Callable[[Image, Scene, Any], Image],
+    settings: type[Settings] | None = None,
+) -> Product:
+    """Return the product of a formula. `describe` adds to its image what the values rest on."""
+
+    def from_columns(columns: Columns, tables: Any) -> list[Floats]:
+        return [Storm.of(columns, tables).result(formula).values()] if len(columns.beams) > 1 else []
+
+    def from_scene(scene: Scene, tables: Any) -> Image:
+        values = _fill_cones_of_silence(product.maps(scene)[0], formula, scene, tables)
+        return describe(Image(kind, scene.grid, values[np.newaxis]), scene, tables)
+
+    product = Product(
+        kind,
+        from_columns,
+        from_scene,
+        settings,
+        shared_settings={"storm": StormSettings},
+        needs=("echo_top",),
+        reason_not_made="it needs sweeps at two elevations or more",
+    )
+    return product
+
+
+def assumptions(scene: Scene, settings: StormSettings) -> dict[str, Any]:
+    """Return what the manifest says of a product that depends on the freezing level."""
+    return {
+        "freezing_level_m": round(_freezing_level_m(scene.freezing_level_m, settings)),
+        "freezing_level_assumed": scene.freezing_level_m is None,
+        "cone_top_m": settings.cone_top_m,
+    }
+
+
+def cones_of_silence(scene: Scene, settings: Any) -> Iterator[tuple[Storm, Plane, Lookup]]:
+    """Yield each site of a composite, with the cells over which its highest beam is below `storm.cone_top_m`."""
+    for columns in scene.columns if len(scene.columns) > 1 else ():
+        is_low = np.fmax.reduce(columns.heights_m()) < settings.storm.cone_top_m
+        if len(columns.beams) > 1 and is_low.any():
+            radius_m = float(columns.plane.edges_m[1:][is_low].max())
+            if lookup := look_from(columns.site, radius_m, scene.grid):
+                yield Storm.of(columns, settings), columns.plane, lookup
+
+
+def _fill_cones_of_silence(composite: Floats, formula: Formula, scene: Scene, settings: Any) -> Floats:
+    """Raise each site's cone of silence to its lower bounds. Where no other site has a top, it is not observed."""
+    result = composite.copy()
+    for storm, plane, lookup in cones_of_silence(scene, settings):
+        bounds, cells = plane.to_map(storm.result(formula).lower_bounds(), lookup), lookup.window.slices
+        filled = np.where(scene.maps("echo_top")[0][cells] > 0, np.maximum(result[cells], bounds), NOT_OBSERVED)
+        np.copyto(result[cells], filled, where=~np.isnan(bounds))
+    return result
+
+
+def _freezing_level_m(known_m: float | None, settings: StormSettings) -> float:
+    return settings.assumed_freezing_level_m if known_m is None else known_m

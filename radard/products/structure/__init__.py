@@ -1,1 +1,0 @@
-"""The build of a storm: levels, side views, tops, water content, hail and convective cores."""
