@@ -92,11 +92,12 @@ def _entry(slot: Slot, query: BandQuery) -> Entry:
 
 def _law(config: Config, slot: Slot, scope: str) -> RainSettings:
     """The files know the law that they were made with, which `radard serve` may not have been told."""
+    law: RainSettings = config.products.sri
     if not (entry := slot.maps().get((scope, "sri"))):
-        return config.products.sri
+        return law
     with open_raster(slot, entry) as raster:
         stated = {name: float(raster.tags[f"zr_{name}"]) for name in "ab" if f"zr_{name}" in raster.tags}
-    return config.products.sri.model_copy(update=stated)
+    return law.model_copy(update=stated)
 
 
 def _radar(source: Entry, query: PointQuery, numbers: Floats, value: float) -> str | None:
