@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 from radard.formats.georeference import grid_from_corners
 from radard.geometry.projection import to_map
-from radard.model import Grid, ImageKind, Moment, image
+from radard.model import Grid, Moment
+from radard.products.table import PRODUCTS
 from radard.web.product_archive import Entry, NotThereError, Slot
 
-_KINDS = {kind.name: kind for kind in vars(image).values() if isinstance(kind, ImageKind)}
+_KINDS = {name: product.kind for name, product in PRODUCTS.items()}
 _ALL = slice(None), slice(None)
 
 Cells = tuple[slice, slice]
