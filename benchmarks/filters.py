@@ -20,8 +20,7 @@ from radard.pipeline.site_stage import SiteWork
 from radard.quality.chain import run_stage
 from radard.quality.network_check import check_network
 from radard.quality.settings import QualitySettings
-from radard.quality.step import FLAG_BITS
-from radard.quality.steps import STEPS
+from radard.quality.steps import FLAG_BITS, STEPS
 from radard.quality.work import REMOVED, VolumeWork
 from radard.settings.site import SiteSettings
 from radard.simulator.faults import FLAWLESS, Faults, sea_rays

@@ -16,8 +16,8 @@ from radard.geometry.overlap import overlapping
 from radard.model import Floats, Sweep, Volume
 from radard.model.memory import Record
 from radard.pipeline.site_stage import SiteWork
+from radard.quality.clutter.bayes import clutter_probability
 from radard.quality.noise import subtract_noise
-from radard.quality.polarimetry.bayes import clutter_probability
 from radard.quality.work import PIA_STEP_DB, REMOVED
 
 _NEAREST_M = 1500
@@ -59,7 +59,7 @@ class Layout(NamedTuple):
 
 def is_measurable(work: SiteWork) -> bool:
     """Images will not do, nor will a scan whose noise is in it at an unknown level."""
-    return work.volume is not None and (not work.volume.volume.has_noise or "noise_dbz" in work.volume.figures)
+    return work.volume is not None and (not work.volume.measured.has_noise or "noise_dbz" in work.volume.figures)
 
 
 def clutter_scan(work: SiteWork, layout: Layout) -> Scan | None:
@@ -101,7 +101,7 @@ def _compared(first: Radar, second: Radar) -> Comparison:
 def _radar(work: SiteWork) -> Radar:
     """The quality steps say which gates to trust, but the values are not theirs."""
     assert work.volume is not None
-    volume, sweeps = work.volume.volume, work.volume.sweeps
+    volume, sweeps = work.volume.measured, work.volume.sweeps
     without_noise = functools.cache(lambda number: _measured(work, sweeps[number].sweep, unfiltered=False))
 
     def read(number: int, flat: Indices) -> tuple[Floats, Floats]:
@@ -136,6 +136,6 @@ def _measured(work: SiteWork, sweep: Sweep, *, unfiltered: bool) -> Floats:
     moment = sweep.moments["TH"] if unfiltered and "TH" in sweep.moments else sweep.reflectivity
     assert moment is not None
     dbz, site = moment.values(), work.settings
-    if work.volume and work.volume.volume.has_noise:
+    if work.volume and work.volume.measured.has_noise:
         subtract_noise(sweep, dbz, work.volume.figures["noise_dbz"], site.quality.noise, site.gas_loss_db_per_km)
     return dbz

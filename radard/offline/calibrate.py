@@ -25,10 +25,10 @@ from radard.model import InputError, SettingsError
 from radard.offline.replay import Replay
 from radard.pipeline.processor import LastStage
 from radard.pipeline.site_stage import SiteWork
-from radard.quality.polarimetry.bayes import LESSON
-from radard.quality.polarimetry.gev import Gev
+from radard.quality.clutter.bayes import BAYES_RECORD
 from radard.settings.config import Config
 from radard.state.memory import Store
+from radard.statistics.gev import Gev
 
 _POLARIMETRY = frozenset({"ZDR", "PHIDP", "UPHIDP", "RHOHV", "SNRH"})
 _MOST_REFERENCE_SCANS = 96
@@ -84,7 +84,7 @@ def report_overlap(paths: Sequence[Path], config: Config, trusted: Sequence[str]
 
 def _reference_scans(archive: Archive, site: str) -> tuple[Layout, list[Scan]]:
     """Return scans spread evenly over the period, however long it is, in the layout that most of them have."""
-    lesson, stride = Store(archive.config.state.directory).learned(site, LESSON), 1
+    lesson, stride = Store(archive.config.state.directory).learned(site, BAYES_RECORD), 1
     taken: list[tuple[Layout, Scan]] = []
     for number, work in enumerate(_works_of(archive, site)):
         layout = Layout.lowest(work, archive.config.calibration.clutter_range_m)

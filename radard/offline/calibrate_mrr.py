@@ -196,7 +196,7 @@ def _matches(work: SiteWork, profiles: list[Profile], centres_s: list[float], pl
     """The site's own offset is put back, so that the result is the one to set, whatever is set now."""
     if work.volume is None:
         return
-    radar = work.volume.volume.site
+    radar = work.volume.site
     azimuth_deg, distance_m = map(float, bearing(radar, place.longitude, place.latitude))
     for each in work.volume.sweeps:
         sweep, range_m = each.sweep, float(slant_range_m(distance_m, each.sweep.elevation_deg))

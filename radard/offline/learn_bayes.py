@@ -7,9 +7,9 @@ from typing import Any
 from radard.ingest.archive import Progress, open_archive
 from radard.model import InputError, Volume
 from radard.offline.replay import Replay
-from radard.quality.polarimetry.bayes import LESSON, as_lesson
-from radard.quality.polarimetry.measured import NAMES
-from radard.quality.polarimetry.training import ENOUGH_GATES, Scores, Trainer, Training
+from radard.quality.clutter.bayes import BAYES_RECORD, as_record
+from radard.quality.clutter.bayes_training import ENOUGH_GATES, Scores, Trainer, Training
+from radard.quality.polarimetry.moments import NAMES
 from radard.settings.config import Config
 from radard.state.memory import Store
 
@@ -48,8 +48,8 @@ def _conclude(site: str, training: Training, store: Store) -> dict[str, Any]:
     elif best.scores.csi < (training.starting.csi or 0) - _CSI_TOLERANCE:
         notes.append("nothing is stored: the starting parameters score better")
     else:
-        lesson = as_lesson([trial.classifier for trial in training.trials], best.classifier.window_gates)
-        stored = str(store.save_learned(site, LESSON, lesson))
+        lesson = as_record([trial.classifier for trial in training.trials], best.classifier.window_gates)
+        stored = str(store.save_learned(site, BAYES_RECORD, lesson))
     return {
         "scans": training.scans,
         "quantities": training.quantities,

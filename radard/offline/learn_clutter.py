@@ -13,7 +13,7 @@ from radard.model import InputError, Sweep
 from radard.model.memory import Record
 from radard.offline.replay import Replay
 from radard.quality.clutter import pulses, static
-from radard.quality.clutter.static import FEWEST_SCANS, Census, clutter_map
+from radard.quality.clutter.static import FEWEST_SCANS, ArchiveCounter, clutter_map
 from radard.quality.clutter.sweep_records import layout_of, match, pack
 from radard.quality.work import VolumeWork
 from radard.settings.config import Config
@@ -35,14 +35,14 @@ Learner = Callable[[Sequence[Path], Config, Progress], Lessons]
 
 def learn_clutter(paths: Sequence[Path], config: Config, progress: Progress = lambda *_: None) -> Lessons:
     """Store a map of static clutter for each site in the files."""
-    counts: dict[str, list[tuple[Sweep, Census]]] = defaultdict(list)
+    counts: dict[str, list[tuple[Sweep, ArchiveCounter]]] = defaultdict(list)
     with open_archive(paths, config, progress) as archive:
         for site, volume in _volumes(archive):
             known, sweeps = counts[site.id], [work.sweep for work in volume.sweeps]
             places = match(sweeps, [{"layout": layout_of(sweep)} for sweep, _ in known])
             for work, place in zip(volume.sweeps, places, strict=True):
                 if place is None:
-                    known.append((work.sweep, Census((work.sweep.rays, work.sweep.gates), site.quality.static)))
+                    known.append((work.sweep, ArchiveCounter((work.sweep.rays, work.sweep.gates), site.quality.static)))
                 if not work.sweep.malfunction:
                     known[-1 if place is None else place][1].add(work.dbz)
     lessons = _started(archive, bool(counts))
@@ -75,7 +75,7 @@ def learn_pulses(paths: Sequence[Path], config: Config, progress: Progress = lam
         if not found_db[name]:
             lessons.failed[name] = reason or "no sweep shows ground clutter in clear air"
             continue
-        record = pulses.lesson_from(found_db[name])
+        record = pulses.learned_record(found_db[name])
         path, (low, high) = Store(config.state.directory).save_learned(name, pulses.NAME, record), record["sd_db"]
         lessons.learnt[name] = f"thresholds {low:.2f} and {high:.2f} dB, from {len(found_db[name])} sweeps: {path}"
     return lessons

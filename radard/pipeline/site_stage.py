@@ -92,13 +92,13 @@ def correct(work: SiteWork) -> None:
     if volume is None:
         return
     run_stage("correct", volume, settings)
-    if reason := why_ungraded(volume.volume, settings.index):
+    if reason := why_ungraded(volume.measured, settings.index):
         volume.skipped["index"] = reason
     beams = [
         Beam(each.sweep, each.dbz, functools.partial(total_quality, each, volume, settings), each.moments.get("KDP"))
         for each in volume.sweeps
     ]
-    work.columns = Columns(volume.volume.site, beams, volume.melting_layer, volume.antenna_m)
+    work.columns = Columns(volume.site, beams, volume.melting_layer, volume.antenna_m)
 
 
 def put_on_map(work: SiteWork, config: Config, grid: Grid) -> None:

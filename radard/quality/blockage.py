@@ -7,20 +7,17 @@ from radard.geometry.blockage import beam_blockage
 from radard.model import Floats
 from radard.model.kernel import kernel
 from radard.model.options import Settings, Share
-from radard.quality.step import FLAG_BITS, Step
+from radard.quality.step import Step
 from radard.quality.work import VolumeWork
 
 NEGLIGIBLE, CORRECTABLE = 0.1, 0.7
 
+_FLAG_BIT = 15
 _ONE_DB_MORE_ABOVE = np.array([NEGLIGIBLE, 0.29, 0.43, 0.55, 0.63], np.float32)
 
 
 class BlockageSettings(Settings):
     reject_above: Share = Field(CORRECTABLE, description="A gate with more of its beam blocked is not observed.")
-
-
-class BlockageTables(Settings):
-    blockage: BlockageSettings = BlockageSettings()
 
 
 def correct_blockage(dbz: Floats, blockage: Floats, settings: BlockageSettings) -> int:
@@ -47,24 +44,24 @@ def _correct(dbz: Floats, blockage: Floats, edges: Floats, limit: np.float32) ->
     return rejected
 
 
-def _measure(volume: VolumeWork, _: BlockageTables) -> None:
+def _measure(volume: VolumeWork, _: None) -> None:
     if volume.terrain and volume.terrain.heights_m is not None:
         for work in volume.sweeps:
-            work.blockage = beam_blockage(work.sweep, volume.volume.site, volume.terrain).share
+            work.blockage = beam_blockage(work.sweep, volume.site, volume.terrain).share
 
 
-def _run(volume: VolumeWork, tables: BlockageTables) -> None:
-    settings, rejected = tables.blockage, []
+def _run(volume: VolumeWork, settings: BlockageSettings) -> None:
+    rejected = []
     for work in volume.sweeps:
         assert work.blockage is not None
         rejected.append(correct_blockage(work.dbz, work.blockage, settings))
         if rejected[-1] and work.flags is not None:
-            work.flag(FLAG_BITS["blocked"], work.blockage > np.float32(settings.reject_above))
+            work.flag(_FLAG_BIT, work.blockage > np.float32(settings.reject_above))
     volume.figures["blocked_ratio"] = rejected[0] / volume.sweeps[0].dbz.size
 
 
-def _lacks(volume: VolumeWork, _: BlockageTables) -> str | None:
-    if "blockage" in volume.volume.steps_done:
+def _lacks(volume: VolumeWork, _: BlockageSettings) -> str | None:
+    if "blockage" in volume.measured.steps_done:
         return "the data have been corrected already"
     if all(work.blockage is not None for work in volume.sweeps):
         return None
@@ -73,12 +70,14 @@ def _lacks(volume: VolumeWork, _: BlockageTables) -> str | None:
 
 STEPS = (
     # The network check and the quality index need the blockage, whether or not it is corrected.
-    Step("shadow", "clean", _measure, is_optional=False),
+    Step("beam_blockage", "clean", _measure, is_optional=False),
     Step(
         "blockage",
         "correct",
         _run,
-        _lacks,
+        settings=BlockageSettings,
+        lacks=_lacks,
+        flags={"blocked": _FLAG_BIT},
         figures={"blocked_ratio": "Share of the lowest sweep's gates that terrain hides too far to be used."},
     ),
 )

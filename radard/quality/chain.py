@@ -8,8 +8,8 @@ import numpy as np
 from radard.model import Floats, Moment, QualityLayer, Sweep, Volume
 from radard.quality.index import indices, total_index, why_ungraded
 from radard.quality.settings import QualitySettings
-from radard.quality.step import FLAG_BITS, Stage, Step
-from radard.quality.steps import STEPS
+from radard.quality.step import Stage, Step
+from radard.quality.steps import FLAG_BITS, STEPS
 from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork
 
 
@@ -22,7 +22,7 @@ def run_stage(stage: Stage, volume: VolumeWork, settings: QualitySettings) -> No
             work.dbz.size - np.count_nonzero(work.verdicts) for work in volume.sweeps if work.verdicts is not None
         )
         volume.figures["removed_ratio"] = int(removed) / sum(work.dbz.size for work in volume.sweeps)
-        if not why_ungraded(volume.volume, settings.index):
+        if not why_ungraded(volume.measured, settings.index):
             volume.figures["mean_quality"] = float(total_quality(_some_rays(volume.sweeps[0]), volume, settings).mean())
 
 
@@ -33,12 +33,12 @@ def _some_rays(work: SweepWork) -> SweepWork:
 
 
 def _run_step(step: Step, volume: VolumeWork, settings: QualitySettings) -> None:
-    """A map without one filter is better than none, so a step that throws is recorded and passed over."""
-    if reason := step.lacks(volume, settings):
+    """A map without one filter is better than none, so a step that raises is recorded and passed over."""
+    if reason := step.lacks(volume, settings.of(step)):
         volume.skipped[step.name] = reason
         return
     try:
-        step.run(volume, settings)
+        step.run(volume, settings.of(step))
     except Exception as error:
         if step.is_vital or isinstance(error, OSError):
             raise
@@ -49,7 +49,7 @@ def _run_step(step: Step, volume: VolumeWork, settings: QualitySettings) -> None
 
 
 def is_called_for(step: Step, volume: VolumeWork, settings: QualitySettings) -> bool:
-    return settings.wants(step) and (step.name in (settings.steps or ()) or step.suits(volume, settings))
+    return settings.wants(step) and (step.name in (settings.steps or ()) or step.suits(volume, settings.of(step)))
 
 
 def total_quality(work: SweepWork, volume: VolumeWork, settings: QualitySettings, for_ranking: bool = False) -> Floats:
@@ -60,14 +60,14 @@ def total_quality(work: SweepWork, volume: VolumeWork, settings: QualitySettings
 def corrected_volume(volume: VolumeWork, settings: QualitySettings) -> Volume:
     """Return the volume with DBZH as corrected, the other moments as they came, and the quality layers."""
     corrected = {id(work.sweep): _corrected_sweep(work, volume, settings) for work in volume.sweeps}
-    sweeps = tuple(corrected.get(id(sweep), sweep) for sweep in volume.volume.sweeps)
-    steps_done = tuple(dict.fromkeys([*volume.volume.steps_done, *volume.done]))
-    return replace(volume.volume, sweeps=sweeps, steps_done=steps_done, has_noise=False)
+    sweeps = tuple(corrected.get(id(sweep), sweep) for sweep in volume.measured.sweeps)
+    steps_done = tuple(dict.fromkeys([*volume.measured.steps_done, *volume.done]))
+    return replace(volume.measured, sweeps=sweeps, steps_done=steps_done, has_noise=False)
 
 
 def _corrected_sweep(work: SweepWork, volume: VolumeWork, settings: QualitySettings) -> Sweep:
     factors = indices(work, volume, settings.index, settings.attenuation.max_db)
-    if why_ungraded(volume.volume, settings.index):
+    if why_ungraded(volume.measured, settings.index):
         factors["sys"] = np.full(1, np.nan, np.float32)
     factors["tqi"] = total_index(factors, work.dbz.shape)
     steps = "; ".join(f"{name}: {getattr(settings, name, '')}" for name in volume.done)

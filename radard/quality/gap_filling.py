@@ -11,13 +11,14 @@ from pydantic import Field, NonNegativeFloat
 from radard.model import Bytes, Floats, Mask
 from radard.model.kernel import kernel
 from radard.model.options import Duration, Settings
-from radard.quality.radar_view import BLIND_BLOCKAGE, ECHO_DBZ, Spots, View, spots_of
-from radard.quality.step import FLAG_BITS
+from radard.quality.radar_view import ECHO_DBZ, MOST_BLOCKAGE, GateSet, RadarView, gate_set_of
+from radard.quality.step import Step
 from radard.quality.work import DOUBTFUL, REMOVED, WEATHER, SweepWork, VolumeWork
 from radard.statistics.boxes import Indices
 
+_FLAG_BIT = 14
 _FEWEST_STEPS, _MOST_STEPS = 4, 50
-"""Far out a spoke is wider than any fixed reach, and near the radar a reach spans every ray."""
+"""Limits on `reach_m`. Far out, a spoke is wider than any fixed distance; near the radar, that spans every ray."""
 _CLOSE_STEPS = 2
 _SHARP_RADIUS_M = 500
 """Another radar's beam may be this wide, or twice as wide as the own: a coarser one blurs more than interpolation."""
@@ -41,24 +42,24 @@ class Patch(NamedTuple):
 
     gates: Indices
     dbz: Floats
-    is_open: Mask
+    may_use_others: Mask
     """False for a gate amid dry ones, which is dry whatever another radar says."""
 
 
-def plan_patches(view: View, others: Sequence[View], settings: FillSettings) -> list[Patch]:
+def plan_patches(view: RadarView, others: Sequence[RadarView], settings: FillSettings) -> list[Patch]:
     """Return a patch for each sweep. Nothing is changed, so that no radar is filled from another's filling."""
     patches = [_interpolated(work, settings) for work in view.volume.sweeps]
-    gates = [patch.gates[patch.is_open] for patch in patches]
+    gates = [patch.gates[patch.may_use_others] for patch in patches]
     if others and any(map(len, gates)):
-        lent = _borrowed(view, spots_of(view.cones, gates), others, settings)
-        parts = np.split(lent, np.cumsum([len(flat) for flat in gates]))
-        for cone, patch, flat, dbz in zip(view.cones, patches, gates, parts, strict=False):
+        from_others = _from_others(view, gate_set_of(view.sweep_views, gates), others, settings)
+        parts = np.split(from_others, np.cumsum([len(flat) for flat in gates]))
+        for sweep_view, patch, flat, dbz in zip(view.sweep_views, patches, gates, parts, strict=False):
             if not np.isnan(dbz).all():
                 # The corrections come later, so the gate must read as this radar would have read it.
-                dbz, own = dbz - cone.loss_db(flat), patch.dbz[patch.is_open]
+                dbz, own = dbz - sweep_view.loss_db(flat), patch.dbz[patch.may_use_others]
                 # A radar that shows far less than the rain all round is more likely blocked than right.
                 is_unfit = np.isnan(dbz) | (np.maximum(dbz, ECHO_DBZ) < own - _DISAGREEMENT_DB)
-                patch.dbz[patch.is_open] = np.where(is_unfit, own, dbz)
+                patch.dbz[patch.may_use_others] = np.where(is_unfit, own, dbz)
     return patches
 
 
@@ -70,7 +71,7 @@ def apply_patches(volume: VolumeWork, patches: Sequence[Patch]) -> None:
         known = patch.gates[~np.isnan(patch.dbz)]
         filled += len(known)
         if work.flags is not None:
-            work.flags.reshape(-1)[known] |= np.uint32(1 << FLAG_BITS["filled"])
+            work.flags.reshape(-1)[known] |= np.uint32(1 << _FLAG_BIT)
     volume.figures["filled_ratio"] = filled / sum(work.dbz.size for work in volume.sweeps)
 
 
@@ -80,8 +81,8 @@ def _interpolated(work: SweepWork, settings: FillSettings) -> Patch:
     holes = holes[np.isnan(work.dbz.reshape(-1)[holes])]
     sources = work.dbz
     if work.blockage is not None and len(holes):
-        is_blind = work.blockage > BLIND_BLOCKAGE
-        holes, sources = holes[~is_blind.reshape(-1)[holes]], np.where(is_blind, np.float32(np.nan), sources)
+        is_blocked = work.blockage > MOST_BLOCKAGE
+        holes, sources = holes[~is_blocked.reshape(-1)[holes]], np.where(is_blocked, np.float32(np.nan), sources)
     patch = Patch(holes, np.empty(len(holes), np.float32), np.empty(len(holes), np.bool_))
     if verdicts is not None:
         arcs = np.maximum(sweep.ranges_m / sweep.gate_length_m, 0.5) * math.tau / sweep.rays
@@ -89,41 +90,44 @@ def _interpolated(work: SweepWork, settings: FillSettings) -> Patch:
     return patch
 
 
-def _borrowed(owner: View, spots: Spots, others: Sequence[View], settings: FillSettings) -> Floats:
+def _from_others(owner: RadarView, gate_set: GateSet, others: Sequence[RadarView], settings: FillSettings) -> Floats:
     """Return the mean, in linear units, of each other radar's nearest gate in height; NaN if none has one."""
-    total, lenders = np.zeros((2, len(spots.places)), np.float32)
+    total, counts = np.zeros((2, len(gate_set.places)), np.float32)
     for other in others:
-        sight = other.sight(spots.places, owner)
-        here = spots.only(sight.which)
-        dbz, misses_m = np.full(len(sight.which), np.nan), np.full(len(sight.which), settings.height_tolerance_m)
-        for cone in other.sound_cones:
-            asked = np.flatnonzero(np.abs(here.times_s - cone.time_s) <= settings.max_time_apart.total_seconds())
-            gaps_m = np.abs(cone.heights_m[sight.bins[asked]] - here.heights_m[asked])
-            is_sharp = cone.radii_m[sight.bins[asked]] <= np.maximum(2 * here.radii_m[asked], _SHARP_RADIUS_M)
+        positions = other.locate(gate_set.places, owner)
+        here = gate_set.only(positions.which)
+        dbz, misses_m = (
+            np.full(len(positions.which), np.nan),
+            np.full(len(positions.which), settings.height_tolerance_m),
+        )
+        for sweep_view in other.usable_sweep_views:
+            asked = np.flatnonzero(np.abs(here.times_s - sweep_view.time_s) <= settings.max_time_apart.total_seconds())
+            gaps_m = np.abs(sweep_view.heights_m[positions.bins[asked]] - here.heights_m[asked])
+            is_sharp = sweep_view.radii_m[positions.bins[asked]] <= np.maximum(2 * here.radii_m[asked], _SHARP_RADIUS_M)
             is_nearer = is_sharp & (gaps_m <= misses_m[asked])
             asked, gaps_m = asked[is_nearer], gaps_m[is_nearer]
             if len(asked):
-                flat = cone.gates_at(sight.turns[asked], sight.bins[asked])
-                values = cone.work.dbz.reshape(-1)[flat] + cone.loss_db(flat)
+                flat = sweep_view.gates_at(positions.turns[asked], positions.bins[asked])
+                values = sweep_view.work.dbz.reshape(-1)[flat] + sweep_view.loss_db(flat)
                 is_good = ~np.isnan(values)
-                if cone.work.verdicts is not None:
-                    is_good &= cone.work.verdicts.reshape(-1)[flat] == WEATHER
+                if sweep_view.work.verdicts is not None:
+                    is_good &= sweep_view.work.verdicts.reshape(-1)[flat] == WEATHER
                 dbz[asked[is_good]], misses_m[asked[is_good]] = values[is_good], gaps_m[is_good]
-        is_lent = ~np.isnan(dbz)
-        total[sight.which[is_lent]] += 10 ** (np.minimum(dbz[is_lent], 200) / 10)
-        lenders[sight.which[is_lent]] += 1
+        has_value = ~np.isnan(dbz)
+        total[positions.which[has_value]] += 10 ** (np.minimum(dbz[has_value], 200) / 10)
+        counts[positions.which[has_value]] += 1
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray(10 * np.log10(total / lenders), np.float32)
+        return np.asarray(10 * np.log10(total / counts), np.float32)
 
 
 @kernel
 def _interpolate(
-    dbz: Floats, verdicts: Bytes, arcs: Floats, reach: float, holes: Indices, values: Floats, is_open: Mask
+    dbz: Floats, verdicts: Bytes, arcs: Floats, reach: float, holes: Indices, values: Floats, may_use_others: Mask
 ) -> None:
-    """Weigh the first sound gate in each of eight directions by 1 / distance^2, with lengths in gates.
+    """Weigh the first trusted gate in each of eight directions by 1 / distance^2, with lengths in gates.
 
     The mean is taken in dBZ, and only if most directions hold echo, so that leftover clutter does not spread.
-    A gate must lie between sound ones or close to them: one side alone says little about a wide hole.
+    A gate must lie between trusted ones or close to them: one side alone says little about a wide hole.
     """
     rays, gates = dbz.shape
     for index in range(holes.size):
@@ -152,4 +156,20 @@ def _interpolate(
             is_between = is_between or ends == 2
         is_known = is_between or (is_close and wet + dry > 1)
         values[index] = math.nan if not is_known else total / weights if wet > dry else -math.inf
-        is_open[index] = wet > 1 or not (is_known and is_near_dry)
+        may_use_others[index] = wet > 1 or not (is_known and is_near_dry)
+
+
+def _fill_alone(volume: VolumeWork, settings: FillSettings) -> None:
+    """Fill a volume from itself. `network_check` does the same with the slot's other radars."""
+    apply_patches(volume, plan_patches(RadarView(volume), (), settings))
+
+
+FILL = Step(
+    "fill",
+    "network",
+    _fill_alone,
+    settings=FillSettings,
+    flags={"filled": _FLAG_BIT},
+    figures={"filled_ratio": "Share of the gates that were filled."},
+)
+STEPS = (FILL,)

@@ -18,7 +18,7 @@ from radard.model.options import Settings, Share
 from radard.quality.blockage import CORRECTABLE, NEGLIGIBLE
 from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork
 
-_SHORTCOMING = 0.9
+_PENALTY = 0.9
 
 
 class IndexSettings(Settings):
@@ -53,7 +53,7 @@ def system_checks(volume: Volume) -> dict[str, bool | None]:
 
 def system_index(volume: Volume) -> float:
     """Return 0.9 to the power of the number of parameters that are poor or unknown."""
-    return _SHORTCOMING ** sum(not is_good for is_good in system_checks(volume).values())
+    return _PENALTY ** sum(not is_good for is_good in system_checks(volume).values())
 
 
 def why_ungraded(volume: Volume, settings: IndexSettings) -> str | None:
@@ -104,13 +104,13 @@ def indices(
     """Return the indices that are known for the sweep, under the paper's abbreviations."""
     max_range_m = max(other.sweep.range_end_m for other in volume.sweeps)
     found = {
-        "sys": np.full(1, system_index(volume.volume), np.float32),
+        "sys": np.full(1, system_index(volume.measured), np.float32),
         "ran": range_index(work.sweep.ranges_m, max_range_m, settings.range_floor),
         "nme": np.ones(1, np.float32) if work.verdicts is None else work.verdicts * np.float32(0.5),
     }
-    site = volume.volume.site
+    site = volume.site
     if work.blockage is not None:
-        is_corrected = "blockage" in (*volume.done, *volume.volume.steps_done)
+        is_corrected = "blockage" in (*volume.done, *volume.measured.steps_done)
         is_clear = work.blockage[:, -1].max() <= NEGLIGIBLE
         found["pbb"] = np.ones(1, np.float32) if is_clear else blockage_index(work.blockage, is_corrected=is_corrected)
     if work.pia is not None:
@@ -142,7 +142,7 @@ def total_index(factors: dict[str, Floats], shape: tuple[int, ...]) -> Floats:
 def _grade_blockage(blockage: Floats, corrected: np.float32, index: Floats) -> None:
     for gate in range(blockage.size):
         share = blockage[gate]
-        blocked = np.float32(_SHORTCOMING) if share <= corrected else np.float32(1) - share
+        blocked = np.float32(_PENALTY) if share <= corrected else np.float32(1) - share
         index[gate] = np.float32(1) if share <= np.float32(NEGLIGIBLE) else blocked
 
 

@@ -9,14 +9,11 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from radard.geometry.overlap import overlapping
 from radard.quality.chain import is_called_for
-from radard.quality.clutter.cross_radar import WITNESSES, find_unconfirmed
-from radard.quality.gap_filling import Patch, apply_patches, plan_patches
-from radard.quality.network.steps import FILL, NETWORK
-from radard.quality.radar_view import View
+from radard.quality.clutter.cross_radar import FEWEST_OTHER_RADARS, NETWORK, compare
+from radard.quality.gap_filling import FILL, Patch, apply_patches, plan_patches
+from radard.quality.radar_view import RadarView
 from radard.quality.settings import QualitySettings
 from radard.quality.step import Step
 from radard.quality.work import VolumeWork
@@ -27,9 +24,9 @@ Each = Callable[[Callable[[Any], None], Iterable[Any]], None]
 
 @dataclass(eq=False)
 class _Member:
-    view: View
+    view: RadarView
     settings: QualitySettings
-    neighbours: list[View] = field(default_factory=list)
+    neighbours: list[RadarView] = field(default_factory=list)
     patches: list[Patch] = field(default_factory=list)
 
 
@@ -44,7 +41,7 @@ def check_network(sites: Sequence[tuple[VolumeWork, QualitySettings]], each: Eac
 
 
 def _attempt(step: Step, task: Callable[[_Member], None], member: _Member) -> None:
-    """A step that throws for one site is recorded there, and the other sites go on."""
+    """A step that raises for one site is recorded there, and the other sites go on."""
     failed = member.view.volume.failed
     try:
         if step.name not in failed:
@@ -54,7 +51,9 @@ def _attempt(step: Step, task: Callable[[_Member], None], member: _Member) -> No
 
 
 def _members(sites: Sequence[tuple[VolumeWork, QualitySettings]]) -> list[_Member]:
-    members = [_Member(View(volume, settings.network.faintest_dbz_at_1_km), settings) for volume, settings in sites]
+    members = [
+        _Member(RadarView(volume, settings.network.faintest_dbz_at_1_km), settings) for volume, settings in sites
+    ]
     views = [member.view for member in members]
     overlaps = overlapping([view.site for view in views], [view.reach_m for view in views])
     for member, places in zip(members, overlaps, strict=True):
@@ -65,22 +64,17 @@ def _members(sites: Sequence[tuple[VolumeWork, QualitySettings]]) -> list[_Membe
 def _can_be_checked(member: _Member) -> bool:
     if not is_called_for(NETWORK, member.view.volume, member.settings):
         return False
-    if len(member.neighbours) < WITNESSES and member.settings.steps is not None:
+    if len(member.neighbours) < FEWEST_OTHER_RADARS and member.settings.steps is not None:
         member.view.volume.skipped[NETWORK.name] = "fewer than two other radars of this slot overlap it"
-    return len(member.neighbours) >= WITNESSES
+    return len(member.neighbours) >= FEWEST_OTHER_RADARS
 
 
 def _compare(member: _Member) -> None:
-    volume, found = member.view.volume, find_unconfirmed(member.view, member.neighbours, member.settings.network)
-    for work, gates in zip(volume.sweeps, found, strict=True):
-        if len(gates):
-            work.evidence[NETWORK.name] = evidence = np.zeros(work.dbz.shape, np.uint8)
-            evidence.reshape(-1)[gates] = 100
-    volume.figures["unconfirmed_ratio"] = sum(map(len, found)) / sum(work.dbz.size for work in volume.sweeps)
+    compare(member.view, member.neighbours, member.settings.network)
 
 
 def _remove(member: _Member) -> None:
-    NETWORK.run(member.view.volume, member.settings)
+    NETWORK.run(member.view.volume, member.settings.network)
     member.view.volume.done.append(NETWORK.name)
 
 

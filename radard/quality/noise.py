@@ -4,13 +4,12 @@ Noise power is the same at every range, so as reflectivity it rises with r^2, an
 work is therefore done on power: reflectivity referred to 1 km, in dBZ, in which noise is a flat floor.
 The paper needs a first guess and a dry tenth of the scan. Here the floor is known by its shape instead.
 
-The noise step: estimate each scan's level, steady it with the earlier ones, and subtract it.
+The step estimates each scan's level, takes the median with the earlier ones, and subtracts that.
 """
 
-import statistics
 from collections.abc import Sequence
 from datetime import timedelta
-from statistics import NormalDist, median
+from statistics import NormalDist, median, median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +34,10 @@ _MIN_NOISE_SHARE = 0.1
 _MARGIN_IN_DEVIATIONS = 3.5
 _MEDIAN_STEP_IN_DEVIATIONS = 0.954
 """The median of |a - b| for two normal values: 0.6745 sqrt 2."""
+_STILL_VALID = timedelta(days=1)
+"""An estimate outlasts any rain that hides the floor, but not a long outage, in which the receiver may be changed."""
+_SWEEPS_MEASURED = 3
+"""The highest sweeps are measured, since they hold the least rain and no warm ground."""
 
 
 class NoiseSettings(Settings):
@@ -120,7 +123,7 @@ def _quantile(ordered: Floats, share: float) -> float:
 
 
 def _bare_floor(rings: list[_Ring], share: float) -> float | None:
-    """Return the level of the weakest gates, if they keep one power while r^2 grows, and crowd together as noise."""
+    """Return the level of the weakest gates, if they keep one power while r^2 grows, and scatter as little as noise."""
     lows = np.array([_quantile(ring.ordered, share) for ring in rings])
     if not np.isfinite(lows.min()):
         return None
@@ -135,7 +138,7 @@ def _bare_floor(rings: list[_Ring], share: float) -> float | None:
     is_long = floor[-1].gain_db.mean() - floor[0].gain_db.mean() >= _LONG_DB
     if level - _quantile(gates, share / 10) > (1.8 if is_long else 1.1) * scatter_db + 0.02:
         return None
-    # A percentile lies in the noise's lower tail. Climb from there to the middle of the crowd.
+    # A percentile lies in the noise's lower tail. Climb from there to the median of the noise.
     reach_db = 2 * scatter_db + 0.01
     for _ in range(6):
         first, last = np.searchsorted(gates, np.array([level - reach_db, level + reach_db], np.float32))
@@ -165,21 +168,11 @@ def _floor_beneath_rain(rings: list[_Ring], share: float) -> float | None:
     return float(10 * np.log10(noise))
 
 
-_STILL_VALID = timedelta(days=1)
-"""An estimate outlasts any rain that hides the floor, but not a long outage, in which the receiver may be changed."""
-_SWEEPS_MEASURED = 3
-"""The highest sweeps are measured, since they hold the least rain and no warm ground."""
-
-
-class NoiseTables(Settings):
-    noise: NoiseSettings = NoiseSettings()
-
-
-def _run(volume: VolumeWork, tables: NoiseTables) -> None:
-    settings, gas_loss = tables.noise, volume.gas_loss_db_per_km
+def _run(volume: VolumeWork, settings: NoiseSettings) -> None:
+    gas_loss = volume.gas_loss_db_per_km
     levels = [estimate_noise(work.sweep, work.dbz, settings, gas_loss) for work in volume.sweeps[-_SWEEPS_MEASURED:]]
     found = [level for level in levels if level is not None]
-    estimate = statistics.median_low(found) if found else None
+    estimate = median_low(found) if found else None
     if estimate is not None:
         volume.memory.keep("noise", {"dbz_at_1_km": np.array(estimate)}, settings.scans)
     earlier = [
@@ -193,8 +186,8 @@ def _run(volume: VolumeWork, tables: NoiseTables) -> None:
     volume.figures["noise_dbz"] = level
 
 
-def _lacks(volume: VolumeWork, _: NoiseTables) -> str | None:
-    return None if volume.volume.has_noise else "the radar has taken its noise off already"
+def _lacks(volume: VolumeWork, _: NoiseSettings) -> str | None:
+    return None if volume.measured.has_noise else "the radar has taken its noise off already"
 
 
 STEPS = (
@@ -202,8 +195,9 @@ STEPS = (
         "noise",
         "noise",
         _run,
-        _lacks,
-        suits=lambda volume, _: volume.volume.has_noise,
+        settings=NoiseSettings,
+        lacks=_lacks,
+        suits=lambda volume, _: volume.measured.has_noise,
         figures={"noise_dbz": "The receiver's noise, as dBZ at 1 km."},
         is_vital=True,
     ),

@@ -13,7 +13,7 @@ def _run(volume: VolumeWork, _: object) -> None:
 
 
 def _lacks(volume: VolumeWork, _: object) -> str | None:
-    return "the data have been corrected already" if "offset" in volume.volume.steps_done else None
+    return "the data have been corrected already" if "offset" in volume.measured.steps_done else None
 
 
 STEPS = (
@@ -21,8 +21,10 @@ STEPS = (
         "offset",
         "correct",
         _run,
-        _lacks,
+        lacks=_lacks,
         suits=lambda volume, _: volume.offset_db != 0,
         figures={"applied_offset_db": "The calibration offset that was subtracted."},
+        # An offset is asked for by setting it.
+        needs_listing=False,
     ),
 )

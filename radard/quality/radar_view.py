@@ -1,4 +1,4 @@
-"""What one radar saw, and could have seen, in a form that the others can ask about."""
+"""What one radar saw, and could have seen, arranged for look-up by place, for the cross-radar test and gap filling."""
 
 import functools
 import math
@@ -15,16 +15,19 @@ from radard.geometry.plane import reach_m
 from radard.geometry.sampling import beam_over, rays_at_turns
 from radard.model import Floats, Mask
 from radard.model.kernel import kernel
-from radard.quality.attenuation.settings import LAWS
+from radard.quality.attenuation import LAWS
 from radard.quality.work import SweepWork, VolumeWork
 from radard.statistics.boxes import Boxes, Indices
 
 ECHO_DBZ = 0.0
-"""From this on a radar reports something at a place."""
-BLIND_BLOCKAGE = 0.7
+"""The weakest reflectivity that counts as echo when radars are compared."""
+MOST_BLOCKAGE = 0.7
 
 _CLEAR_PATH_DB = 2.0
-"""Two-way loss by measured reflectivity. Beyond it the true loss may be any amount: the measure is weakened too."""
+"""The two-way loss, worked out from measured reflectivity, up to which a gate is trusted.
+
+Beyond it the true loss may be any amount, since that reflectivity is attenuated itself.
+"""
 _DEEP_M = 1500
 _FINE_BINS = 4096
 _FINE_PER_COLUMN = 16
@@ -34,7 +37,7 @@ _ASSUMED_FAINTEST_DBZ_AT_1_KM = -20.0
 """For a scan too empty to show it. It is that of a small X-band radar, and most do better."""
 
 
-class Spots(NamedTuple):
+class GateSet(NamedTuple):
     """Gates of one radar, from any of its sweeps."""
 
     places: Places
@@ -44,28 +47,29 @@ class Spots(NamedTuple):
     """Half the beam's width."""
     times_s: NDArray[np.float64]
 
-    def only(self, chosen: Mask | Indices) -> "Spots":
-        return Spots(self.places[chosen], self.heights_m[chosen], self.radii_m[chosen], self.times_s[chosen])
+    def only(self, chosen: Mask | Indices) -> "GateSet":
+        return GateSet(self.places[chosen], self.heights_m[chosen], self.radii_m[chosen], self.times_s[chosen])
 
 
-class Sight(NamedTuple):
-    """Those of some places that are within a radar's reach, as it sees them."""
+class Positions(NamedTuple):
+    """The azimuth and distance from a radar of those places that are within its reach."""
 
     which: Indices
+    """Their indices among all the places that were asked for."""
     turns: Floats
     """Azimuth, from 0 to 1."""
     bins: Indices
-    """Ground distance, in the view's steps."""
+    """Ground distance, in steps of `RadarView.step_m`."""
 
     @property
     def columns(self) -> tuple[Indices, Indices]:
         return (self.turns * _COLUMN_RAYS).astype(np.int64) % _COLUMN_RAYS, self.bins // _FINE_PER_COLUMN
 
 
-class Cone:
-    """One sweep over its view's steps of ground distance."""
+class SweepView:
+    """One sweep, sampled at even steps of ground distance."""
 
-    def __init__(self, work: SweepWork, view: "View") -> None:
+    def __init__(self, work: SweepWork, view: "RadarView") -> None:
         self.work, self._view, sweep = work, view, work.sweep
         self.time_s = (sweep.start.timestamp() + sweep.end.timestamp()) / 2
         self.distances_m = ground_distance_m(sweep.ranges_m, sweep.elevation_deg)
@@ -80,12 +84,12 @@ class Cone:
         self.column_rays = sweep.azimuths_deg.astype(np.int64) * _COLUMN_RAYS // 360 % _COLUMN_RAYS
         self.column_bins = (self.distances_m / view.column_m).astype(np.int64)
 
-    def spots(self, flat: Indices) -> Spots:
+    def gate_set(self, flat: Indices) -> GateSet:
         sweep = self.work.sweep
         rays, gates = np.divmod(flat, sweep.gates)
         places = places_at(sweep.azimuths_deg, 1)[rays] * self.distances_m.astype(np.float32)[gates]
         radii_m = (sweep.ranges_m * self._view.half_beam_rad).astype(np.float32)
-        return Spots(places, self.gate_heights_m[gates], radii_m[gates], np.full(len(flat), self.time_s))
+        return GateSet(places, self.gate_heights_m[gates], radii_m[gates], np.full(len(flat), self.time_s))
 
     def gates_at(self, turns: Floats, bins: Indices) -> Indices:
         """Return flat indices."""
@@ -93,24 +97,24 @@ class Cone:
         return np.asarray(rays_at_turns(sweep, turns) * sweep.gates + self.gates[bins])
 
     def loss_db(self, flat: Indices) -> Floats:
-        """Return what terrain takes from each gate; NaN if terrain blinds it, or rain on the way may."""
+        """Return what terrain takes from each gate; NaN if it is blocked too far, or lies behind attenuating rain."""
         rays, gates = np.divmod(flat, self.work.sweep.gates)
         loss_db = np.where(gates < self._clear_gates[rays], np.float32(0), np.float32(np.nan))
         if self.work.blockage is not None:
             blockage = self.work.blockage[rays, gates]
-            loss_db -= 10 * np.log10(np.where(blockage > BLIND_BLOCKAGE, np.float32(np.nan), 1 - blockage))
+            loss_db -= 10 * np.log10(np.where(blockage > MOST_BLOCKAGE, np.float32(np.nan), 1 - blockage))
         return loss_db
 
     @functools.cached_property
     def _clear_gates(self) -> Indices:
-        a, b = LAWS[self._view.volume.volume.site.band or "X"]
+        a, b = LAWS[self._view.volume.site.band or "X"]
         losses_db = 2 * a * 10 ** (b * (np.arange(80) + 0.25) / 10) * self.work.sweep.gate_length_m / 1000
         clear = np.empty(self.work.sweep.rays, np.int64)
         _count_clear_gates(self.work.dbz, losses_db, clear)
         return clear
 
 
-class Survey(NamedTuple):
+class ColumnSummary(NamedTuple):
     """A volume seen from above, in columns of one degree by 1/256 of its reach."""
 
     echo: Mask
@@ -121,55 +125,66 @@ class Survey(NamedTuple):
     """The weakest echo that the radar would report, at each of the view's steps."""
 
 
-class View:
-    """It changes nothing in the volume, and works out each thing when it is first asked for."""
+class RadarView:
+    """One radar's volume, which it never changes. Each part is worked out when it is first asked for."""
 
     def __init__(self, volume: VolumeWork, faintest_dbz_at_1_km: float | None = None) -> None:
-        self.volume, self.site, self._faintest_dbz = volume, volume.volume.site, faintest_dbz_at_1_km
+        self.volume, self.site, self._faintest_dbz = volume, volume.site, faintest_dbz_at_1_km
         self.half_beam_rad = math.radians(self.site.assumed_beam_width_deg) / 2
         self.reach_m = max(reach_m([work.sweep for work in volume.sweeps]), 1.0)
         self.step_m = self.reach_m / _FINE_BINS
         self.column_m = self.step_m * _FINE_PER_COLUMN
 
     @functools.cached_property
-    def cones(self) -> list[Cone]:
+    def sweep_views(self) -> list[SweepView]:
         # A cycle would keep every volume of a slot in memory until the garbage collector came by.
-        return [Cone(work, weakref.proxy(self)) for work in self.volume.sweeps]
+        return [SweepView(work, weakref.proxy(self)) for work in self.volume.sweeps]
 
     @property
-    def sound_cones(self) -> list[Cone]:
-        return [cone for cone in self.cones if not cone.work.sweep.malfunction]
+    def usable_sweep_views(self) -> list[SweepView]:
+        return [sweep_view for sweep_view in self.sweep_views if not sweep_view.work.sweep.malfunction]
 
-    def sight(self, places: Places, owner: "View") -> Sight:
-        """Find places that are given as seen from the owner."""
+    def locate(self, places: Places, owner: "RadarView") -> Positions:
+        """Return where these places, given relative to the radar `owner`, lie relative to this one."""
         here = places if owner is self else seen_from(self.site, places, owner.site, owner.reach_m)
         bins = (np.abs(here) / np.float32(self.step_m)).astype(np.int64)
         which = np.flatnonzero(bins < _FINE_BINS)
         turns = np.angle(here[which]) / np.float32(math.tau)
-        return Sight(which, np.asarray(turns + (turns < 0), np.float32), bins[which])
+        return Positions(which, np.asarray(turns + (turns < 0), np.float32), bins[which])
 
     def column_places(self, rays: Indices, bins: Indices) -> Places:
         directions = places_at((np.arange(_COLUMN_RAYS) + 0.5) * 360 / _COLUMN_RAYS, self.column_m)
         return np.asarray(directions[rays] * (bins + 0.5).astype(np.float32))
 
     @functools.cached_property
-    def survey(self) -> Survey:
+    def columns(self) -> ColumnSummary:
         shape = _COLUMN_RAYS, _FINE_BINS // _FINE_PER_COLUMN
         bases_m, tops_m = np.full(shape, np.inf, np.float32), np.full(shape, -np.inf, np.float32)
-        weakest = [np.full(cone.work.sweep.gates, np.inf, np.float32) for cone in self.cones]
-        for cone, minima in zip(self.cones, weakest, strict=True):
+        weakest = [np.full(sweep_view.work.sweep.gates, np.inf, np.float32) for sweep_view in self.sweep_views]
+        for sweep_view, minima in zip(self.sweep_views, weakest, strict=True):
             # Each column takes the gates under it, and the nearest one if gates or rays are wider than it is.
-            rays = cone.gates_at(np.linspace(0, 1, shape[0] + 1, dtype=np.float32), np.zeros(1, np.int64))
-            gates, heights_m = cone.gates[::_FINE_PER_COLUMN], cone.heights_m[_FINE_PER_COLUMN // 2 :: _FINE_PER_COLUMN]
-            edges = np.append(gates, cone.gates[-1] + 1)
-            _survey(cone.work.dbz, rays // cone.work.sweep.gates, edges, heights_m.copy(), minima, bases_m, tops_m)
+            rays = sweep_view.gates_at(np.linspace(0, 1, shape[0] + 1, dtype=np.float32), np.zeros(1, np.int64))
+            gates, heights_m = (
+                sweep_view.gates[::_FINE_PER_COLUMN],
+                sweep_view.heights_m[_FINE_PER_COLUMN // 2 :: _FINE_PER_COLUMN],
+            )
+            edges = np.append(gates, sweep_view.gates[-1] + 1)
+            _summarise_columns(
+                sweep_view.work.dbz,
+                rays // sweep_view.work.sweep.gates,
+                edges,
+                heights_m.copy(),
+                minima,
+                bases_m,
+                tops_m,
+            )
         echo = tops_m > -np.inf
-        return Survey(echo, Boxes(echo), Boxes(tops_m - bases_m >= _DEEP_M), self._faintest(weakest))
+        return ColumnSummary(echo, Boxes(echo), Boxes(tops_m - bases_m >= _DEEP_M), self._faintest(weakest))
 
     def _faintest(self, weakest: Sequence[Floats]) -> Floats:
         """Noise sets a limit that grows with r^2, and many radars also drop all below a fixed dBZ."""
         dbz = np.concatenate(weakest)
-        ranges_km = np.concatenate([cone.work.sweep.ranges_m for cone in self.cones]) / 1000
+        ranges_km = np.concatenate([sweep_view.work.sweep.ranges_m for sweep_view in self.sweep_views]) / 1000
         shown = np.isfinite(dbz) & (ranges_km > 0)
         at_1_km, lowest = self._faintest_dbz, -np.inf
         if at_1_km is None and np.count_nonzero(shown) >= _FEWEST_RANGES:
@@ -180,14 +195,14 @@ class View:
         return np.asarray(np.maximum(at_1_km + spreading_db, lowest), np.float32)
 
 
-def spots_of(cones: Sequence[Cone], gates: Sequence[Indices]) -> Spots:
-    """Return the gates of each cone, given by flat index, one cone after the other."""
-    parts = [cone.spots(flat) for cone, flat in zip(cones, gates, strict=True)]
-    return Spots(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+def gate_set_of(sweep_views: Sequence[SweepView], gates: Sequence[Indices]) -> GateSet:
+    """Return the gates of each sweep, given by flat index, one sweep after the other."""
+    parts = [sweep_view.gate_set(flat) for sweep_view, flat in zip(sweep_views, gates, strict=True)]
+    return GateSet(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
 
 @kernel
-def _survey(
+def _summarise_columns(
     dbz: Floats, rays: Indices, edges: Indices, heights_m: Floats, minima: Floats, bases_m: Floats, tops_m: Floats
 ) -> None:
     turn, gates = dbz.shape

@@ -2,30 +2,31 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, create_model, model_validator
 
-from radard.model.options import AnyCase, overlaid
-from radard.quality.attenuation import AttenuationTables
-from radard.quality.blockage import BlockageTables
-from radard.quality.clutter.presets import PRESETS
-from radard.quality.clutter.steps import ClutterTables
+from radard.model.options import AnyCase, Settings, overlaid
 from radard.quality.index import IndexSettings
-from radard.quality.learning.steps import LearningTables
-from radard.quality.network.steps import NetworkTables
-from radard.quality.noise import NoiseTables
-from radard.quality.polarimetry.steps import PolarimetryTables
 from radard.quality.step import Step
-from radard.quality.steps import STEPS
+from radard.quality.steps import PRESETS, STEPS
 
 if TYPE_CHECKING:
     StepName = str
+
+    class _StepSettings(Settings):
+        def __getattr__(self, step_name: str) -> Any: ...
+
 else:
     StepName = Literal[tuple(step.name for step in STEPS if step.is_optional)]
+    _StepSettings = create_model(
+        "_StepSettings",
+        __base__=Settings,
+        **{step.name: (step.settings, step.settings()) for step in STEPS if step.settings},
+    )
 
 
-class QualitySettings(
-    AttenuationTables, BlockageTables, NetworkTables, PolarimetryTables, LearningTables, ClutterTables, NoiseTables
-):
+class QualitySettings(_StepSettings):
+    """Besides these fields it has a table for each step with settings, under the step's name."""
+
     steps: tuple[Annotated[StepName, AnyCase], ...] | None = Field(
         None, description="The steps to run, in any order; `[]` for none. Default: every step that suits the site."
     )
@@ -42,9 +43,12 @@ class QualitySettings(
             overlaid(PRESETS.get(str(table.get("preset")).strip().lower()), table) if isinstance(table, dict) else table
         )
 
+    def of(self, step: Step) -> Any:
+        """Return the step's own table, or None if it has no settings."""
+        return getattr(self, step.name) if step.settings else None
+
     def wants(self, step: Step) -> bool:
-        """An offset is asked for by setting it, so it need not be listed too."""
-        is_listed = self.steps is None or step.name in (*self.steps, "offset")
+        is_listed = self.steps is None or step.name in self.steps or not step.needs_listing
         return not step.is_optional or (is_listed and step.name not in self.skip)
 
     def quantities(self) -> frozenset[str]:

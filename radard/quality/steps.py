@@ -1,25 +1,80 @@
-"""The table of quality steps, in their physical order."""
+"""The table of quality steps, in their physical order, and what follows from it.
 
-from radard.quality import attenuation, blockage, noise, offset
-from radard.quality.clutter import steps as clutter
-from radard.quality.learning import steps as learning
-from radard.quality.network import steps as network
-from radard.quality.polarimetry import steps as polarimetry
+Each line names a module of this package, which declares its steps in its own `STEPS`.
+"""
+
+import importlib
+from collections.abc import Sequence
+from typing import Any
+
+from radard.quality.clutter.verdict import verdict_step
+from radard.quality.step import Step
+
+_FLAG_COUNT = 32
+
+
+def _steps_in(*modules: str) -> tuple[Step, ...]:
+    return tuple(step for module in modules for step in importlib.import_module(f"radard.quality.{module}").STEPS)
+
+
+FILTERS = _steps_in(
+    "clutter.texture",
+    "clutter.tdbz",
+    "clutter.spin",
+    "clutter.spike_and_ring",
+    "clutter.spoke",
+    "clutter.gradient",
+    "clutter.sea",
+    "clutter.static",
+    "clutter.temporal",
+    "clutter.pulses",
+    "polarimetry.rhohv",
+    "clutter.bayes",
+)
+"""The steps before the verdict. They gather evidence, and leave the reflectivity as it is."""
 
 STEPS = (
-    *noise.STEPS,
-    *clutter.FILTERS,
-    *learning.STEPS,
-    *polarimetry.STEPS,
-    *clutter.VERDICT,
-    *network.STEPS,
-    *offset.STEPS,
-    *blockage.STEPS,
-    *attenuation.STEPS,
+    *_steps_in("noise"),
+    *FILTERS,
+    verdict_step(FILTERS),
+    *_steps_in(
+        "clutter.speckle",
+        "clutter.cross_radar",
+        "gap_filling",
+        "polarimetry.phase",
+        "polarimetry.zdr",
+        "offset",
+        "blockage",
+        "attenuation",
+    ),
 )
+
+
+def flag_bits(steps: Sequence[Step]) -> dict[str, int]:
+    """Return the bit of each flag, lowest first. Raise a ValueError for a bit or a name that is declared twice."""
+    names: dict[int, str] = {}
+    for step in steps:
+        for name, bit in step.flags.items():
+            if not 0 <= bit < _FLAG_COUNT:
+                raise ValueError(f"step {step.name}: flag bit {bit} is not between 0 and {_FLAG_COUNT - 1}")
+            if bit in names:
+                raise ValueError(f"step {step.name}: flag bit {bit} is taken by {names[bit]}")
+            if name in names.values():
+                raise ValueError(f"step {step.name}: there is a flag named {name} already")
+            names[bit] = name
+    return {names[bit]: bit for bit in sorted(names)}
+
+
+FLAG_BITS = flag_bits(STEPS)
 
 FIGURES = {
     "removed_ratio": "Share of the gates that were removed.",
     "mean_quality": "Mean quality index of the lowest sweep.",
     **{name: meaning for step in STEPS for name, meaning in step.figures.items()},
 }
+
+PRESETS: dict[str, dict[str, Any]] = {
+    preset: {step.name: dict(step.presets[preset]) for step in STEPS if preset in step.presets}
+    for preset in ("wr10x", "lawr")
+}
+"""Parts of the `[quality]` table: `wr10x` after Antonini et al. 2017, and `lawr` after Lengfeld et al. 2014."""

@@ -8,12 +8,15 @@ from numpy.typing import NDArray
 
 from radard.geometry.melting_layer import MeltingLayer
 from radard.geometry.terrain import Terrain, antenna_altitude_m
-from radard.model import Bytes, Floats, Mask, Moment, Sweep, Volume
+from radard.model import Bytes, Floats, Mask, Moment, Site, Sweep, Volume
 from radard.model.kernel import kernel
 from radard.model.memory import Memory, ShortMemory
 
 REMOVED, DOUBTFUL, WEATHER = 0, 1, 2
 """The verdicts on a gate. Half of one is the gate's clutter index."""
+
+ENOUGH_TO_DOUBT, ENOUGH_TO_REMOVE = 50, 100
+"""Evidence is in per cent of what it takes to remove a gate."""
 
 PIA_STEP_DB = 0.1
 
@@ -30,11 +33,23 @@ class SweepWork:
     """Two-way path attenuation that has been made up for, in steps of `PIA_STEP_DB`."""
 
     evidence: dict[str, Bytes] = field(default_factory=dict)
-    """What each filter holds against each gate until the verdict, in per cent of what it takes to remove it."""
+    """Each filter's evidence of clutter, by its name, until the verdict has weighed it."""
     blockage: Floats | None = None
     """The share of the beam that terrain has cut off. Shared between slots, and never changed."""
     moments: dict[str, Floats] = field(default_factory=dict)
     """Processed moments by ODIM quantity, which take the place of those measured."""
+
+    def add_evidence(self, name: str, evidence: Bytes) -> None:
+        """Keep a filter's evidence for the verdict. If it is all 0, as for most sweeps and filters, it is dropped."""
+        self.ensure_verdicts()
+        if evidence.max():
+            self.evidence[name] = evidence
+
+    def ensure_verdicts(self) -> Bytes:
+        """Return the verdicts, which start as weather at every gate."""
+        if self.verdicts is None:
+            self.verdicts = np.full(self.dbz.shape, WEATHER, np.uint8)
+        return self.verdicts
 
     def flag(self, bit: int, gates: Mask) -> None:
         if self.flags is not None:
@@ -43,7 +58,8 @@ class SweepWork:
 
 @dataclass(eq=False)
 class VolumeWork:
-    volume: Volume
+    measured: Volume
+    """As it was read. The steps never change it."""
     sweeps: list[SweepWork]
     """Those with reflectivity, lowest first."""
     memory: Memory
@@ -57,10 +73,14 @@ class VolumeWork:
     """By how much the radar is taken to read high."""
     done: list[str] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
-    """Why each step that the site cannot feed was left out."""
+    """Why each step that could not run was left out."""
     failed: dict[str, Exception] = field(default_factory=dict)
     figures: dict[str, float] = field(default_factory=dict)
     """What the steps measured, for the manifest and the metrics."""
+
+    @property
+    def site(self) -> Site:
+        return self.measured.site
 
     @classmethod
     def start(

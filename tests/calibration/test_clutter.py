@@ -4,7 +4,7 @@ import pytest
 from radard.calibration.clutter import Scan, learn_reference
 from radard.calibration.clutter_rain import tiles_of
 from radard.calibration.regions import merge_regions
-from radard.quality.polarimetry.gev import Gev
+from radard.statistics.gev import Gev
 from tests.scans import MINUTE, NOON
 
 SHAPE = 120, 40

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from radard.formats.odim.writer import write_volume
 from radard.model import Provenance
-from radard.quality.polarimetry.bayes import STARTING, classifier_from
+from radard.quality.clutter.bayes import STARTING, classifier_from
 from radard.simulator.polarimetry import PolarimetricRadar
 from radard.state.memory import Store
 from tests.quality.polarimetry.scenes import TIME, radar, weather

@@ -11,7 +11,7 @@ from radard.model import Moment, Site, Sweep, Volume
 from radard.quality.blockage import BlockageSettings, correct_blockage
 from radard.quality.chain import run_stage
 from radard.quality.settings import QualitySettings
-from radard.quality.step import FLAG_BITS
+from radard.quality.steps import FLAG_BITS
 from radard.quality.work import VolumeWork
 
 TIME = datetime(2024, 1, 1, tzinfo=UTC)

@@ -7,7 +7,7 @@ from radard.model import Moment, Site, Sweep, Volume
 from radard.quality.chain import run_stage
 from radard.quality.clutter.verdict import judge
 from radard.quality.settings import QualitySettings
-from radard.quality.step import FLAG_BITS
+from radard.quality.steps import FLAG_BITS
 from radard.quality.work import REMOVED, VolumeWork
 
 NOW, SHAPE = datetime(2026, 1, 1, tzinfo=UTC), (360, 100)

@@ -10,7 +10,7 @@ from radard.pipeline.site_stage import SiteWork
 from radard.quality.clutter.verdict import judge
 from radard.quality.network_check import check_network
 from radard.quality.settings import QualitySettings
-from radard.quality.step import FLAG_BITS
+from radard.quality.steps import FLAG_BITS
 from radard.quality.work import REMOVED, VolumeWork
 from radard.settings.loading import load
 from radard.settings.site import SiteSettings

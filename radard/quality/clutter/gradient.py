@@ -1,24 +1,20 @@
 """Clutter by how fast it fades upwards: the ground leaves the beam within a beam width, and rain does not."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from radard.geometry.beam import beam_height_m
-from radard.geometry.sampling import rays_at
-from radard.model import Bytes, Floats, Sweep
+from radard.model import Bytes, Floats
 from radard.model.kernel import kernel
 from radard.model.options import Settings
-from radard.quality.work import SweepWork
-
-Indices = NDArray[np.uint32]
+from radard.quality.clutter.vertical import Indices, clear_rise_deg, gates_above, lacks_second_sweep, sweeps_above
+from radard.quality.step import Step
+from radard.quality.work import SweepWork, VolumeWork
 
 MOST_EVIDENCE = 70
 """Shallow rain has nothing above it either, so the gradient never removes a gate alone."""
-_LEAST_RISE_DEG = 0.25
-"""A sweep that is nearer than this is a repeat of the same one."""
 
 
 class GradientSettings(Settings):
@@ -27,35 +23,13 @@ class GradientSettings(Settings):
     max_height_m: PositiveFloat = Field(6000.0, description="A beam higher above the antenna is not compared with.")
 
 
-def clear_rise_deg(beam_width_deg: float) -> float:
-    """Return how far the antenna must rise for its main lobe to leave the ground."""
-    return 1.3 * max(beam_width_deg, 1)
-
-
-def sweeps_above(work: SweepWork, sweeps: Sequence[SweepWork]) -> Iterator[SweepWork]:
-    """Yield the sweeps that are clearly higher, of these which are sorted by elevation."""
-    return (each for each in sweeps if each.sweep.elevation_deg >= work.sweep.elevation_deg + _LEAST_RISE_DEG)
-
-
-def gates_above(lower: Sweep, upper: Sweep, max_height_m: float) -> tuple[Indices, Indices]:
-    """Return the upper ray for each lower one, and the upper gate for each, as far as there is one below the height.
-
-    Gates are paired by slant range, because that is where the same piece of ground shows in both sweeps.
-    """
-    ranges_m = lower.ranges_m
-    is_beyond = (ranges_m >= upper.range_end_m) | (beam_height_m(ranges_m, upper.elevation_deg) > max_height_m)
-    ranges_m = ranges_m[: is_beyond.argmax() if is_beyond.any() else None]
-    gates = np.clip((ranges_m - upper.range_start_m) / upper.gate_length_m, 0, upper.gates - 1)
-    return rays_at(upper, lower.azimuths_deg).astype(np.uint32), gates.astype(np.uint32)
-
-
 def gradient_evidence(
     work: SweepWork, sweeps: Sequence[SweepWork], beam_width_deg: float, settings: GradientSettings
 ) -> Bytes:
     """Return the largest drop to the sweeps above, less what rain may lose, in per cent of `drop_db`.
 
     The sweeps count up to the first that is clear of the ground. No echo above, or a weaker one, counts as 0 dBZ;
-    a gate that was not observed says nothing.
+    a gate that was not observed gives no evidence.
     """
     lower, evidence = work.sweep, np.zeros(work.dbz.shape, np.uint8)
     for upper in sweeps_above(work, sweeps):
@@ -90,3 +64,22 @@ def _raise_to_drop(
             drop = line[gate] - (zero if above[gate] < zero else above[gate]) - allowed_db[gate]
             against = min(scale * drop, np.float32(MOST_EVIDENCE)) if drop > zero else zero
             found[gate] = max(np.int32(found[gate]), np.int32(against))
+
+
+def _run(volume: VolumeWork, settings: GradientSettings) -> None:
+    beam_width_deg = volume.site.assumed_beam_width_deg
+    for work in volume.sweeps:
+        work.add_evidence("gradient", gradient_evidence(work, volume.sweeps, beam_width_deg, settings))
+
+
+STEPS = (
+    Step(
+        "gradient",
+        "clean",
+        _run,
+        settings=GradientSettings,
+        lacks=lacks_second_sweep,
+        flags={"gradient": 7},
+        ambiguous_sign="fading with height",
+    ),
+)

@@ -14,6 +14,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from radard.model import Bytes, Floats, Mask
 from radard.model.memory import Record
 from radard.model.options import Settings
+from radard.quality.step import Step
 from radard.quality.work import SweepWork, VolumeWork
 
 NAME = "pulses"
@@ -49,8 +50,8 @@ class PulseSettings(Settings):
         return self
 
 
-def thresholds_db(settings: PulseSettings, lesson: Record | None) -> tuple[float, float]:
-    low, high = lesson["sd_db"].tolist() if lesson else _STARTING_SD_DB
+def thresholds_db(settings: PulseSettings, learned: Record | None) -> tuple[float, float]:
+    low, high = learned["sd_db"].tolist() if learned else _STARTING_SD_DB
     high = high if settings.max_sd_db is None else settings.max_sd_db
     return min(low, high) if settings.min_sd_db is None else settings.min_sd_db, high
 
@@ -81,7 +82,7 @@ def run_pulses(volume: VolumeWork, settings: PulseSettings) -> None:
     limits_db = thresholds_db(settings, volume.memory.learned(NAME))
     for work in filter(has_pulses, volume.sweeps):
         sd_db, sd5_db = (work.sweep.moments[name].values() for name in (PULSE_SD, PULSE_SD5))
-        work.evidence[NAME] = pulse_evidence(sd_db, sd5_db, limits_db, settings) * _land_echo(work, volume)
+        work.add_evidence(NAME, pulse_evidence(sd_db, sd5_db, limits_db, settings) * _land_echo(work, volume))
 
 
 def sweep_threshold_db(work: SweepWork, volume: VolumeWork) -> float | None:
@@ -93,7 +94,7 @@ def sweep_threshold_db(work: SweepWork, volume: VolumeWork) -> float | None:
     return float(np.percentile(sd_db, _PERCENTILE))
 
 
-def lesson_from(sweep_thresholds_db: Sequence[float]) -> Record:
+def learned_record(sweep_thresholds_db: Sequence[float]) -> Record:
     return {"sd_db": np.array([min(*sweep_thresholds_db, _HIGHEST_LEARNT_MIN_DB), max(sweep_thresholds_db)])}
 
 
@@ -102,3 +103,17 @@ def _land_echo(work: SweepWork, volume: VolumeWork) -> Mask:
     cells = (work.dbz > -np.inf) & (work.sweep.moments[ECHO_SHARE].values() > 0.5)
     sea = volume.terrain.sea_below(work.sweep) if volume.terrain else None
     return cells if sea is None else cells & ~sea
+
+
+STEPS = (
+    Step(
+        NAME,
+        "clean",
+        run_pulses,
+        settings=PulseSettings,
+        lacks=lambda volume, _: why_no_pulses(volume),
+        suits=lambda volume, _: any(map(has_pulses, volume.sweeps)),
+        quantities=QUANTITIES,
+        flags={NAME: 11},
+    ),
+)

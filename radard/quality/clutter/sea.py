@@ -5,9 +5,9 @@ from pydantic import Field, PositiveFloat
 
 from radard.model import Bytes, Floats, Mask
 from radard.model.options import Settings
-from radard.quality.clutter.gradient import gates_above
-from radard.quality.clutter.verdict import ENOUGH_TO_REMOVE
-from radard.quality.work import SweepWork
+from radard.quality.clutter.vertical import gates_above, lacks_second_sweep, sweeps_above
+from radard.quality.step import Step
+from radard.quality.work import ENOUGH_TO_REMOVE, SweepWork, VolumeWork
 from radard.statistics.boxes import box_mean_per_cent
 
 _ECHO_DBZ = 5.0
@@ -57,3 +57,33 @@ def _is_rough(dbz: Floats) -> Mask:
     marks = np.where(np.isfinite(steps), steps > _STEP_DB, np.int16(-1))
     tenths_of_per_cent = box_mean_per_cent(marks, dbz, _BOX, 0.1)
     return np.asarray(tenths_of_per_cent > 10 * (8 - (dbz - 40) / 15))
+
+
+def _run(volume: VolumeWork, settings: SeaSettings) -> None:
+    assert volume.terrain is not None
+    for work in volume.sweeps:
+        upper = next(sweeps_above(work, volume.sweeps), None)
+        if upper and (is_sea := volume.terrain.sea_below(work.sweep)) is not None:
+            work.add_evidence("sea", sea_evidence(work, upper, is_sea, volume.antenna_m, settings))
+
+
+def _has_sea_mask(volume: VolumeWork, _: SeaSettings) -> bool:
+    return volume.terrain is not None and volume.terrain.is_sea is not None
+
+
+def _lacks(volume: VolumeWork, settings: SeaSettings) -> str | None:
+    return lacks_second_sweep(volume, settings) if _has_sea_mask(volume, settings) else "there is no land-sea mask"
+
+
+STEPS = (
+    Step(
+        "sea",
+        "clean",
+        _run,
+        settings=SeaSettings,
+        presets={"wr10x": {"gradient_db_per_deg": 10.0}},
+        lacks=_lacks,
+        suits=_has_sea_mask,
+        flags={"sea": 8},
+    ),
+)

@@ -4,9 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PositiveInt
 
-from radard.model import Floats, Mask
+from radard.model import NO_ECHO, NOT_OBSERVED, Floats, Mask
 from radard.model.options import OddInt, Settings
+from radard.quality.step import Step
+from radard.quality.work import REMOVED, VolumeWork
 from radard.statistics.boxes import find_isolated
+
+_FLAG_BIT = 1
 
 
 class SpeckleSettings(Settings):
@@ -23,3 +27,16 @@ def beside_gaps(dbz: Floats, indices: NDArray[np.intp]) -> Mask:
     """Say of each gate, given by its flat index, whether the gate before or after it was not observed."""
     gates = indices % dbz.shape[1]
     return np.asarray(np.isnan(dbz.take(indices - (gates > 0)) + dbz.take(indices + (gates < dbz.shape[1] - 1))))
+
+
+def _run(volume: VolumeWork, settings: SpeckleSettings) -> None:
+    for work in volume.sweeps:
+        specks = find_specks(work.dbz, settings)
+        work.flag(_FLAG_BIT, specks)
+        indices = np.flatnonzero(specks)
+        work.ensure_verdicts().put(indices, REMOVED)
+        # A speck that is left in a field of removed clutter does not show that the sky is dry.
+        work.dbz.put(indices, np.where(beside_gaps(work.dbz, indices), NOT_OBSERVED, NO_ECHO))
+
+
+STEPS = (Step("speckle", "clean", _run, settings=SpeckleSettings, flags={"speckle": _FLAG_BIT}),)

@@ -1,6 +1,6 @@
 """Spokes: the steady power of a radio link or of the sun, over one or several rays.
 
-The radar takes that power for an echo and corrects it for range, so a spoke has three marks that no rain shares:
+The radar takes that power for an echo and corrects it for range, so a spoke has three signs that rain lacks:
 dBZ - 20 log10(r) is the same all along it, it is narrow, and it mostly runs to the end of the ray.
 """
 
@@ -11,7 +11,8 @@ from pydantic import Field, PositiveFloat
 from radard.model import Bytes, Floats, Mask, Sweep
 from radard.model.kernel import kernel
 from radard.model.options import Settings
-from radard.quality.clutter.verdict import ENOUGH_TO_REMOVE
+from radard.quality.step import Step
+from radard.quality.work import ENOUGH_TO_REMOVE, VolumeWork
 
 _SAMPLES = 100
 """Gates looked at in each ray to find the spokes."""
@@ -69,7 +70,7 @@ def _find_spokes(dbz: Floats, gain_db: Floats, reach: int, settings: SpokeSettin
     tops = {ray: top_db(ray, is_out) for ray in beside}
     tops |= {ray: top_db(ray, is_clear) for ray in middles if tops[ray] is None}
     found = {ray: top for ray, top in tops.items() if top is not None}
-    # The power of a strong link can jump along its brightest rays. Those are known by the spoke beside them.
+    # The power of a strong link can jump along its brightest rays. Those are recognised by the spoke beside them.
     for ray in [*candidates, *reversed(candidates)]:
         if ray not in found and found.keys() & {(ray - 1) % rays, (ray + 1) % rays}:
             powers = (samples[ray] - gain_db[::stride][:length])[is_clear[ray]]
@@ -95,7 +96,7 @@ def _top_db(powers: Floats, is_out: Mask, share: float, stretch: float) -> float
     level_db = _median(ordered)
     is_level = is_out & (np.abs(powers - level_db) <= _SCATTER_DB)
     level = np.flatnonzero(is_level)
-    # A spoke adds its power to every gate, so weaker echo speaks against it.
+    # A spoke adds its power to every gate, so a ray with much weaker echo holds none.
     weaker = int(np.count_nonzero((powers < level_db - _SCATTER_DB) & (powers > -np.inf)))
     if not _is_long(is_level, share) or len(level) < max(len(ordered) / 3, weaker):
         return None
@@ -129,3 +130,11 @@ def _count_weaker(
             other = dbz[(rays[row] + side * turn) % len(dbz)]
             for gate in range(line.size):
                 found[gate] += np.uint8(line[gate] - other[gate] >= step_db)
+
+
+def _run(volume: VolumeWork, settings: SpokeSettings) -> None:
+    for work in volume.sweeps:
+        work.add_evidence("spoke", spoke_evidence(work.sweep, work.dbz, settings))
+
+
+STEPS = (Step("spoke", "clean", _run, settings=SpokeSettings, flags={"spoke": 6}),)

@@ -2,9 +2,9 @@
 
 The paper trusts that no rain lasts ten days. Here lasting rain is also told by its shape. A gate's contrast
 is its dBZ less the mean of the two gates that lie two steps before and behind it. Over many scans that
-averages to nothing in rain, while the ground keeps its relief.
+averages to nothing in rain, but not over the ground, whose pattern is fixed.
 
-The static step: apply the map, and keep it up to date from a scan now and then.
+The step applies the map to every scan, and keeps it up to date from a scan now and then.
 """
 
 import math
@@ -20,17 +20,26 @@ from radard.model.kernel import kernel
 from radard.model.memory import Memory, Record
 from radard.model.options import Duration, Settings
 from radard.quality.clutter.sweep_records import layout_of, match, pack, unpack
+from radard.quality.step import Step
 from radard.quality.work import SweepWork, VolumeWork
 
+NAME = "static"
+"""Also the name of the stored records, both the running ones and that of `radard learn clutter`."""
 FEWEST_SCANS = 5
 
 _STEP_GATES = 2
 _WET_SHARE = 0.5
 """A sweep with more echo than this is of rain: clutter takes up to 27 % of the gates in the paper."""
-_MATURE = 1 - math.exp(-3)
+_WEIGHT_OF_A_PERIOD = 1 - math.exp(-3)
 """The weight that a gate's scans reach after one period."""
-_HOPELESS = 0.8
+_FORGET_BELOW = 0.8
 """A gate is forgotten when its share of echo falls below this part of what the map asks."""
+_SCANS_PER_PERIOD = 240
+"""One an hour over ten days. Scans in between tell little more, so their slots write nothing."""
+_HEAVIEST_SCAN_PERIODS = 0.1
+"""The most time that one scan stands for, as the first after an outage would otherwise outweigh all others."""
+_FORGOTTEN_AFTER_PERIODS = 3
+"""For a sweep that the radar no longer makes."""
 
 
 class StaticSettings(Settings):
@@ -52,7 +61,7 @@ class Tally(NamedTuple):
     gates: NDArray[np.uint32]
     """Flat indices."""
     seen: Floats
-    """The weight of the scans that showed the gate bare of rain, up to 1."""
+    """The weight of the scans that showed the gate free of rain, up to 1."""
     hits: Floats
     """The weight of those among them with echo."""
     level_dbz: Floats
@@ -83,10 +92,10 @@ def count_scan(tally: Tally, dbz: Floats, periods: float, settings: StaticSettin
     tally = Tally(*(np.concatenate(pair) for pair in zip(tally, fresh, strict=True)))
     weight = -math.expm1(-3 * periods)
     _add(dbz, is_rough, settings.threshold_dbz, 1 - weight, weight, *tally)
-    return tally.only(tally.hits >= _HOPELESS * settings.min_share * tally.seen)
+    return tally.only(tally.hits >= _FORGET_BELOW * settings.min_share * tally.seen)
 
 
-class Census:
+class ArchiveCounter:
     """Counts every scan of an archive alike, for one sweep."""
 
     def __init__(self, shape: tuple[int, int], settings: StaticSettings) -> None:
@@ -99,16 +108,18 @@ class Census:
             _add(dbz, _rough_echo(dbz, self._settings), self._settings.threshold_dbz, 1.0, 1.0, *self._tally)
 
     def tally(self) -> Tally:
-        """Return the gates that were seen often enough, weighted as if they had been watched for long."""
+        """Return the gates that were seen often enough, weighted as if they had been counted for many periods."""
         whole = self._tally
         is_known = whole.seen >= max(FEWEST_SCANS, self.scans / 10)
-        found = whole.only(is_known & (whole.hits >= _HOPELESS * self._settings.min_share * whole.seen))
+        found = whole.only(is_known & (whole.hits >= _FORGET_BELOW * self._settings.min_share * whole.seen))
         return found._replace(seen=np.ones_like(found.seen), hits=found.hits / found.seen)
 
 
 def clutter_map(tally: Tally, shape: tuple[int, ...], settings: StaticSettings) -> Tally:
     """Return the part of the tally that is clutter."""
-    steady = tally.only((tally.seen >= _MATURE - 1e-4) & (tally.hits >= (settings.min_share - 1e-6) * tally.seen))
+    steady = tally.only(
+        (tally.seen >= _WEIGHT_OF_A_PERIOD - 1e-4) & (tally.hits >= (settings.min_share - 1e-6) * tally.seen)
+    )
     if not len(steady.gates):
         return steady
     stands_out = np.zeros(shape, np.bool_)
@@ -180,25 +191,14 @@ def _add(
             contrast_db[index] += weight / hits[index] * (value - around - contrast_db[index])
 
 
-NAME = "static"
-"""Of the records and of the lesson."""
-
-_SCANS_PER_PERIOD = 240
-"""One an hour over ten days. Scans in between tell little more, so their slots write nothing."""
-_HEAVIEST_SCAN_PERIODS = 0.1
-"""The first scan after an outage cannot speak for all of it."""
-_FORGOTTEN_AFTER_PERIODS = 3
-"""For a sweep that the radar no longer makes."""
-
-
 def part_of(sweep: Sweep, tally: Tally, counted_s: float) -> Record:
     """Return what is stored for a sweep. `counted_s` is the time of its last scan, in seconds since 1970."""
     return {"layout": layout_of(sweep), "counted_s": np.array(counted_s), **tally._asdict()}
 
 
 def run_static(volume: VolumeWork, settings: StaticSettings) -> None:
-    parts, lesson_id = _latest(volume.memory, settings)
-    now_s, period_s = volume.volume.time.timestamp(), settings.period.total_seconds()
+    parts, learned_id = _latest(volume.memory, settings)
+    now_s, period_s = volume.measured.time.timestamp(), settings.period.total_seconds()
     counted: dict[int, Record] = {}
     mapped = 0
     for work, place in zip(volume.sweeps, match([work.sweep for work in volume.sweeps], parts), strict=True):
@@ -206,26 +206,26 @@ def run_static(volume: VolumeWork, settings: StaticSettings) -> None:
             clutter = clutter_map(Tally.of(parts[place]), work.dbz.shape, settings)
             mapped += len(clutter.gates)
             if len(clutter.gates):
-                work.evidence[NAME] = static_evidence(work.dbz, clutter, settings)
+                work.add_evidence(NAME, static_evidence(work.dbz, clutter, settings))
         if period_s and (part := _counted(work, None if place is None else parts[place], now_s, settings)):
             counted[len(parts) + len(counted) if place is None else place] = part
     volume.figures["static_clutter_ratio"] = mapped / sum(work.dbz.size for work in volume.sweeps)
     if counted:
         oldest_s = now_s - _FORGOTTEN_AFTER_PERIODS * period_s
-        # A sweep that a lesson brought may be missing from this slot alone, however old the lesson is.
+        # A learned map has no time yet. Date it now, so that a sweep missing from this one slot is not forgotten.
         dated = [{**part, "counted_s": np.array(now_s)} if np.isnan(part["counted_s"]) else part for part in parts]
         kept = [part for part in (dict(enumerate(dated)) | counted).values() if part["counted_s"] >= oldest_s]
-        volume.memory.keep(NAME, {**pack(kept), "lesson_id": np.array(lesson_id)}, 1)
+        volume.memory.keep(NAME, {**pack(kept), "lesson_id": np.array(learned_id)}, 1)
 
 
 def _latest(memory: Memory, settings: StaticSettings) -> tuple[list[Record], int]:
-    """Return the running tallies, or those of a lesson that they have not yet started from."""
-    lesson = memory.learned(NAME)
-    lesson_id = int(lesson["lesson_id"]) if lesson else 0
+    """Return the running tallies, or those of `radard learn clutter` if it has been run since they started."""
+    learned = memory.learned(NAME)
+    learned_id = int(learned["lesson_id"]) if learned else 0
     for _, record in memory.recall(NAME, 1) if settings.period else []:
-        if not lesson or int(record["lesson_id"]) == lesson_id:
-            return unpack(record), lesson_id
-    return unpack(lesson or {}), lesson_id
+        if not learned or int(record["lesson_id"]) == learned_id:
+            return unpack(record), learned_id
+    return unpack(learned or {}), learned_id
 
 
 def _counted(work: SweepWork, part: Record | None, now_s: float, settings: StaticSettings) -> Record | None:
@@ -239,3 +239,15 @@ def _counted(work: SweepWork, part: Record | None, now_s: float, settings: Stati
     if not (np.isnan(periods) or work.sweep.malfunction or is_wet(work.dbz, settings)):
         tally = count_scan(tally, work.dbz, min(periods, _HEAVIEST_SCAN_PERIODS), settings)
     return part_of(work.sweep, tally, now_s)
+
+
+STEPS = (
+    Step(
+        NAME,
+        "clean",
+        run_static,
+        settings=StaticSettings,
+        flags={NAME: 9},
+        figures={"static_clutter_ratio": "Share of the gates that are in the map of static clutter."},
+    ),
+)

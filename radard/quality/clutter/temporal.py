@@ -15,6 +15,7 @@ from radard.model import Bytes, Floats, Mask, Sweep
 from radard.model.memory import Record
 from radard.model.options import Duration, Settings
 from radard.quality.clutter.sweep_records import layout_of, match, pack, unpack
+from radard.quality.step import Step
 from radard.quality.work import VolumeWork
 from radard.statistics.boxes import Boxes
 
@@ -33,7 +34,7 @@ class TemporalSettings(Settings):
 def temporal_evidence(
     sweep: Sweep, dbz: Floats, earlier: Sequence[tuple[float, Mask]], beam_width_deg: float, settings: TemporalSettings
 ) -> Bytes:
-    """Return 100 for echo that has come from nowhere.
+    """Return 100 for thin echo that cannot have drifted from any in the earlier scans.
 
     `earlier` gives for each scan its age in seconds, and the gates that it did not show to be dry.
     """
@@ -42,7 +43,7 @@ def temporal_evidence(
         is_new &= ~was_echo
     rays, gates = np.divmod(np.flatnonzero(is_new), sweep.gates)
     for age_s, was_echo in earlier:
-        # Specks are everywhere, and would vouch for everything: only patches of 2 x 2 gates can drift.
+        # Only patches of 2 x 2 gates count as earlier echo. Specks are so common that one is near every gate.
         patches = was_echo & np.roll(was_echo, 1, axis=0)
         patches[:, 1:] &= patches[:, :-1].copy()
         drift_gates = settings.max_speed_m_s * age_s / sweep.gate_length_m + 1
@@ -53,18 +54,18 @@ def temporal_evidence(
         # A point target is as wide as the beam, and a cell is wider.
         reach_rays = math.ceil(beam_width_deg * sweep.rays / 720 + 0.25)
         reach_gates = math.ceil(_SMALLEST_CELL_M / 2 / sweep.gate_length_m)
-        cores = _cores(dbz > -np.inf, reach_rays, reach_gates)
-        is_thin = Boxes(cores).count(rays, gates, 2 * reach_rays, 2 * reach_gates) == 0
+        interior = _interior(dbz > -np.inf, reach_rays, reach_gates)
+        is_thin = Boxes(interior).count(rays, gates, 2 * reach_rays, 2 * reach_gates) == 0
         evidence[rays[is_thin], gates[is_thin]] = 100
     return evidence
 
 
-def _cores(echo: Mask, reach_rays: int, reach_gates: int) -> Mask:
+def _interior(echo: Mask, reach_rays: int, reach_gates: int) -> Mask:
     """Return the gates whose box is full of echo."""
     rays, gates = np.divmod(np.flatnonzero(echo), echo.shape[1])
-    cores = np.zeros_like(echo)
-    cores[rays, gates] = Boxes(~echo).count(rays, gates, reach_rays, reach_gates) == 0
-    return cores
+    interior = np.zeros_like(echo)
+    interior[rays, gates] = Boxes(~echo).count(rays, gates, reach_rays, reach_gates) == 0
+    return interior
 
 
 def is_quick(volume: VolumeWork, settings: TemporalSettings) -> bool:
@@ -74,7 +75,7 @@ def is_quick(volume: VolumeWork, settings: TemporalSettings) -> bool:
 
 
 def run_temporal(volume: VolumeWork, settings: TemporalSettings) -> None:
-    sweeps, now_s = [work.sweep for work in volume.sweeps], volume.volume.time.timestamp()
+    sweeps, now_s = [work.sweep for work in volume.sweeps], volume.measured.time.timestamp()
     parts: list[Record] = [
         {"layout": layout_of(work.sweep), "echo": np.packbits(work.dbz != -np.inf)} for work in volume.sweeps
     ]
@@ -90,5 +91,8 @@ def run_temporal(volume: VolumeWork, settings: TemporalSettings) -> None:
         volume.skipped[NAME] = "the two scans before are missing, or further apart than max_interval"
     for work, scans in zip(volume.sweeps, earlier, strict=True):
         if len(scans) == _EARLIER_SCANS:
-            beam_width_deg = volume.volume.site.assumed_beam_width_deg
-            work.evidence[NAME] = temporal_evidence(work.sweep, work.dbz, scans, beam_width_deg, settings)
+            beam_width_deg = volume.site.assumed_beam_width_deg
+            work.add_evidence(NAME, temporal_evidence(work.sweep, work.dbz, scans, beam_width_deg, settings))
+
+
+STEPS = (Step(NAME, "clean", run_temporal, settings=TemporalSettings, suits=is_quick, flags={NAME: 10}),)

@@ -8,6 +8,9 @@ from pydantic import Field, PositiveFloat
 from radard.model import Bytes, Floats
 from radard.model.kernel import kernel
 from radard.model.options import OddInt, Settings
+from radard.quality.clutter.vertical import low_gates
+from radard.quality.step import Step
+from radard.quality.work import VolumeWork
 
 
 class TextureSettings(Settings):
@@ -83,3 +86,22 @@ def _texture(dbz: Floats, last_gate: int, reach: int, scale: np.float32, evidenc
 def _add_squares(centres: Floats, others: Floats, squares: Floats, counts: Floats) -> None:
     for gate in range(centres.size):
         squares[gate], counts[gate] = _with((squares[gate], counts[gate]), centres[gate] - others[gate])
+
+
+def _run(volume: VolumeWork, settings: TextureSettings) -> None:
+    for work in volume.sweeps:
+        work.add_evidence("texture", texture_evidence(work.dbz, low_gates(work.sweep), settings))
+
+
+STEPS = (
+    Step(
+        "texture",
+        "clean",
+        _run,
+        settings=TextureSettings,
+        # The paper gives no threshold. This one suits the narrow span of reflectivity that a WR10X measures.
+        presets={"wr10x": {"window_gates": 3, "threshold_db": 7.0}},
+        flags={"texture": 0},
+        ambiguous_sign="roughness",
+    ),
+)

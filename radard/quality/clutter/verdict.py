@@ -1,34 +1,33 @@
-"""From the filters' evidence to a verdict on each gate, and from the verdict to the data.
+"""Weigh the filters' evidence, call each gate weather, doubtful or removed, and take the removed ones out of the data.
 
-Evidence is in per cent of what it takes to remove a gate. Rain often shows one mark of clutter and seldom several,
-so each filter's threshold is high, and their evidence adds up.
+Evidence is in per cent of what it takes to remove a gate. Rain often shows one sign of clutter and seldom several,
+so each filter's threshold is high, and their evidence adds up. Each filter declares how its evidence is weighed:
+see `Step.ambiguous_sign`.
 """
 
 import functools
+import math
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from radard.model import Bytes, Floats
+from radard.model import Bytes, Floats, Mask
 from radard.model.kernel import kernel
 from radard.model.options import AnyCase, Settings
-from radard.quality.clutter.cores import are_cores
-from radard.quality.step import FLAG_BITS
-from radard.quality.work import DOUBTFUL, REMOVED, WEATHER, SweepWork, VolumeWork
+from radard.quality.clutter.vertical import clear_rise_deg
+from radard.quality.step import Step
+from radard.quality.work import DOUBTFUL, ENOUGH_TO_DOUBT, ENOUGH_TO_REMOVE, REMOVED, WEATHER, SweepWork, VolumeWork
 
-ENOUGH_TO_DOUBT, ENOUGH_TO_REMOVE = 50, 100
-
-_ROUGHNESS = ("texture", "tdbz")
-"""Two measures of one thing, which counts once."""
-_CIRCUMSTANTIAL = (*_ROUGHNESS, "spin", "gradient")
-"""What rain can show too, and so weighs less where clutter is unlikely, and never removes a storm core."""
 _BLOCK = 1024
 _FILTERED_WEIGHT = 0.6
 _NEAR_M, _PEAK_DBZ, _PEAK_DB = 25_000, 25, 3
 _PEAK_SHARES = (0.004, 0.01)
 """Of the near gates: up to the first, a volume counts as filtered, and from the second as unfiltered."""
+_CORE_DBZ, _MOST_DROP_DB = 35, 10
+_RISE_M = (1000, 6000)
 
 
 class VerdictSettings(Settings):
@@ -42,63 +41,82 @@ class VerdictSettings(Settings):
     )
 
 
-def circumstantial_weight(volume: VolumeWork, settings: VerdictSettings) -> float:
-    """Return 1 for unfiltered data, and less for those that the radar has filtered.
+def _ambiguous_weight(volume: VolumeWork, settings: VerdictSettings) -> float:
+    """Return the weight of ambiguous evidence: 1 in unfiltered data, and less in those that the radar has filtered.
 
-    Unfiltered data also come under the name DBZH. They give themselves away by strong peaks near the radar.
+    Unfiltered data also come under the name DBZH. They are recognised by strong peaks near the radar.
     """
     if settings.prefiltered is not None:
         return _FILTERED_WEIGHT if settings.prefiltered else 1.0
     lowest = volume.sweeps[0]
     moments = lowest.sweep.moments
-    if settings.rule == "any" or volume.volume.has_noise or ("TH" in moments and "DBZH" not in moments):
+    if settings.rule == "any" or volume.measured.has_noise or ("TH" in moments and "DBZH" not in moments):
         return 1.0
     near = lowest.dbz[:, : np.count_nonzero(lowest.sweep.ranges_m < _NEAR_M)]
     is_peak = near[:, 1:-1] >= np.maximum(np.maximum(near[:, :-2], near[:, 2:]) + _PEAK_DB, _PEAK_DBZ)
     return float(np.interp(np.count_nonzero(is_peak) / max(is_peak.size, 1), _PEAK_SHARES, (_FILTERED_WEIGHT, 1)))
 
 
-def combine(work: SweepWork, volume: VolumeWork, weight: float, settings: VerdictSettings) -> Bytes:
-    """Return all that is held against each gate. The sweeps above must not have been judged yet."""
-    evidence = work.evidence
-    if settings.rule == "any":
-        return np.ascontiguousarray(functools.reduce(np.maximum, evidence.values()))
-    circumstantial = [evidence[name] for name in _CIRCUMSTANTIAL if name in evidence and name not in _ROUGHNESS]
-    if rough := [evidence[name] for name in _ROUGHNESS if name in evidence]:
-        circumstantial.append(functools.reduce(np.maximum, rough))
-    total = np.zeros(work.dbz.shape, np.uint8)
-    for each in circumstantial:
-        _add(total.reshape(-1), each.reshape(-1), np.uint16(round(256 * weight)))
-    condemned = np.flatnonzero(total >= ENOUGH_TO_REMOVE)
-    is_core = are_cores(work, volume.sweeps, condemned, volume.volume.site.assumed_beam_width_deg)
-    total.put(condemned[is_core], ENOUGH_TO_DOUBT)
-    for name in evidence.keys() - _CIRCUMSTANTIAL:
-        _add(total.reshape(-1), evidence[name].reshape(-1), np.uint16(256))
+def _total_evidence(work: SweepWork, volume: VolumeWork, filters: Sequence[Step], ambiguous_weight: float) -> Bytes:
+    """Return the weighted sum of the evidence at each gate. The sweeps above must not have been judged yet."""
+    signs = {step.name: step.ambiguous_sign for step in filters}
+    by_sign: dict[str | None, list[Bytes]] = {}
+    for name, evidence in work.evidence.items():
+        by_sign.setdefault(signs.get(name), []).append(evidence)
+    unambiguous, total = by_sign.pop(None, []), np.zeros(work.dbz.shape, np.uint8)
+    for alike in by_sign.values():
+        _add(total.reshape(-1), _strongest(alike).reshape(-1), np.uint16(round(256 * ambiguous_weight)))
+    to_remove = np.flatnonzero(total >= ENOUGH_TO_REMOVE)
+    is_core = _are_cores(work, volume.sweeps, to_remove, volume.site.assumed_beam_width_deg)
+    total.put(to_remove[is_core], ENOUGH_TO_DOUBT)
+    for evidence in unambiguous:
+        _add(total.reshape(-1), evidence.reshape(-1), np.uint16(256))
     return total
 
 
-def judge(work: SweepWork, total: Bytes) -> None:
-    """Remove the gates with enough against them. What the clutter hid is unknown, so they become not observed.
+def _strongest(evidence: Iterable[Bytes]) -> Bytes:
+    return np.ascontiguousarray(functools.reduce(np.maximum, evidence))
 
-    A filter is flagged where it is doubtful by itself, or brought a quarter of what made a gate doubtful or removed.
+
+def _are_cores(work: SweepWork, sweeps: Sequence[SweepWork], indices: NDArray[np.intp], beam_width_deg: float) -> Mask:
+    """Say of each gate, given by its flat index, whether it is a storm core: strong, and nearly as strong well above.
+
+    Where gates are long a core can be as sharp as clutter, but clutter does not reach upwards.
+    Well above is a kilometre or more, in a sweep whose main lobe has left whatever ground this one sees.
     """
-    if work.flags is not None:
-        for name, evidence in work.evidence.items():
-            bit = np.uint32(1 << FLAG_BITS[name])
-            _flag(work.flags.reshape(-1), bit, evidence.reshape(-1), total.reshape(-1))
-    _judge(total.reshape(-1), verdicts_of(work).reshape(-1), work.dbz.reshape(-1))
+    is_core, lower = np.zeros(len(indices), np.bool_), work.sweep
+    if not len(strong := np.flatnonzero(work.dbz.take(indices) >= _CORE_DBZ)):
+        return is_core
+    rays, gates = np.divmod(indices[strong], lower.gates)
+    least_dbz = work.dbz[rays, gates] - _MOST_DROP_DB
+    azimuths_deg, ranges_m = lower.azimuths_deg[rays], lower.ranges_m[gates]
+    for each in sweeps:
+        upper = each.sweep
+        if upper.elevation_deg - lower.elevation_deg < clear_rise_deg(beam_width_deg):
+            continue
+        low, high = math.radians(lower.elevation_deg), math.radians(min(upper.elevation_deg, 89))
+        slant_m = ranges_m * (math.cos(low) / math.cos(high))
+        rise_m = ranges_m * (math.cos(low) * (math.tan(high) - math.tan(low)))
+        if rise_m.min() > _RISE_M[1]:
+            break
+        columns = ((slant_m - upper.range_start_m) // upper.gate_length_m).astype(np.intp)
+        rows = ((azimuths_deg - upper.azimuth_start_deg) * (upper.rays / 360)).astype(np.intp) % upper.rays
+        is_seen = (rise_m >= _RISE_M[0]) & (rise_m <= _RISE_M[1]) & (columns >= 0) & (columns < upper.gates)
+        is_core[strong] |= is_seen & (each.dbz[rows, columns * is_seen] >= least_dbz)
+    return is_core
 
 
-def remove(work: SweepWork, indices: NDArray[np.intp], replacements: Floats) -> None:
-    """Remove the gates with these flat indices."""
-    verdicts_of(work).put(indices, REMOVED)
-    work.dbz.put(indices, replacements)
+def _flag_filters(work: SweepWork, filters: Sequence[Step], total: Bytes) -> None:
+    """Flag a filter where it alone makes a gate doubtful, or gave a quarter of what made it doubtful or removed."""
+    for step in filters:
+        if work.flags is not None and step.name in work.evidence and step.name in step.flags:
+            bit = np.uint32(1 << step.flags[step.name])
+            _flag(work.flags.reshape(-1), bit, work.evidence[step.name].reshape(-1), total.reshape(-1))
 
 
-def verdicts_of(work: SweepWork) -> Bytes:
-    if work.verdicts is None:
-        work.verdicts = np.full(work.dbz.shape, WEATHER, np.uint8)
-    return work.verdicts
+def judge(work: SweepWork, total: Bytes) -> None:
+    """Give each gate its verdict. What clutter hid is unknown, so a removed gate becomes not observed."""
+    _judge(total.reshape(-1), work.ensure_verdicts().reshape(-1), work.dbz.reshape(-1))
 
 
 @kernel
@@ -129,3 +147,27 @@ def _judge(total: Bytes, verdicts: Bytes, dbz: Floats) -> None:
             most = max(most, block[index])
         for index in range(block.size if most >= ENOUGH_TO_REMOVE else 0):
             line[index] = np.float32(np.nan) if block[index] >= ENOUGH_TO_REMOVE else line[index]
+
+
+def _run(filters: Sequence[Step], volume: VolumeWork, settings: VerdictSettings) -> None:
+    if with_evidence := [work for work in volume.sweeps if work.evidence]:
+        weight = _ambiguous_weight(volume, settings)
+        for work in with_evidence:
+            is_sum = settings.rule == "sum"
+            total = _total_evidence(work, volume, filters, weight) if is_sum else _strongest(work.evidence.values())
+            _flag_filters(work, filters, total)
+            judge(work, total)
+            work.evidence.clear()
+
+
+def verdict_step(filters: Sequence[Step]) -> Step:
+    """Return the step that weighs the evidence of these filters."""
+    return Step(
+        "verdict",
+        "clean",
+        functools.partial(_run, filters),
+        settings=VerdictSettings,
+        # Lengfeld et al. 2014, section 3.2.2, remove what any one filter finds.
+        presets={"lawr": {"rule": "any"}},
+        is_optional=False,
+    )

@@ -1,1 +1,1 @@
-"""What ZDR, RHOHV and PHIDP add: the moments put right, and clutter told from weather by their texture."""
+"""The corrections of RHOHV, PHIDP and ZDR, and KDP from the phase."""

@@ -1,6 +1,7 @@
 """From the differential phase as measured to one that starts at 0 and rises smoothly through rain, and to KDP.
 
-KDP is half the slope of a straight line fitted to the phase along the ray, in degrees per km.
+KDP is half the slope of a straight line fitted to the phase along the ray, in degrees per km. The step runs after
+the clutter is gone, since it averages along the ray.
 """
 
 import math
@@ -13,7 +14,19 @@ from pydantic import Field
 from radard.model import Floats, Mask
 from radard.model.kernel import kernel
 from radard.model.options import Settings
-from radard.quality.polarimetry.measured import Phase, only_at
+from radard.quality.polarimetry.moments import (
+    NAMES,
+    Phase,
+    correlation_of,
+    lacks_moments,
+    only_at,
+    own_echo,
+    read_phase,
+    sweeps_with,
+    with_dry_sky,
+)
+from radard.quality.step import Step
+from radard.quality.work import VolumeWork
 from radard.statistics.boxes import spread
 
 _RUN_GATES = 5
@@ -164,3 +177,33 @@ def _fit(degrees: Floats, dbz: Floats, heavy: int, light: int, kdp_per_slope: fl
                     slope = (xy - x * y) / (xx - x * x)
                     y, kdp[ray, gate] = y + slope * (gate - x), slope * kdp_per_slope
                 line[gate] = y
+
+
+def _run(volume: VolumeWork, settings: PhaseSettings) -> None:
+    sweeps = {}
+    for work, moment in sweeps_with(volume, "PHIDP"):
+        candidates = own_echo(work)
+        if (rhohv := correlation_of(work)) is not None:
+            candidates &= rhohv >= settings.min_rhohv
+        phase = steady_phase(read_phase(moment, settings.period_deg), candidates)
+        sweeps[work] = Rays(phase, work.dbz, work.sweep.gate_length_m)
+    sign = settings.sign or find_sign(list(sweeps.values()))
+    offset_deg = find_offset_deg(list(sweeps.values())) if settings.offset_deg is None else settings.offset_deg
+    for work, rays in sweeps.items():
+        phidp, kdp = process_phase(rays, offset_deg or 0.0, sign, settings.window_m)
+        work.moments["PHIDP"], work.moments["KDP"] = with_dry_sky(phidp, work.dbz), with_dry_sky(kdp, work.dbz)
+    if offset_deg is not None:
+        volume.figures["phase_offset_deg"] = offset_deg
+
+
+STEPS = (
+    Step(
+        "phase",
+        "correct",
+        _run,
+        settings=PhaseSettings,
+        lacks=lacks_moments("phase", "PHIDP"),
+        quantities=(*NAMES["PHIDP"], "RHOHV"),
+        figures={"phase_offset_deg": "The differential phase that the radar reads before any rain."},
+    ),
+)

@@ -5,6 +5,13 @@ from pydantic import Field
 
 from radard.model import NO_ECHO, Floats
 from radard.model.options import Settings
+from radard.quality.polarimetry.moments import (
+    lacks_moments,
+    signal_to_noise_db,
+    sweeps_with,
+)
+from radard.quality.step import Step
+from radard.quality.work import VolumeWork
 
 _RAIN = 0.99
 _WEAK_DB = (3, 12)
@@ -36,3 +43,23 @@ def compensate_noise(rhohv: Floats, snr_db: Floats, share: float = 1.0) -> None:
     gates = (snr_db > NO_ECHO) & (rhohv > 0)
     noise = np.exp(np.maximum(snr_db[gates], 0) * np.float32(-0.1 * np.log(10)))
     rhohv[gates] = np.minimum(rhohv[gates] * (1 + share * noise), 1)
+
+
+def _run(volume: VolumeWork, settings: RhohvSettings) -> None:
+    noise_dbz = settings.noise_dbz
+    for work, moment in sweeps_with(volume, "RHOHV"):
+        rhohv, snr_db = moment.values(), signal_to_noise_db(work.sweep, work.dbz, noise_dbz)
+        compensate_noise(rhohv, snr_db, share_of_noise_left(rhohv, snr_db) if noise_dbz is None else 1.0)
+        work.moments["RHOHV"] = rhohv
+
+
+STEPS = (
+    Step(
+        "rhohv",
+        "clean",
+        _run,
+        settings=RhohvSettings,
+        lacks=lacks_moments("rhohv", "RHOHV"),
+        quantities=("RHOHV", "SNRH"),
+    ),
+)

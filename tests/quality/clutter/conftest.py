@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from radard.model import Moment, Site, Sweep, Volume
-from radard.quality.clutter.steps import FILTERS, VERDICT, ClutterTables
+from radard.quality.settings import QualitySettings
+from radard.quality.steps import STEPS
 from radard.quality.work import VolumeWork
 
 TIME = datetime(2024, 6, 1, tzinfo=UTC)
+ONE_VOLUME_FILTERS = ("texture", "tdbz", "spin", "spike", "ring", "spoke", "gradient", "sea", "speckle")
 
 
 @pytest.fixture
@@ -26,15 +28,15 @@ def volume_of():
 
 @pytest.fixture
 def clean():
-    """Run these steps, or all, and the verdict. `evidence` is held against the lowest sweep beforehand."""
+    """Run these steps, or all, and the verdict. `evidence` is given to the lowest sweep beforehand."""
 
     def run(volume, steps=None, terrain=None, evidence=None, **tables):
-        work, settings = VolumeWork.start(volume), ClutterTables(**tables)
-        work.terrain = terrain
+        work, settings = VolumeWork.start(volume, terrain=terrain), QualitySettings(**tables)
         work.sweeps[0].evidence.update(evidence or {})
-        for step in (*FILTERS, *VERDICT):
-            if (steps is None or step.name in (*steps, "verdict")) and not step.lacks(work, settings):
-                step.run(work, settings)
+        for step in STEPS:
+            is_asked = step.name in (*(ONE_VOLUME_FILTERS if steps is None else steps), "verdict")
+            if is_asked and not step.lacks(work, settings.of(step)):
+                step.run(work, settings.of(step))
         return work.sweeps[0]
 
     return run

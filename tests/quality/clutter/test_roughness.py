@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from radard.quality.clutter.radial import SpinSettings, TdbzSettings, spin_evidence, tdbz_evidence
 from radard.quality.clutter.speckle import SpeckleSettings, find_specks
+from radard.quality.clutter.spin import SpinSettings, spin_evidence
+from radard.quality.clutter.tdbz import TdbzSettings, tdbz_evidence
 from radard.quality.clutter.texture import TextureSettings, texture_evidence
 from radard.quality.work import REMOVED
 from radard.statistics.boxes import box_mean_per_cent

@@ -29,7 +29,7 @@ def after(*fields, seconds=30):
 
 
 def removed(*fields):
-    return after(*fields).sweeps[0].evidence["temporal"] >= 100
+    return after(*fields).sweeps[0].evidence.get("temporal", np.zeros(fields[-1].shape)) >= 100
 
 
 @pytest.mark.parametrize("target", [np.s_[50:53, 100:102], np.s_[0:2, :], np.s_[:, 70]])

@@ -5,8 +5,7 @@ import pytest
 
 from radard.geometry.terrain import Terrain
 from radard.model import Site
-from radard.quality.clutter.presets import PRESETS
-from radard.quality.step import FLAG_BITS
+from radard.quality.steps import FLAG_BITS, PRESETS
 from radard.quality.work import DOUBTFUL, REMOVED, WEATHER
 from radard.simulator.radar import Faults, Radar
 from radard.simulator.weather import Weather

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from radard.model import Moment
-from radard.quality.polarimetry.measured import read_phase
+from radard.quality.polarimetry.moments import read_phase
 from tests.quality.polarimetry.scenes import BONN, SHAPE, between, noise, real, run, two_way, volume_of
 
 KDP = between(15, 45, 7.0, 0.0)

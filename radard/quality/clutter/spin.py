@@ -1,4 +1,4 @@
-"""Clutter by its roughness along the ray: TDBZ and SPIN (Hubbert et al. 2009; Lengfeld et al. 2014, eq. 2 to 4)."""
+"""Clutter by how often the slope along the ray reverses (SPIN; Hubbert et al. 2009, Lengfeld et al. 2014, eq. 3, 4)."""
 
 from typing import Literal
 
@@ -8,18 +8,15 @@ from pydantic import Field, PositiveFloat
 from radard.model import Bytes, Floats
 from radard.model.kernel import kernel
 from radard.model.options import OddInt, Settings
+from radard.quality.clutter.vertical import low_gates
+from radard.quality.step import Step
+from radard.quality.work import VolumeWork
 from radard.statistics.boxes import Marks, box_mean_per_cent
 
-_MARKS_PER_DB2 = 8
 _WIDE_BEAM_DEG = 2.5
 _EVERY_NTH_RAY, _FEWEST_STEPS, _RAIN_DBZ, _LARGEST_STEP_DB = 5, 150, 10, 10.0
-
-
-class TdbzSettings(Settings):
-    window_gates: OddInt = Field(5, description="The gates averaged along the ray.")
-    threshold_db2: float = Field(
-        600.0, ge=0.5, le=4000, description="The mean squared step, in dB², that is enough to remove a gate."
-    )
+_ABOVE_MOST_CLUTTER_M, _ABOVE_DUCTS_DEG = 4000, 2.0
+"""A flatter beam can be bent back to the ground, however high it ought to be."""
 
 
 class SpinSettings(Settings):
@@ -31,17 +28,6 @@ class SpinSettings(Settings):
         "Default: 5, or 3 for a beam wider than 2.5 degrees, and more in a sweep whose rain is noisy.",
     )
     share: float = Field(0.27, ge=0.01, le=1, description="The share of reversals that is enough to remove a gate.")
-
-
-def tdbz_evidence(dbz: Floats, gates: int, settings: TdbzSettings) -> Bytes:
-    """Return the mean squared step between adjacent gates, in per cent of the threshold, for the first `gates`.
-
-    Steps to or from a gate without echo are left out, so the edge of a shower is not rough.
-    """
-    marks = np.full((len(dbz), gates), -1, np.int16)
-    _mark_steps(dbz, marks)
-    threshold = settings.threshold_db2 * _MARKS_PER_DB2
-    return box_mean_per_cent(marks, dbz, (1, settings.window_gates), threshold, settings.window_gates // 2)
 
 
 def spin_evidence(dbz: Floats, gates: int, step_db: float, settings: SpinSettings) -> Bytes:
@@ -72,16 +58,6 @@ def step_above_noise_db(aloft: Floats) -> float | None:
 
 
 @kernel
-def _mark_steps(dbz: Floats, marks: Marks) -> None:
-    for ray in range(len(dbz)):
-        before, line, found = dbz[ray], dbz[ray, 1:], marks[ray, 1:]
-        for gate in range(found.size):
-            step = line[gate] - before[gate]
-            mark = np.float32(_MARKS_PER_DB2) * step * step + np.float32(0.5)
-            found[gate] = np.int32(min(mark, np.float32(32767)) if mark < np.float32(np.inf) else np.float32(-1))
-
-
-@kernel
 def _mark_reversals(dbz: Floats, both_steps_db: np.float32, marks: Marks) -> None:
     for ray in range(len(dbz)):
         before, line, after, found = dbz[ray], dbz[ray, 1:], dbz[ray, 2:], marks[ray, 1:]
@@ -90,3 +66,28 @@ def _mark_reversals(dbz: Floats, both_steps_db: np.float32, marks: Marks) -> Non
             size = abs(rise + fall)
             is_reversal = (rise * fall > np.float32(0)) & (size > both_steps_db)
             found[gate] = np.int16(is_reversal) if size < np.float32(np.inf) else np.int16(-1)
+
+
+def _run(volume: VolumeWork, settings: SpinSettings) -> None:
+    usual_db, noisy_db = usual_step_db(volume.site.assumed_beam_width_deg), 0.0
+    # From the top down, so that a sweep without rain aloft takes the noise of the one above it.
+    for work in reversed(volume.sweeps):
+        gates = low_gates(work.sweep)
+        if work.sweep.elevation_deg >= _ABOVE_DUCTS_DEG:
+            aloft = work.dbz[:, low_gates(work.sweep, _ABOVE_MOST_CLUTTER_M) : gates]
+            noisy_db = step_above_noise_db(aloft) or noisy_db
+        step_db = settings.step_db or max(usual_db, noisy_db)
+        work.add_evidence("spin", spin_evidence(work.dbz, gates, step_db, settings))
+
+
+STEPS = (
+    Step(
+        "spin",
+        "clean",
+        _run,
+        settings=SpinSettings,
+        presets={"lawr": {"window_gates": 11, "window_rays": 1, "step_db": 3.0, "share": 0.1}},
+        flags={"spin": 3},
+        ambiguous_sign="reversals",
+    ),
+)

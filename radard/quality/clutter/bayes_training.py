@@ -14,10 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radard.model import NO_ECHO, Floats, InputError, Mask, Sweep, Volume
-from radard.quality.polarimetry.bayes import STARTING, WINDOWS, BayesSettings, Classifier, Likelihoods, spreads
-from radard.quality.polarimetry.gev import Gev
-from radard.quality.polarimetry.measured import NAMES, moment_of, only_at, signal_to_noise_db
+from radard.quality.clutter.bayes import STARTING, WINDOWS, BayesSettings, Classifier, Likelihoods, spreads
+from radard.quality.polarimetry.moments import NAMES, moment_of, only_at, signal_to_noise_db
 from radard.statistics.boxes import spread
+from radard.statistics.contingency import Contingency
+from radard.statistics.gev import Gev
 
 ENOUGH_GATES = 200
 
@@ -51,12 +52,9 @@ class Scores(NamedTuple):
     @classmethod
     def of(cls, is_found: Mask, is_clutter: Mask) -> Self:
         """FAR is F / (H + F); the paper's eq. 8 misprints it as F / (H + M)."""
-        hits, found, clutter = (int(each.sum()) for each in (is_found & is_clutter, is_found, is_clutter))
-        return cls(
-            hits / (found + clutter - hits) if clutter else None,
-            hits / clutter if clutter else None,
-            (found - hits) / found if found and not is_clutter.all() else None,
-        )
+        scores = Contingency.of(is_found, is_clutter).scores()
+        csi, far = scores["csi"] if is_clutter.any() else None, None if is_clutter.all() else scores["far"]
+        return cls(csi, scores["pod"], far)
 
 
 class Trial(NamedTuple):

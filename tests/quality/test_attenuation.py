@@ -6,12 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from radard.geometry.beam import beam_height_m
-from radard.quality.attenuation import LAWS, AttenuationSettings
-from radard.quality.attenuation.anchors import phase_anchors
-from radard.quality.attenuation.path import correct_attenuation
+from radard.quality.attenuation import LAWS, AttenuationSettings, correct_attenuation, phase_constraints
 from radard.quality.chain import corrected_volume, total_quality
 from radard.quality.settings import QualitySettings
-from radard.quality.step import FLAG_BITS
+from radard.quality.steps import FLAG_BITS
 from radard.simulator.polarimetry import PolarimetricRadar
 from tests.quality.polarimetry import scenes
 from tests.quality.polarimetry.scenes import RANGES_KM, SHAPE, TIME, between, noise, run, two_way, volume_of
@@ -62,9 +60,9 @@ def test_it_is_bounded_never_negative_never_falls_and_loses_no_gate(seed, method
     measured = random.choice([np.nan, -np.inf, -20, 10, 35, 45, 52, 58, 95], SHAPE).astype(np.float32)
     phidp = np.cumsum(random.normal(random.uniform(-1, 3, (SHAPE[0], 1)), 3, SHAPE), axis=1).astype(np.float32)
     dbz, is_liquid = measured.copy(), between(*np.sort(random.uniform(-30, 90, 2)), True, False)
-    anchors = phase_anchors(np.where(random.random(SHAPE) < 0.7, phidp, np.nan), dbz, is_liquid, 250, 0.2)
+    constraints = phase_constraints(np.where(random.random(SHAPE) < 0.7, phidp, np.nan), dbz, is_liquid, 250, 0.2)
     settings = AttenuationSettings(method=method, max_db=max_db)
-    pia = correct_attenuation(dbz, 250, band, settings, is_liquid, anchors).pia.astype(int)
+    pia = correct_attenuation(dbz, 250, band, settings, is_liquid, constraints).pia.astype(int)
     echo = np.isfinite(measured)
     assert np.diff(pia).min() >= 0
     assert pia.max() <= max_db * 10 + 0.51
@@ -164,10 +162,10 @@ def test_zdr_in_the_bonn_storm_no_longer_falls_with_the_phase(real_data):
     volume = scenes.real(real_data, scenes.BONN)
     before, after = (run(volume, *scenes.POLARIMETRIC, *more).sweeps[0] for more in ((), ("attenuation",)))
 
-    def shadow_db(work):
+    def deficit_db(work):
         light, phidp = (work.dbz > 20) & (work.dbz < 30), work.moments["PHIDP"]
         near, far = (np.nanmedian(work.moments["ZDR"][light & (phidp > low) & (phidp < low + 15)]) for low in (-10, 20))
         return near - far
 
-    assert abs(shadow_db(after)) < shadow_db(before) / 3
+    assert abs(deficit_db(after)) < deficit_db(before) / 3
     np.testing.assert_array_equal(np.isfinite(after.dbz), np.isfinite(before.dbz))

@@ -5,19 +5,19 @@ import pytest
 from scipy.stats import genextreme
 
 from radard.model.memory import ShortMemory
-from radard.quality.polarimetry.bayes import (
+from radard.quality.clutter.bayes import (
     STARTING,
     BayesSettings,
     Classifier,
     Likelihoods,
-    as_lesson,
+    as_record,
+    bayes_evidence,
     classifier_from,
     clutter_probability,
 )
-from radard.quality.polarimetry.evidence import bayes_evidence
-from radard.quality.polarimetry.gev import Gev
-from radard.quality.step import FLAG_BITS
+from radard.quality.steps import FLAG_BITS
 from radard.simulator.polarimetry import PolarimetricRadar
+from radard.statistics.gev import Gev
 from tests.quality.polarimetry.scenes import BONN, TIME, noise, radar, real, run, volume_of, weather
 
 STORM = weather((0, 32e3, 4e3, 60), (0, -35e3, 20e3, 28), (45e3, 0, 10e3, 8))
@@ -80,7 +80,7 @@ def test_a_reflectivity_that_the_radar_has_cleaned_is_spared():
 def test_the_step_flags_its_gates_and_uses_the_lesson():
     volume = volume_of(DBZH=25 + noise(10), SNRH=40, **ROUGH)
     swapped = Classifier(3, {name: Likelihoods(*reversed(pair)) for name, pair in STARTING.items()})
-    taught = ShortMemory(TIME, lessons={"bayes": as_lesson([swapped], 3)})
+    taught = ShortMemory(TIME, lessons={"bayes": as_record([swapped], 3)})
     shares = [
         (run(volume, "bayes", memory=each).sweeps[0].flags >> FLAG_BITS["bayes"] & 1).mean() for each in (None, taught)
     ]

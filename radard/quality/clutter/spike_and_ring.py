@@ -4,16 +4,21 @@ The paper counts any reversal of the slope, which rain shows at every other gate
 a gate counts only if it stands above the gates on both sides by some decibels.
 """
 
+import math
+
 import numpy as np
 from pydantic import Field, PositiveFloat
 
 from radard.model import Bytes, Floats
 from radard.model.kernel import kernel
 from radard.model.options import OddInt, Settings
-from radard.quality.clutter.verdict import ENOUGH_TO_REMOVE
+from radard.quality.step import Step
+from radard.quality.work import ENOUGH_TO_REMOVE, VolumeWork
 from radard.statistics.boxes import Marks, box_mean_per_cent
 
 _THINNEST_RAIN_M = 200
+_STEEPEST_GATE_M = 150
+"""A sweep that climbs more in one gate shows the melting layer as a thin ring."""
 
 
 class SpikeSettings(Settings):
@@ -61,3 +66,22 @@ def _keep_ridges(marks: Marks, evidence: Bytes) -> None:
     """Rain that a line runs into lies in its window, but does not stand out, and so stays."""
     for index in range(marks.size):
         evidence[index] = ENOUGH_TO_REMOVE if (marks[index] > 0) & (evidence[index] >= ENOUGH_TO_REMOVE) else 0
+
+
+def _run_spike(volume: VolumeWork, settings: SpikeSettings) -> None:
+    for work in volume.sweeps:
+        work.add_evidence("spike", spike_evidence(work.dbz, settings))
+
+
+def _run_ring(volume: VolumeWork, settings: RingSettings) -> None:
+    for work in volume.sweeps:
+        if work.sweep.gate_length_m * math.sin(math.radians(work.sweep.elevation_deg)) <= _STEEPEST_GATE_M:
+            work.add_evidence("ring", ring_evidence(work.dbz, work.sweep.gate_length_m, settings))
+
+
+_PRESETS = {"lawr": {"window_gates": 5, "step_db": 3.0, "share": 0.6}}
+
+STEPS = (
+    Step("spike", "clean", _run_spike, settings=SpikeSettings, presets=_PRESETS, flags={"spike": 4}),
+    Step("ring", "clean", _run_ring, settings=RingSettings, presets=_PRESETS, flags={"ring": 5}),
+)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from radard.model import InputError
-from radard.quality.polarimetry.bayes import BayesSettings
-from radard.quality.polarimetry.training import Scores, Trainer
+from radard.quality.clutter.bayes import BayesSettings
+from radard.quality.clutter.bayes_training import Scores, Trainer
 from radard.simulator.polarimetry import PolarimetricRadar
 from tests.quality.polarimetry.scenes import TIME, between, noise, radar, volume_of, weather
 

@@ -1,11 +1,13 @@
 """A sweep's polarimetric moments in one convention, and how far each gate stands above the noise."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from radard.model import NO_ECHO, NOT_OBSERVED, Floats, Mask, Moment, Sweep
+from radard.quality.work import REMOVED, SweepWork, VolumeWork
 
 NAMES = {"ZDR": ("ZDR",), "PHIDP": ("PHIDP", "UPHIDP"), "RHOHV": ("RHOHV",)}
 """The quantities under which each moment comes, best first."""
@@ -66,3 +68,30 @@ def signal_to_noise_db(sweep: Sweep, dbz: Floats, noise_dbz: float | None = None
         )
     power -= np.float32(noise_dbz)
     return power
+
+
+def sweeps_with(volume: VolumeWork, quantity: str) -> list[tuple[SweepWork, Moment]]:
+    return [(work, moment) for work in volume.sweeps if (moment := moment_of(work.sweep, quantity))]
+
+
+def own_echo(work: SweepWork) -> Mask:
+    """Leave out removed gates, even if their reflectivity has been filled in: their other moments are the clutter's."""
+    has_echo: Mask = work.dbz > NO_ECHO
+    return has_echo if work.verdicts is None else has_echo & (work.verdicts != REMOVED)
+
+
+def correlation_of(work: SweepWork) -> Floats | None:
+    if "RHOHV" in work.moments:
+        return work.moments["RHOHV"]
+    return moment.values() if (moment := moment_of(work.sweep, "RHOHV")) else None
+
+
+def lacks_moments(step_name: str, *any_of: str) -> Callable[[VolumeWork, object], str | None]:
+    """Return the `lacks` of a step that needs one of these moments, and must not run twice on the same data."""
+
+    def reason(volume: VolumeWork, _: object) -> str | None:
+        if step_name in volume.measured.steps_done:
+            return "the data have been through this step already"
+        return None if any(sweeps_with(volume, each) for each in any_of) else f"the site sends no {' or '.join(any_of)}"
+
+    return reason

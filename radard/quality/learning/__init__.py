@@ -1,1 +1,0 @@
-"""The clutter filters that learn from an archive or remember earlier scans."""
