@@ -51,6 +51,8 @@ def _attempt(step: Step, task: Callable[[_Member], None], member: _Member) -> No
 
 
 def _members(sites: Sequence[tuple[VolumeWork, QualitySettings]]) -> list[_Member]:
+    # A fixed order of neighbours, since a sum of floats depends on it.
+    sites = sorted(sites, key=lambda site: site[0].site.id)
     members = [
         _Member(RadarView(volume, settings.network.faintest_dbz_at_1_km), settings) for volume, settings in sites
     ]

@@ -39,7 +39,7 @@ def checked(*works, order=list):
         [(work.volume, work.settings.quality) for work in works if work.volume],
         lambda task, items: [task(item) for item in order(items)],
     )
-    return works[0].volume.sweeps[0]
+    return works[0].volume and works[0].volume.sweeps[0]
 
 
 def unconfirmed(*works):
