@@ -16,7 +16,7 @@ import numpy as np
 
 from radard.formats.gauges.reader import read_gauges
 from radard.gauges.mean_field_bias import factors_without_each, screened
-from radard.gauges.pairs import HOUR_S, Network, place, radar_hours_mm, rules_of
+from radard.gauges.pairs import HOUR_S, GaugeNetwork, limits_of, place, radar_hours_mm
 from radard.gauges.scores import score_totals
 from radard.model import Grid
 from radard.model.memory import ShortMemory
@@ -41,7 +41,7 @@ def gauge_csv(folder: Path) -> bytes:
     return "\n".join(lines).encode()
 
 
-def radar_totals(folder: Path) -> tuple[Network, Any, Any]:
+def radar_totals(folder: Path) -> tuple[GaugeNetwork, Any, Any]:
     """Return the gauges, the radar's totals at them for each hour, and the hours' edges."""
     with h5py.File(folder / "openmrg_rad_8d.nc") as file:
         x, y, codes, times_s = file["x"][:], file["y"][:], file["R"][:], file["time"][:].tolist()
@@ -66,16 +66,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     network, radar_mm, edges_s = radar_totals(parser.parse_args().folder)
-    gauge_mm, rules = network.totals_mm(edges_s), rules_of(GaugesSettings())
+    gauge_mm, limits = network.totals_mm(edges_s), limits_of(GaugesSettings())
     print(f"{len(network.gauges)} gauges, {radar_mm.shape[1]} hours")
     for title, gain in (("As published", 1.0), ("With the radar's rain halved", 0.5)):
         tested_mm = gain * radar_mm
         cases: dict[str, Any] = {
             "unadjusted": 1.0,
-            "adjusted": factors_without_each(gauge_mm, tested_mm, rules),
-            "adjusted, gauges 1 h late": factors_without_each(gauge_mm, tested_mm, rules, delay_hours=1),
-            "adjusted, min_hours = 1": factors_without_each(gauge_mm, tested_mm, rules._replace(min_hours=1)),
-            "adjusted, min_hours = 12": factors_without_each(gauge_mm, tested_mm, rules._replace(min_hours=12)),
+            "adjusted": factors_without_each(gauge_mm, tested_mm, limits),
+            "adjusted, gauges 1 h late": factors_without_each(gauge_mm, tested_mm, limits, delay_hours=1),
+            "adjusted, min_hours = 1": factors_without_each(gauge_mm, tested_mm, limits._replace(min_hours=1)),
+            "adjusted, min_hours = 12": factors_without_each(gauge_mm, tested_mm, limits._replace(min_hours=12)),
         }
         print(f"\n{title}")
         for name, factors in cases.items():

@@ -2,7 +2,7 @@
 
 import functools
 
-from radard.alerts.engine import AlertsObserver
+from radard.alerts.observer import AlertsObserver
 from radard.calibration.correction import read_correction_db
 from radard.calibration.observer import CalibrationObserver
 from radard.gauges.observer import GaugesObserver

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from radard.calibration.solar import air_path_km, refracted_deg, sun_at
+from radard.calibration.sun import air_path_km, refracted_deg, sun_at
 from radard.model import Moment, Site, Sweep, Volume
 from radard.simulator.radar import Faults, Radar
 from radard.simulator.weather import Cell, Weather

@@ -1,5 +1,6 @@
 """What a rule measures, and what one slot shows of it in one catchment."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
@@ -65,3 +66,20 @@ class Reading(NamedTuple):
             return f"the {name} is unknown, with {int(100 * self.coverage)} % coverage"
         value = f"{'' if self.is_known else 'about or above '}{self.value:g} {unit}"
         return f"the {name} is {value} ({COLOURS[level]} from {self.thresholds[level - 1]:g} {unit})"
+
+
+@dataclass(frozen=True)
+class CatchmentReadings:
+    """What a slot shows of one catchment."""
+
+    readings: Sequence[Reading]
+    is_seen: bool
+    """Whether the radars cover enough of it just now."""
+    fault: str | None = None
+
+    @property
+    def is_known(self) -> bool:
+        return not self.fault and all(reading.is_known for reading in self.readings)
+
+    def level(self, share: float = 1) -> int:
+        return max((reading.level(share) for reading in self.readings), default=0)

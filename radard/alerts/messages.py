@@ -35,20 +35,20 @@ class Change:
 
 
 @dataclass(frozen=True)
-class Herald:
-    """Words the messages of one slot."""
+class MessageWriter:
+    """Writes the messages of one slot."""
 
     config: Config
     slot: str
     now: datetime
     is_live: bool
 
-    def level_before(self, standing: AlertState) -> int:
-        """A live message starts from what was last said, so that what changed during a backlog is made good."""
-        return standing.told if self.is_live else standing.level
+    def level_before(self, state: AlertState) -> int:
+        """Live messages compare with the level last sent, so that a change during a backlog is still reported."""
+        return state.told if self.is_live else state.level
 
     def of_level(self, change: Change, rings: Sequence[Ring]) -> tuple[AlertState, Message]:
-        """Return the message for a level that has changed, and the standing that remembers it."""
+        """Return the message for a level that has changed, and the state that records it as sent."""
         new, before, audience = change.new, self.level_before(change.old), "live" if self.is_live else "exercise"
         rising, falling = "escalated" if before else "raised", "lowered" if new.level else "cleared"
         event = rising if new.level > before else falling
@@ -80,10 +80,10 @@ class Herald:
         new = replace(new, told=new.level if self.is_live else new.told, references=new.references | {audience: chain})
         return new, Message(body, cap_xml(cap))
 
-    def of_sight(self, catchment: str, standing: AlertState) -> Message:
-        if standing.sight == "lost":
-            return Message(self._body("unobserved", "The radars no longer cover enough of it.", catchment, standing))
-        return Message(self._body("observed", "The radars cover it again.", catchment, standing))
+    def of_coverage(self, catchment: str, state: AlertState) -> Message:
+        if state.sight == "lost":
+            return Message(self._body("unobserved", "The radars no longer cover enough of it.", catchment, state))
+        return Message(self._body("observed", "The radars cover it again.", catchment, state))
 
     def of_silence(self, *, is_over: bool) -> Message:
         if is_over:
@@ -120,9 +120,9 @@ class Herald:
 
 def log_message(message: Message, *, is_live: bool) -> None:
     body = message.body
-    is_bad_news = is_live and body["event"] in ("raised", "escalated", "unobserved", "silent")
+    is_warning = is_live and body["event"] in ("raised", "escalated", "unobserved", "silent")
     subject = "alert" if message.cap else "catchment" if body["catchment"] else "alerts"
     details = {key: body[key] for key in ("slot", "catchment", "name", "reason", "id") if body[key]}
     # The log has a `level` of its own.
     details |= {"colour": body["level"]} if body["level"] else {}
-    (log.warning if is_bad_news else log.info)(f"{subject} {body['event']}", **details, live=is_live)
+    (log.warning if is_warning else log.info)(f"{subject} {body['event']}", **details, live=is_live)

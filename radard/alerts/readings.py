@@ -2,12 +2,11 @@
 
 import contextlib
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from radard.alerts.measures import Measure, Reading
-from radard.alerts.rules import Watched
+from radard.alerts.measures import CatchmentReadings, Measure, Reading
+from radard.alerts.rules import AlertCatchment
 from radard.model import Floats
 from radard.pipeline.observer import FinishedSlot
 from radard.products.accumulation.totals import rain_so_far
@@ -18,50 +17,33 @@ from radard.products.product import NotMadeError
 _ROUNDING = 1e-4
 
 
-@dataclass(frozen=True)
-class Findings:
-    """What a slot shows of one catchment."""
-
-    readings: Sequence[Reading]
-    is_seen: bool
-    """Whether the radars cover enough of it just now."""
-    fault: str | None = None
-
-    @property
-    def is_known(self) -> bool:
-        return not self.fault and all(reading.is_known for reading in self.readings)
-
-    def level(self, share: float = 1) -> int:
-        return max((reading.level(share) for reading in self.readings), default=0)
-
-
-def count_rain(slot: FinishedSlot, measures: Iterable[Measure]) -> None:
+def update_totals(slot: FinishedSlot, measures: Iterable[Measure]) -> None:
     """Keep the totals running through a slot in which no catchment can be read."""
     if slot.composite and slot.composite.scene and any(measure.past for measure in measures):
         with contextlib.suppress(NotMadeError):
             rain_so_far(slot.composite.scene, slot.writer.config.products, 1)
 
 
-def take_findings(slot: FinishedSlot, watched: Sequence[Watched], zones: Zones) -> list[Findings]:
+def take_readings(slot: FinishedSlot, catchments: Sequence[AlertCatchment], zones: Zones) -> list[CatchmentReadings]:
     enough = slot.writer.config.alerts.min_coverage * (1 - _ROUNDING)
     scene = slot.composite and slot.composite.scene
     present = (scene.maps("sri") or scene.maps("vmi")) if scene else []
     seen_now = zones.means(present[0])[1] if present else np.zeros(zones.count)
     columns = {}
-    for measure in dict.fromkeys(measure for each in watched for measure in each.thresholds):
+    for measure in dict.fromkeys(measure for each in catchments for measure in each.thresholds):
         values, coverage = _measure(measure, _maps(slot, measure), zones, enough)
         # A long total stays nearly complete for hours after the radar has failed, and falls all the while.
         coverage = np.minimum(coverage, seen_now).round(6)
         columns[measure] = list(zip(values.round(2).tolist(), coverage.tolist(), strict=True))
 
-    def findings(number: int, catchment: Watched) -> Findings:
+    def read(number: int, catchment: AlertCatchment) -> CatchmentReadings:
         readings = []
         for measure, thresholds in catchment.thresholds.items():
             value, coverage = columns[measure][number]
             readings.append(Reading(measure, thresholds, value, coverage, coverage >= enough))
-        return Findings(readings, bool(seen_now[number] >= enough), catchment.fault)
+        return CatchmentReadings(readings, bool(seen_now[number] >= enough), catchment.fault)
 
-    return [findings(*each) for each in enumerate(watched)]
+    return [read(*each) for each in enumerate(catchments)]
 
 
 _Part = tuple[Floats, Floats | None] | None
@@ -69,7 +51,7 @@ _Part = tuple[Floats, Floats | None] | None
 
 
 def _maps(slot: FinishedSlot, measure: Measure) -> list[_Part]:
-    """Return the maps that add up to the measure. One that fails leaves the others to raise alerts."""
+    """Return the maps that add up to the measure. If one fails, the others can still raise an alert."""
     if not (slot.composite and (scene := slot.composite.scene)):
         return [None]
     scope, settings = slot.composite, slot.writer.config.products
@@ -87,7 +69,7 @@ def _maps(slot: FinishedSlot, measure: Measure) -> list[_Part]:
 
 
 def _measure(measure: Measure, parts: list[_Part], zones: Zones, enough: float) -> tuple[Doubles, Doubles]:
-    """Where enough is covered, that stands for the whole. Elsewhere what was not observed counts as dry."""
+    """Return values and coverage. With enough coverage, gaps count as the observed mean, and otherwise as dry."""
     values, coverage = np.zeros(zones.count), np.full(zones.count, float(None not in parts))
     for amounts, shares in filter(None, parts):
         means, seen = zones.means(amounts)

@@ -25,7 +25,7 @@ _DETAIL = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Watched:
+class AlertCatchment:
     id: str
     name: str
     thresholds: dict[Measure, Thresholds]
@@ -45,44 +45,46 @@ class Watched:
 
 
 @contextmanager
-def _blaming_the_file() -> Iterator[None]:
+def _as_input_error() -> Iterator[None]:
     try:
         yield
     except shapely.errors.ShapelyError as error:
         raise InputError(f"an outline is beyond repair: {error}") from None
 
 
-class Watchlist:
-    @_blaming_the_file()
+class CatchmentRules:
+    """The file of catchments, with the rules applied to it."""
+
+    @_as_input_error()
     def __init__(self, settings: AlertsSettings) -> None:
         """Raises an InputError if the file cannot be used at all."""
         assert settings.catchments
-        self._catchments = catchments = read_catchments(
+        self._as_read = catchments = read_catchments(
             settings.catchments, settings.layer, settings.crs, settings.id_attribute, settings.name_attribute
         )
         for threshold in (each for rule in settings.rules for each in rule.thresholds if isinstance(each, str)):
             require_attribute([each.attributes for each in catchments], threshold)
         rules, shapes = sorted(settings.rules, key=lambda rule: bool(rule.only)), projected(catchments, "EPSG:4326")
-        self.watched = [_watch(each, shape, rules) for each, shape in zip(catchments, shapes, strict=True)]
-        strangers = {name for rule in rules for name in rule.only} - {each.id for each in catchments}
-        self._faults = [f"a rule is only for {name!r}, but no catchment has that id" for name in sorted(strangers)]
-        self._faults += [f"catchment {each.id!r}: {each.fault}" for each in self.watched if each.fault]
+        self.catchments = [_apply_rules(each, shape, rules) for each, shape in zip(catchments, shapes, strict=True)]
+        unknown_ids = {name for rule in rules for name in rule.only} - {each.id for each in catchments}
+        self._faults = [f"a rule is only for {name!r}, but no catchment has that id" for name in sorted(unknown_ids)]
+        self._faults += [f"catchment {each.id!r}: {each.fault}" for each in self.catchments if each.fault]
         self._zones: dict[Grid, Zones] = {}
 
-    @_blaming_the_file()
+    @_as_input_error()
     def zones(self, grid: Grid) -> Zones:
         if grid not in self._zones:
-            self._zones = {grid: Zones.of(projected(self._catchments, grid.crs), grid)}
+            self._zones = {grid: Zones.of(projected(self._as_read, grid.crs), grid)}
         return self._zones[grid]
 
     def faults(self, grid: Grid | None) -> list[str]:
-        """Return what is wrong without keeping the other catchments from being watched."""
+        """Return the faults that do not stop the alerts of the other catchments."""
         if grid and not self.zones(grid).on_grid().any():
             return ["no catchment lies on the grid; check its projection, and that east comes first", *self._faults]
         return self._faults
 
 
-def _watch(catchment: Catchment, shape: Shape, rules: list[Rule]) -> Watched:
+def _apply_rules(catchment: Catchment, shape: Shape, rules: list[Rule]) -> AlertCatchment:
     """Of the rules on one measure, the last that has a threshold for the catchment holds."""
     thresholds, fault = dict[Measure, Thresholds](), None
     for rule in (rule for rule in rules if not rule.only or catchment.id in rule.only):
@@ -98,7 +100,7 @@ def _watch(catchment: Catchment, shape: Shape, rules: list[Rule]) -> Watched:
             elif measure.is_hail and given[-1] > 100:
                 fault = "a threshold on hail is above 100 %"
     fault = "it has no polygon" if shape.is_empty else fault or (None if thresholds else "no rule gives it a threshold")
-    return Watched(catchment.id, catchment.name, thresholds, fault, _simplified(shape))
+    return AlertCatchment(catchment.id, catchment.name, thresholds, fault, _simplified(shape))
 
 
 def _number(catchment: Catchment, attribute: str) -> float | None:

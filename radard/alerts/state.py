@@ -1,20 +1,17 @@
-"""How a catchment's level follows its readings: up at once, and down only after it was seen to be calm."""
+"""How a catchment's level follows its readings: up at once, and down only after it was observed to stay low."""
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
-from radard.alerts.measures import COLOURS, UNKNOWN
+from radard.alerts.measures import COLOURS, UNKNOWN, CatchmentReadings
 from radard.model.times import spell_time
 from radard.settings.alerts import AlertsSettings
-
-if TYPE_CHECKING:
-    from radard.alerts.readings import Findings
 
 
 @dataclass(frozen=True)
 class AlertState:
-    """All that is remembered of a catchment. It is stored as JSON."""
+    """All that is remembered of a catchment. It is stored as JSON, so the names of the fields are fixed."""
 
     name: str
     level: int = 0
@@ -26,20 +23,21 @@ class AlertState:
     calm_s: list[float] = field(default_factory=lambda: [0, 0, 0])
     """For how long it has been seen well below yellow, orange and red."""
     counted: str | None = None
-    """The last slot that had its say in `calm_s`, so that a revision adds no time."""
+    """The last slot that was counted in `calm_s`, so that a revision adds no time."""
     sight: Literal["never", "seen", "lost"] = "never"
+    """Whether the radars cover enough of it."""
     last_seen: float = 0
     told: int = 0
-    """The level that those who are notified believe it to have."""
+    """The level in the last live message."""
     told_lost: bool = False
     references: dict[str, list[str]] = field(default_factory=dict)
     """The CAP messages of the running alert, for the live audience and for exercises."""
 
 
 def advance(
-    old: AlertState, found: "Findings", time: datetime, cadence: timedelta, settings: AlertsSettings
+    old: AlertState, found: CatchmentReadings, time: datetime, cadence: timedelta, settings: AlertsSettings
 ) -> AlertState:
-    """Return the standing after a slot. Giving it the same slot again changes nothing."""
+    """Return the state after a slot. Giving it the same slot again changes nothing."""
     slot, reached, supported = spell_time(time), found.level(), found.level(settings.clear_below)
     known = {reading.measure.name: reading.is_known for reading in found.readings}
     causes = {each.measure.name for each in found.readings if each.level(settings.clear_below)}
@@ -68,17 +66,17 @@ def advance(
     )
 
 
-def explain(standing: AlertState, found: "Findings") -> str:
-    """Return the sentence that says why the catchment stands as it does."""
+def explain(state: AlertState, found: CatchmentReadings) -> str:
+    """Return the sentence that says why the catchment has its level."""
     unknown = sorted((each for each in found.readings if not each.is_known), key=lambda each: each.coverage)
-    doubt = found.fault or (unknown[0].describe() if unknown else "")
-    if not standing.level:
-        text = doubt or "every measure is below its thresholds"
-    elif found.level() >= standing.level:
-        # What has fallen is a firmer ground than what is forecast.
+    why_unknown = found.fault or (unknown[0].describe() if unknown else "")
+    if not state.level:
+        text = why_unknown or "every measure is below its thresholds"
+    elif found.level() >= state.level:
+        # At the same level, measured rain is named in preference to forecast rain.
         text = max(found.readings, key=lambda each: (each.level(), not each.measure.forecast)).describe()
-    elif blind := [each for each in unknown if each.measure.name in standing.causes and not each.level()]:
-        text = f"the alert is held because {blind[0].describe()}"
+    elif unknown_causes := [each for each in unknown if each.measure.name in state.causes and not each.level()]:
+        text = f"the alert is held because {unknown_causes[0].describe()}"
     else:
-        text = f"the alert is held until it has stayed well below {standing.colour} for long enough"
+        text = f"the alert is held until it has stayed well below {state.colour} for long enough"
     return f"{text[0].upper()}{text[1:]}."

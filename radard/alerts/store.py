@@ -1,4 +1,4 @@
-"""state/alerts.sqlite: each catchment's standing, the messages of the last year, and which are still to be sent."""
+"""state/alerts.sqlite: each catchment's state, the messages of the last year, and which are still to be sent."""
 
 import json
 import sqlite3
@@ -55,16 +55,16 @@ class AlertStore:
     def facts(self) -> dict[str, str]:
         return dict(self.database.execute("SELECT name, value FROM facts"))
 
-    def note(self, **facts: str) -> None:
+    def set_facts(self, **facts: str) -> None:
         self.database.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?)", facts.items())
 
-    def standings(self) -> dict[str, AlertState]:
+    def states(self) -> dict[str, AlertState]:
         rows = self.database.execute("SELECT catchment, standing FROM standings")
         return {name: AlertState(**json.loads(text)) for name, text in rows}
 
-    def replace_standings(self, standings: Mapping[str, AlertState]) -> None:
+    def replace_states(self, states: Mapping[str, AlertState]) -> None:
         self.database.execute("DELETE FROM standings")
-        rows = ((name, json.dumps(vars(standing))) for name, standing in standings.items())
+        rows = ((name, json.dumps(vars(state))) for name, state in states.items())
         self.database.executemany("INSERT INTO standings VALUES (?, ?)", rows)
 
     def add(self, messages: Iterable[Message], now_s: float, *, are_pending: bool) -> None:
@@ -98,5 +98,5 @@ class AlertStore:
         query = "SELECT id, made, body FROM messages WHERE is_pending ORDER BY number LIMIT 1"
         return Pending(*row) if (row := self.database.execute(query).fetchone()) else None
 
-    def settle(self, message: Pending) -> None:
+    def mark_done(self, message: Pending) -> None:
         self.database.execute("UPDATE messages SET is_pending = 0 WHERE id = ?", (message.id,))

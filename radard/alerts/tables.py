@@ -5,32 +5,32 @@ import io
 import json
 from collections.abc import Mapping
 
-from radard.alerts.evaluation import Cases
+from radard.alerts.evaluation import SlotReadings
 from radard.alerts.measures import COLOURS, UNKNOWN, Reading
 from radard.alerts.state import AlertState, explain
 
 _COLUMNS = ("time", "id", "name", "level", "since", "measure", "value", "unit", "coverage", *COLOURS[1:], "reached")
 
 
-def as_csv(slot: str, cases: Cases, standings: Mapping[str, AlertState]) -> bytes:
+def as_csv(slot: str, readings: SlotReadings, states: Mapping[str, AlertState]) -> bytes:
     """One row for each catchment and measure."""
     table = csv.writer(text := io.StringIO())
     table.writerow(_COLUMNS)
-    for catchment, found in cases:
-        standing = standings[catchment.id]
-        start = slot, _inert(catchment.id), _inert(catchment.name), standing.colour, standing.since
+    for catchment, found in readings:
+        state = states[catchment.id]
+        start = slot, _as_plain_text(catchment.id), _as_plain_text(catchment.name), state.colour, state.since
         rows = [_cells(reading) for reading in found.readings] or [(None,) * (len(_COLUMNS) - len(start))]
         table.writerows(start + row for row in rows)
     return text.getvalue().encode()
 
 
-def as_geojson(cases: Cases, standings: Mapping[str, AlertState]) -> bytes:
+def as_geojson(readings: SlotReadings, states: Mapping[str, AlertState]) -> bytes:
     """The outlines are most of the file and never change, so they are encoded only once."""
     features = []
-    for catchment, found in cases:
-        standing = standings[catchment.id]
-        properties = {"id": catchment.id, "name": catchment.name, "level": standing.colour, "since": standing.since}
-        text = json.dumps(properties | {"reason": explain(standing, found)}, ensure_ascii=False)
+    for catchment, found in readings:
+        state = states[catchment.id]
+        properties = {"id": catchment.id, "name": catchment.name, "level": state.colour, "since": state.since}
+        text = json.dumps(properties | {"reason": explain(state, found)}, ensure_ascii=False)
         features.append(f'{{"type":"Feature","properties":{text},"geometry":{catchment.geojson}}}')
     return ('{"type":"FeatureCollection","features":[\n' + ",\n".join(features) + "\n]}\n").encode()
 
@@ -42,6 +42,6 @@ def _cells(reading: Reading) -> tuple[object, ...]:
     return measure.name, value, measure.unit, round(reading.coverage, 3), *reading.thresholds, reached
 
 
-def _inert(text: str) -> str:
+def _as_plain_text(text: str) -> str:
     """A spreadsheet would run a cell that begins like a formula."""
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text

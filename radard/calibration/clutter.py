@@ -1,21 +1,38 @@
 """Relative calibration from ground clutter (Falconi et al. 2016, eq. 9).
 
 A reference period fixes which gates are clutter and what each usually reads. A later scan is compared with it gate
-by gate, so that leaving out the gates under rain does not shift the mean.
+by gate, so that leaving out the gates under rain does not shift the mean. Rain must be left out because it adds to
+the echo and attenuates all that lies behind it. Patches of clutter whose reflectivity is distributed alike are merged
+into regions, as in the paper, and the most stable region gives the offset.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.calibration.clutter_rain import tiles_of, under_rain
-from radard.calibration.regions import GevFit, merge_regions
 from radard.model import Floats, Mask
-from radard.statistics.estimate import Estimate, mean_with_spread, reined_in
+from radard.statistics.boxes import box_sums
+from radard.statistics.estimate import Estimate, clip_outliers, mean_with_spread
+
+TILE = 10
+"""The side of the squares in which rain is sought and regions are merged, in rays and in gates."""
+
+_RAIN_DBZ = 5.0
+_SMOOTH_DB, _SMOOTH_SHARE = 2.5, 0.5
+_RISE_DB, _RISEN_SHARE = 12.0, 0.3
+_WIDESPREAD_SHARE = 0.6
+
+
+GevFit = Callable[[NDArray[Any]], tuple[float, float, float]]
+"""Gives the shape, location and scale of the GEV distribution of a sample."""
+
+_GEV_TOLERANCE = 0.5
+_FEWEST_TILE_SAMPLES = 25
+_MOST_REGIONS, _SMALLEST_SHARE, _FEWEST_REGION_GATES = 5, 0.1, 100
 
 FEWEST_SCANS = 3
 
@@ -31,7 +48,71 @@ _DRY_SHARE = 0.5
 """With less of the clutter dry, the radome may well be wet too."""
 
 
-class Scan(NamedTuple):
+def tiles_of(shape: tuple[int, ...]) -> NDArray[np.intp]:
+    rays, gates = np.arange(shape[0]) // TILE, np.arange(shape[1]) // TILE
+    return np.asarray(rays[:, np.newaxis] * (gates[-1] + 1) + gates)
+
+
+def under_rain(dbz: Floats, usual_dbz: Floats | None = None) -> Mask:
+    """Return the gates in, beside or behind rain.
+
+    A tile has rain if much of it is echo that is smooth along the ray, as clutter is not; or, given the dry picture,
+    if much of it is echo far above that.
+    """
+    has_echo, is_smooth = dbz >= _RAIN_DBZ, np.zeros(dbz.shape, np.bool_)
+    with np.errstate(invalid="ignore"):
+        is_level = np.abs(np.diff(dbz, axis=1)) <= _SMOOTH_DB
+    is_smooth[:, 1:-1] = is_level[:, 1:] & is_level[:, :-1]
+    wet = _shares(has_echo & is_smooth) >= _SMOOTH_SHARE
+    if usual_dbz is not None:
+        wet |= _shares(has_echo & (dbz > usual_dbz + _RISE_DB)) >= _RISEN_SHARE
+    wet = np.logical_or.accumulate(wet, axis=1)
+    wet[:, :-1] |= wet[:, 1:]
+    wet |= np.roll(wet, 1, axis=0) | np.roll(wet, -1, axis=0)
+    # Rain between dense clutter shows no smooth echo, so gaps in widespread rain count as wet too.
+    wet |= wet.mean() > _WIDESPREAD_SHARE
+    return np.asarray(wet.repeat(TILE, axis=0).repeat(TILE, axis=1)[: dbz.shape[0], : dbz.shape[1]])
+
+
+def _shares(gates: Mask) -> NDArray[np.float64]:
+    """A tile that the edge cuts short counts as a whole one, so that a few gates cannot make it wet."""
+    padded = np.pad(gates, [(0, -size % TILE) for size in gates.shape])
+    return np.asarray(padded.reshape(-1, TILE, padded.shape[1] // TILE, TILE).sum(axis=1).sum(axis=2) / TILE**2)
+
+
+def merge_regions(dbz: NDArray[Any], tiles: NDArray[np.intp], fit: GevFit) -> NDArray[np.int8]:
+    """Return each gate's region: 1 for the largest and so on, or 0 if it is in none that is large enough to use.
+
+    `dbz` is scans x gates, and `tiles` numbers the square that each gate lies in. The fullest tile starts a region.
+    Each further one joins the region with the nearest GEV parameters if their Euclidean distance is below the
+    tolerance, and else starts its own. Location and scale count in units of the scale of all the clutter.
+    """
+    unit_db = max(fit(_sample(dbz))[2], 1.0)
+    numbers, sizes = np.unique(tiles, return_counts=True)
+    centres, members, regions = np.zeros((0, 3)), list[int](), np.full(tiles.size, -1)
+    for tile in numbers[np.argsort(-sizes, kind="stable")]:
+        gates = np.flatnonzero(tiles == tile)
+        if (sample := _sample(dbz[:, gates])).size < _FEWEST_TILE_SAMPLES:
+            continue
+        parameters = np.array(fit(sample)) / (1, unit_db, unit_db)
+        distances = np.linalg.norm(centres - parameters, axis=1)
+        if not (distances < _GEV_TOLERANCE).any():
+            centres, members, distances = np.vstack([centres, parameters]), [*members, 0], np.append(distances, 0)
+        regions[gates] = nearest = int(distances.argmin())
+        members[nearest] += gates.size
+        centres[nearest] += (parameters - centres[nearest]) * gates.size / members[nearest]
+    ranks = np.zeros(tiles.size, np.int8)
+    for rank, region in enumerate(np.argsort(members, kind="stable")[::-1][:_MOST_REGIONS], start=1):
+        if members[region] >= max(_SMALLEST_SHARE * tiles.size, _FEWEST_REGION_GATES):
+            ranks[regions == region] = rank
+    return ranks
+
+
+def _sample(dbz: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray(dbz[np.isfinite(dbz)])
+
+
+class ClutterScan(NamedTuple):
     """The part of a low sweep that is near enough for clutter, as rays x gates."""
 
     time: datetime
@@ -42,7 +123,7 @@ class Scan(NamedTuple):
     """Of clutter, by the Bayes classifier; NaN where it cannot tell. Only reference scans need it."""
 
 
-class Reading(NamedTuple):
+class ClutterLevels(NamedTuple):
     """One scan's clutter; NaN for what rain or missing data hide."""
 
     mean_dbz: float = math.nan
@@ -52,7 +133,7 @@ class Reading(NamedTuple):
 
 
 class Reference(NamedTuple):
-    """Region 0 is all the clutter. The last axis of `levels` and `spreads` is that of a `Reading`."""
+    """Region 0 is all the clutter. The last axis of `levels` and `spreads` is that of a `ClutterLevels`."""
 
     usual_dbz: Floats
     gates: NDArray[np.intp]
@@ -77,15 +158,17 @@ class Reference(NamedTuple):
         spreads = np.nan_to_num(self.spreads, nan=np.inf)
         return int(spreads[:, 0].argmin()), int(spreads[:, 2].argmin())
 
-    def read(self, scan: Scan) -> Reading:
+    def read(self, scan: ClutterScan) -> ClutterLevels:
         values, (for_dbz, for_zdr) = self._dry_values(scan), self.stable_regions
-        return Reading(*self._moments(values, 0, for_dbz), *self._moments(values, 1, for_zdr))
+        return ClutterLevels(*self._moments(values, 0, for_dbz), *self._moments(values, 1, for_zdr))
 
-    def read_regions(self, scan: Scan) -> list[Reading]:
+    def read_regions(self, scan: ClutterScan) -> list[ClutterLevels]:
         values, regions = self._dry_values(scan), range(self.regions.max() + 1)
-        return [Reading(*self._moments(values, 0, region), *self._moments(values, 1, region)) for region in regions]
+        return [
+            ClutterLevels(*self._moments(values, 0, region), *self._moments(values, 1, region)) for region in regions
+        ]
 
-    def offsets(self, readings: Sequence[Reading]) -> list[Estimate | None]:
+    def offsets(self, readings: Sequence[ClutterLevels]) -> list[Estimate | None]:
         """Return by how much each field of the readings is above the reference period."""
         found = []
         for field, now in enumerate(levels_of(readings)):
@@ -95,7 +178,7 @@ class Reference(NamedTuple):
             found.append(now.minus(then).at_least(least_db) if now and math.isfinite(then.uncertainty) else None)
         return found
 
-    def _dry_values(self, scan: Scan) -> Floats:
+    def _dry_values(self, scan: ClutterScan) -> Floats:
         values = np.stack([scan.dbz.take(self.gates), scan.zdr.take(self.gates)])
         is_wet = under_rain(scan.dbz, self.usual_dbz).take(self.gates)
         values[:, is_wet | (is_wet.mean() > 1 - _DRY_SHARE)] = np.nan
@@ -107,20 +190,20 @@ class Reference(NamedTuple):
         used = known & np.isfinite(now)
         if used.sum() < max(_FEWEST_GATES, _DRY_SHARE * known.sum()):
             return math.nan, math.nan
-        changes = reined_in(now[used] - then[used])
+        changes = clip_outliers(now[used] - then[used])
         top, top_of_used, top_of_all = (
             np.percentile(each, 95) for each in (then[used] + changes, then[used], then[known])
         )
         return float(then[known].mean() + changes.mean()), float(top_of_all + top - top_of_used)
 
 
-def levels_of(readings: Sequence[Reading]) -> list[Estimate | None]:
+def levels_of(readings: Sequence[ClutterLevels]) -> list[Estimate | None]:
     """Return the mean of each field. As in the paper, the uncertainty is the spread from scan to scan."""
-    columns = np.array(readings, float).reshape(-1, len(Reading._fields)).T
+    columns = np.array(readings, float).reshape(-1, len(ClutterLevels._fields)).T
     return [mean_with_spread(column, FEWEST_SCANS) for column in columns]
 
 
-def learn_reference(scans: Sequence[Scan], fit: GevFit) -> Reference | None:
+def learn_reference(scans: Sequence[ClutterScan], fit: GevFit) -> Reference | None:
     """Return None if the scans show too little dry, persistent clutter."""
     if len(scans) < FEWEST_SCANS:
         return None
@@ -152,17 +235,14 @@ def _is_clutter(dbz: Floats, usual_dbz: Floats, probabilities: Sequence[Floats |
     """Clutter is there in nearly every dry scan. Where the classifier can mostly tell, it must agree."""
     echoes, dry = np.isfinite(dbz).sum(axis=0), (~np.isnan(dbz)).sum(axis=0)
     is_clutter = (echoes >= FEWEST_SCANS) & (echoes >= _PERSISTENCE * dry)
-    votes = np.stack([np.full(usual_dbz.shape, np.nan, np.float32) if each is None else each for each in probabilities])
-    is_clutter &= ~(_mean(np.where(np.isnan(dbz), np.nan, votes), np.maximum(dry / 2, 1)) < 0.5)
-    # Strength is judged by the surroundings. Gates chosen for their own high readings would read lower ever after.
-    strength_dbz = _box_sums(np.where(is_clutter, usual_dbz, 0)) / np.maximum(_box_sums(is_clutter), 1)
+    stacked = np.stack(
+        [np.full(usual_dbz.shape, np.nan, np.float32) if each is None else each for each in probabilities]
+    )
+    is_clutter &= ~(_mean(np.where(np.isnan(dbz), np.nan, stacked), np.maximum(dry / 2, 1)) < 0.5)
+    # Strength is the mean of the nearby clutter. Choosing gates by their own values would bias the reference high.
+    strength_dbz = box_sums(np.where(is_clutter, usual_dbz, 0), _BOX) / np.maximum(box_sums(is_clutter, _BOX), 1)
     is_clutter &= usual_dbz >= np.where(np.isfinite(dbz), dbz, np.inf).min(axis=(0, 1)) + _HEADROOM_DB
     return np.asarray(is_clutter & (strength_dbz >= _WEAKEST_DBZ) & (usual_dbz <= _STRONGEST_DBZ))
-
-
-def _box_sums(values: NDArray[Any]) -> NDArray[Any]:
-    padded = np.pad(np.pad(values, ((_BOX // 2,) * 2, (0, 0)), "wrap"), ((0, 0), (_BOX // 2,) * 2))
-    return np.asarray(np.lib.stride_tricks.sliding_window_view(padded, (_BOX, _BOX)).sum(axis=(2, 3)))
 
 
 def _mean(values: NDArray[Any], fewest: int | NDArray[Any]) -> NDArray[Any]:

@@ -6,21 +6,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
-import structlog
-
 from radard.calibration.clutter_monitor import ClutterMonitor
 from radard.calibration.correction import correction_db
-from radard.calibration.measuring import is_measurable
-from radard.calibration.overlap_monitor import observe_overlap
+from radard.calibration.measured import is_measurable
+from radard.calibration.overlap import observe_overlap
 from radard.calibration.store import FILE, MIGRATIONS, CalibrationStore
-from radard.calibration.sun_monitor import observe_sun
-from radard.model import SettingsError
+from radard.calibration.sun import observe_sun
 from radard.pipeline.observer import FinishedSlot
 from radard.settings.config import Config
 from radard.settings.site import COMPOSITE
 from radard.state.database import connect
-
-log = structlog.get_logger()
 
 
 class CalibrationObserver:
@@ -37,19 +32,19 @@ class CalibrationObserver:
         time, works = slot.job.time, list(filter(is_measurable, slot.works))
         if not monitors or not works:
             return
-        with self._book() as book:
-            if book.is_closed(time.date()):
+        with self._open_store() as store:
+            if store.is_closed(time.date()):
                 return
             for work in works if "clutter" in monitors else ():
                 with slot.report.guarding(work.settings.id, "clutter monitor"):
-                    self._clutter.observe(book, time, work, is_live=slot.job.is_live)
+                    self._clutter.observe(store, time, work, is_live=slot.job.is_live)
             for work in works if "sun" in monitors else ():
                 with slot.report.guarding(work.settings.id, "sun monitor"):
-                    observe_sun(book, time, work)
+                    observe_sun(store, time, work)
             if "overlap" in monitors:
                 with slot.report.guarding(COMPOSITE, "overlap monitor"):
-                    observe_overlap(book, time, works, self._config)
-            book.prune(time.date())
+                    observe_overlap(store, time, works, self._config)
+            store.prune(time.date())
 
     def close(self) -> None:
         with self._lock:
@@ -59,18 +54,10 @@ class CalibrationObserver:
 
     def automatic_offset_db(self, site: str, slot: datetime) -> float:
         """Return the bounded correction that the monitors' earlier days call for, if the operator turned it on."""
-        if self._config.calibration.correct_by == "none":
-            return 0.0
-        try:
-            with self._book() as book:
-                return correction_db(book, self._config.site(site), slot.date(), self._config.calibration)
-        except (sqlite3.Error, SettingsError) as error:
-            # A map that is a few decibels off is better than none.
-            log.error("automatic correction left out", site=site, reason=str(error))
-            return 0.0
+        return correction_db(self._config, site, slot, self._open_store, save=True)
 
     @contextmanager
-    def _book(self) -> Iterator[CalibrationStore]:
+    def _open_store(self) -> Iterator[CalibrationStore]:
         with self._lock:
             self._database = self._database or connect(self._config.state.directory / FILE, MIGRATIONS)
             with self._database:

@@ -1,17 +1,28 @@
-"""Compare two radars where their beams meet (Antonini et al. 2017, 3.4.1)."""
+"""Relative calibration from the rain that two radars both see (Antonini et al. 2017, 3.4.1).
 
+Each pair of radars is compared where their beams meet, which gives a bias. The biases of all pairs are then solved
+for one offset for each radar. The monitor does this for each day.
+"""
+
+import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.geometry.beam import beam_height_m, slant_range_m
-from radard.geometry.overlap import Places, seen_from
-from radard.model import Floats, Site, Sweep
-from radard.statistics.estimate import Estimate, pooled, reined_in
+from radard.calibration.measured import MOST_BLOCKAGE, measured_dbz
+from radard.calibration.store import CalibrationStore
+from radard.geometry.overlap import Places, overlapping, seen_from
+from radard.geometry.sampling import beam_over, rays_at
+from radard.model import Floats, SettingsError, Site, Sweep
+from radard.pipeline.site_stage import SiteWork
+from radard.quality.work import PIA_STEP_DB, REMOVED
+from radard.settings.config import Config
+from radard.statistics.estimate import Estimate, clip_outliers, pooled
 from radard.statistics.jackknife import mean_over_blocks
 
 RAIN_DBZ, HEAVY_DBZ = 10.0, 30.0
@@ -25,6 +36,11 @@ _FEWEST_CELLS = 50
 _HARMLESS_GAP_DB = 0.3
 
 Indices = NDArray[np.intp]
+
+
+Pair = tuple[str, str]
+
+_LEAST_UNCERTAINTY_DB = 0.1
 
 
 class Radar(NamedTuple):
@@ -115,10 +131,10 @@ def _bias(cells: Cells, rainy: Indices) -> tuple[Estimate | None, float]:
     if rainy.size < 2 * _FEWEST_CELLS:
         return None, math.nan
     losses_db = cells.first_loss_db, cells.second_loss_db
-    burden = np.add(*(loss_db[rainy] / max(loss_db[rainy].mean(), _HARMLESS_GAP_DB) for loss_db in losses_db))
-    used = rainy[burden <= np.median(burden)]
+    relative_loss = np.add(*(loss_db[rainy] / max(loss_db[rainy].mean(), _HARMLESS_GAP_DB) for loss_db in losses_db))
+    used = rainy[relative_loss <= np.median(relative_loss)]
     gap_db = float((losses_db[0][used] - losses_db[1][used]).mean())
-    bias = mean_over_blocks(reined_in(cells.first_dbz[used] - cells.second_dbz[used]), cells.blocks[used])
+    bias = mean_over_blocks(clip_outliers(cells.first_dbz[used] - cells.second_dbz[used]), cells.blocks[used])
     return (bias.at_least(abs(gap_db)), gap_db) if bias else (None, math.nan)
 
 
@@ -152,15 +168,118 @@ class _Beams:
         """Above sea level, by sweep; NaN where it has no gate of use."""
         for number, sweep in enumerate(radar.sweeps):
             if sweep.elevation_deg <= _STEEPEST_DEG:
-                ranges_m = slant_range_m(steps_m, sweep.elevation_deg)
-                heights_m = np.nan_to_num(radar.site.altitude_m) + beam_height_m(ranges_m, sweep.elevation_deg)
-                heights_m[(ranges_m < sweep.range_start_m) | (ranges_m > sweep.range_end_m)] = np.nan
-                heights_m[heights_m > _HIGHEST_M] = np.nan
+                beam = beam_over(sweep, steps_m)
+                heights_m = radar.site.assumed_altitude_m + beam.heights_m
+                heights_m[~beam.is_covered | (heights_m > _HIGHEST_M)] = np.nan
                 self.heights_m[number] = heights_m.astype(np.float32).take(steps, mode="clip")
 
     def read(self, number: int, which: Indices) -> tuple[Floats, Floats]:
         sweep = self._radar.sweeps[number]
-        ranges_m = slant_range_m(self._distances_m[which], sweep.elevation_deg) - sweep.range_start_m
-        gates = np.minimum((np.maximum(ranges_m, 0) / sweep.gate_length_m).astype(np.intp), sweep.gates - 1)
-        rays = ((self._azimuths_deg[which] - sweep.azimuth_start_deg + 720) * (sweep.rays / 360)).astype(np.intp)
-        return self._radar.read(number, rays % sweep.rays * sweep.gates + gates)
+        rays, gates = rays_at(sweep, self._azimuths_deg[which]), beam_over(sweep, self._distances_m[which]).gates
+        return self._radar.read(number, rays * sweep.gates + gates)
+
+
+def network_offsets(
+    biases_db: Mapping[Pair, Estimate], trusted: Collection[str] = (), known_db: Mapping[str, float] | None = None
+) -> dict[str, Estimate]:
+    """Fit offset(first) - offset(second) to the biases by weighted least squares.
+
+    Biases fix the offsets up to a constant for each linked group of radars. It is chosen so that the group's median
+    radar is right, or its `trusted` ones on average, once their `known_db` is subtracted. If any radars are trusted,
+    a group without one gets no offsets.
+    """
+    offsets: dict[str, Estimate] = {}
+    for group in _linked_groups(biases_db):
+        is_reference = np.array([name in trusted or not trusted for name in group])
+        if not is_reference.any():
+            continue
+        pairs = {pair: bias for pair, bias in biases_db.items() if pair[0] in group}
+        signs = np.array([[(name == first) - (name == second) for name in group] for first, second in pairs])
+        values, uncertainties, samples = np.array(list(pairs.values())).T
+        weights = 1 / np.maximum(uncertainties, _LEAST_UNCERTAINTY_DB)
+        inverse = np.linalg.pinv(signs * weights[:, np.newaxis], rcond=1e-9)
+        found = inverse @ (values * weights)
+        # Biases that do not add up round a loop show that they are less certain than they claim.
+        misfit = (((signs @ found - values) * weights) ** 2).sum() / max(len(pairs) - len(group) + 1, 1)
+        deviations = np.linalg.norm(inverse - inverse[is_reference].mean(axis=0), axis=1) * math.sqrt(max(misfit, 1))
+        unexplained = (found - [(known_db or {}).get(name, 0.0) for name in group])[is_reference]
+        found -= unexplained.mean() if trusted else np.median(unexplained)
+        for name, value, deviation, cells in zip(group, found, deviations, samples @ np.abs(signs), strict=True):
+            offsets[name] = Estimate(float(value), float(deviation), int(cells))
+    return offsets
+
+
+def _linked_groups(pairs: Collection[Pair]) -> list[list[str]]:
+    groups: list[set[str]] = []
+    for pair in pairs:
+        joined = set(pair).union(*(group for group in groups if not group.isdisjoint(pair)))
+        groups = [group for group in groups if group.isdisjoint(pair)] + [joined]
+    return sorted(map(sorted, groups))
+
+
+def overlapping_pairs(works: Sequence[SiteWork]) -> Iterator[tuple[Pair, Callable[[], Comparison]]]:
+    """Yield each pair of sites whose coverage meets, with a function that compares them."""
+    named = sorted((work.settings.id, _radar(work)) for work in works)
+    neighbours = overlapping([radar.site for _, radar in named], [radar.reach_m for _, radar in named])
+    for place, (name, radar) in enumerate(named):
+        for other_name, other in (named[each] for each in neighbours[place] if each > place):
+            yield (name, other_name), functools.partial(_compared, radar, other)
+
+
+def _compared(first: Radar, second: Radar) -> Comparison:
+    return compare(coincident_cells(first, second))
+
+
+def _radar(work: SiteWork) -> Radar:
+    """The values are those measured. The quality steps only decide which gates are left out."""
+    assert work.volume is not None
+    volume, sweeps = work.volume.volume, work.volume.sweeps
+    without_noise = functools.cache(lambda number: measured_dbz(work, sweeps[number].sweep, unfiltered=False))
+
+    def read(number: int, flat: Indices) -> tuple[Floats, Floats]:
+        found, moment = sweeps[number], sweeps[number].sweep.reflectivity
+        assert moment is not None
+        if volume.has_noise:
+            dbz: Floats = without_noise(number).take(flat)
+        else:
+            dbz = replace(moment, codes=moment.codes.take(flat).astype(np.float64)).values()
+        if found.verdicts is not None:
+            dbz[found.verdicts.take(flat) == REMOVED] = math.nan
+        if found.blockage is not None:
+            dbz[found.blockage.take(flat) > MOST_BLOCKAGE] = math.nan
+        steps = np.zeros(flat.size, np.uint8) if found.pia is None else found.pia.take(flat)
+        return dbz, steps * np.float32(PIA_STEP_DB)
+
+    return Radar(volume.site, [each.sweep for each in sweeps], read)
+
+
+def observe_overlap(store: CalibrationStore, slot: datetime, works: Sequence[SiteWork], config: Config) -> None:
+    due = {pair: compare for pair, compare in overlapping_pairs(works) if store.is_due("overlap", " ".join(pair), slot)}
+    if not due:
+        return
+    for pair, compare in due.items():
+        found = compare()
+        store.save_reading("overlap", " ".join(pair), slot, (found.bias_db, found.loss_gap_db))
+    biases_db: dict[Pair, Estimate | None] = {}
+    for subject in store.subjects("overlap", day := slot.date()):
+        first, second = subject.split()
+        readings = store.readings("overlap", subject, day)
+        rainy = [(time, Comparison(0, Estimate(*bias), gap, None, None)) for time, (bias, gap) in readings if bias]
+        biases_db[first, second] = pool(rainy).bias_db
+    offsets_db = site_offsets(biases_db, config)
+    for site in config.sites:
+        store.save_day(site.id, "overlap", day, offsets_db.get(site.id))
+
+
+def site_offsets(biases_db: Mapping[Pair, Estimate | None], config: Config) -> dict[str, Estimate]:
+    """A radar is taken to be right once the offset that its settings give has been subtracted."""
+    known_db = {site.id: site.offset_db for site in config.sites}
+    measured = {pair: bias for pair, bias in biases_db.items() if bias}
+    return network_offsets(measured, config.calibration.trusted_sites, known_db)
+
+
+def check_trusted_sites(config: Config) -> None:
+    ids = [site.id for site in config.sites]
+    for name in config.calibration.trusted_sites:
+        if name not in ids:
+            raise SettingsError(f"calibration.trusted_sites: no site is called {name!r}; there are {', '.join(ids)}")

@@ -2,7 +2,8 @@
 
 import json
 import sqlite3
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
@@ -31,14 +32,14 @@ _PERIODS = {"clutter": timedelta(minutes=10), "overlap": timedelta(minutes=10), 
 _KEPT = {"readings": timedelta(days=14), "days": timedelta(days=3660), "corrections": timedelta(days=3660)}
 
 
-class Day(NamedTuple):
+class DailyOffset(NamedTuple):
     day: date
     offset_db: Estimate
     details: Mapping[str, Estimate]
     """What else the method found."""
 
     @classmethod
-    def of_row(cls, day: str, value_db: float, uncertainty_db: float, samples: int, details: str) -> "Day":
+    def of_row(cls, day: str, value_db: float, uncertainty_db: float, samples: int, details: str) -> "DailyOffset":
         found = {name: Estimate(*each) for name, each in json.loads(details).items()}
         return cls(date.fromisoformat(day), Estimate(value_db, uncertainty_db, samples), found)
 
@@ -50,7 +51,7 @@ class CalibrationStore:
         self._run = database.execute
 
     def is_due(self, method: str, subject: str, slot: datetime) -> bool:
-        """The first slot to come in a period stands for it, also when that slot is made again."""
+        """Only the first slot to come in a period gets a reading, also when that slot is made again."""
         taken = self._run(
             "SELECT slot FROM readings WHERE day = ? AND method = ? AND subject = ? AND period = ?",
             _key(method, subject, slot),
@@ -58,11 +59,11 @@ class CalibrationStore:
         return taken is None or taken[0] == slot.timestamp()
 
     def is_closed(self, day: date) -> bool:
-        """Say whether a day's readings are gone, so that a straggler would replace the whole day's result."""
+        """Say whether a day's readings are gone, so that a late slot would replace the whole day's result."""
         query = "SELECT EXISTS (SELECT 1 FROM days WHERE day = ?1) > EXISTS (SELECT 1 FROM readings WHERE day = ?1)"
         return bool(self._run(query, (str(day),)).fetchone()[0])
 
-    def note(self, method: str, subject: str, slot: datetime, content: object) -> None:
+    def save_reading(self, method: str, subject: str, slot: datetime, content: object) -> None:
         row = (*_key(method, subject, slot), slot.timestamp(), json.dumps(content))
         self._run("REPLACE INTO readings VALUES (?, ?, ?, ?, ?, ?)", row)
 
@@ -77,7 +78,9 @@ class CalibrationStore:
         rows = self._run("SELECT DISTINCT subject FROM readings WHERE day = ? AND method = ?", (str(day), method))
         return [subject for (subject,) in rows]
 
-    def sum_up(self, site: str, method: str, day: date, offset_db: Estimate | None, **details: Estimate | None) -> None:
+    def save_day(
+        self, site: str, method: str, day: date, offset_db: Estimate | None, **details: Estimate | None
+    ) -> None:
         """Store a day's result so far. A day with too little data has no row."""
         if offset_db is None:
             self._run("DELETE FROM days WHERE site = ? AND method = ? AND day = ?", (site, method, str(day)))
@@ -85,15 +88,15 @@ class CalibrationStore:
             known = json.dumps({name: each for name, each in details.items() if each})
             self._run("REPLACE INTO days VALUES (?, ?, ?, ?, ?, ?, ?)", (site, method, str(day), *offset_db, known))
 
-    def days(self, site: str, method: str, first: date, last: date = date.max, count: int = -1) -> list[Day]:
+    def days(self, site: str, method: str, first: date, last: date = date.max, count: int = -1) -> list[DailyOffset]:
         rows = self._run(
             "SELECT day, value_db, uncertainty_db, samples, details FROM days "
             "WHERE site = ? AND method = ? AND day BETWEEN ? AND ? ORDER BY day LIMIT ?",
             (site, method, str(first), str(last), count),
         )
-        return [Day.of_row(*row) for row in rows]
+        return [DailyOffset.of_row(*row) for row in rows]
 
-    def newest(self, site: str, method: str) -> Day | None:
+    def newest(self, site: str, method: str) -> DailyOffset | None:
         (day,) = self._run("SELECT max(day) FROM days WHERE site = ? AND method = ?", (site, method)).fetchone()
         return next(iter(self.days(site, method, date.fromisoformat(day))), None) if day else None
 
@@ -105,7 +108,7 @@ class CalibrationStore:
         ).fetchone()
         return (date.fromisoformat(row[0]), row[1]) if row else None
 
-    def fix_correction(self, site: str, day: date, offset_db: float) -> None:
+    def save_correction(self, site: str, day: date, offset_db: float) -> None:
         self._run("REPLACE INTO corrections VALUES (?, ?, ?)", (site, str(day), offset_db))
 
     def prune(self, today: date) -> None:
@@ -120,6 +123,13 @@ def _key(method: str, subject: str, slot: datetime) -> tuple[str, str, str, floa
 _KEYS = ("site", "method", "day", "value_db", "uncertainty_db", "samples")
 
 
+@contextmanager
+def read_only_store(state: Path) -> Iterator[CalibrationStore | None]:
+    """Yield None if the monitors have stored nothing yet."""
+    with reading(state / FILE) as database:
+        yield CalibrationStore(database) if database else None
+
+
 def daily_series(state: Path) -> list[dict[str, Any]]:
     """Return the offset of each site, method and UTC day, in that order. Days with too little data are left out."""
     with reading(state / FILE) as database:
@@ -127,10 +137,8 @@ def daily_series(state: Path) -> list[dict[str, Any]]:
         return [dict(zip(_KEYS, row, strict=True)) for row in rows]
 
 
-def newest_days(state: Path, sites: Sequence[str]) -> dict[tuple[str, str], Day]:
+def newest_days(state: Path, sites: Sequence[str]) -> dict[tuple[str, str], DailyOffset]:
     """Return the latest result by site and method."""
-    with reading(state / FILE) as database:
-        if database is None:
-            return {}
-        book, keys = CalibrationStore(database), [(site, method) for site in sites for method in get_args(Method)]
-        return {key: day for key in keys if (day := book.newest(*key))}
+    keys = [(site, method) for site in sites for method in get_args(Method)]
+    with read_only_store(state) as store:
+        return {key: day for key in keys if (day := store.newest(*key))} if store else {}

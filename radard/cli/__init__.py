@@ -1,23 +1,13 @@
 """The `radard` command: arguments in, text out. Commands import what they need when they run, so `--help` is quick."""
 
-import importlib
 import os
 import sys
 from typing import Annotated
 
 import typer
 
-from radard.cli import files, network, serve, status
-from radard.cli.groups import GROUPS
+from radard.cli import calibrate, export, files, learn, service, verify
 from radard.cli.options import start_logs
-
-_TOPICS = (
-    *("clutter_learning", "bayes_learning"),
-    *("calibrate", "calibrate_mrr"),
-    *("verify_radar", "verify_gauges", "nowcast_scores"),
-    *("visibility", "volumes_3d"),
-)
-"""Importing one of these modules adds its subcommands to their group."""
 
 app = typer.Typer(
     help="From the scans of a weather-radar network to clean, graded composites.",
@@ -27,13 +17,13 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-COMMANDS = (network.run, files.process, files.init, network.check, files.inspect, status.status, serve.serve)
-for command in (*COMMANDS, network.simulate, network.demo):
+for command in (
+    *(service.run, files.process, files.init, service.check, service.settings, files.inspect),
+    *(service.status, service.serve, service.simulate, service.demo),
+):
     app.command()(command)
-for topic in _TOPICS:
-    importlib.import_module(f"{__name__}.{topic}")
-for group in GROUPS:
-    app.add_typer(group)
+for module in (learn, calibrate, verify, export):
+    app.add_typer(module.group)
 
 
 def _show_version(is_asked: bool) -> None:

@@ -1,19 +1,28 @@
-"""Progress bars and tables for a terminal."""
+"""Progress bars, tables and reports for a terminal. rich is imported when it is used, so that `--help` is quick."""
 
-from collections.abc import Callable, Iterator
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeRemainingColumn
-from rich.table import Table
+import typer
 
-_FIGURES = ("valid", "no_echo", "not_observed", "min", "mean", "max")
+if TYPE_CHECKING:
+    from rich.table import Table
+
+    from radard.offline.report import Report
+    from radard.render.charts import Chart
+
+Content = Mapping[str, Any]
 
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     """Yield a function that moves a bar for each thing counted. Bars show on a terminal only."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeRemainingColumn
+
     console, bars = Console(stderr=True, soft_wrap=True), dict[str, TaskID]()
     columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
@@ -26,34 +35,49 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
         yield move
 
 
-def show_contents(contents: dict[str, Any]) -> None:
-    # Text from a file must not be taken for rich's markup.
-    console, site = Console(markup=False, emoji=False, highlight=False), contents["site"]
-    console.width = max(console.width, 120)
-    facts = {"format": contents["format"], "time": contents["time"], "site": site["id"]}
-    facts |= {name: value for name, value in site.items() if name not in ("id", "identifiers")}
-    for name, value in facts.items():
-        console.print(f"{name:15}{_cell(value)}")
-    headings = ("elevation", "rays x gates", "gate, m") if contents["sweeps"] else ("image", "columns x rows", "")
-    table = Table(*headings, "quantity", box=None)
-    for name in _FIGURES:
-        table.add_column(name.replace("_", " "), justify="right")
-    for sweep in contents["sweeps"]:
-        angle = f"{sweep['elevation_deg']:g}{' (malfunction)' if sweep['malfunction'] else ''}"
-        _add_rows(table, [angle, f"{sweep['rays']} x {sweep['gates']}", _cell(sweep["gate_length_m"])], sweep)
-    for image in contents.get("images", []):
-        _add_rows(table, [image["name"], f"{image['columns']} x {image['rows']}", ""], image)
-    console.print("", table)
-    for note in contents["notes"]:
-        console.print(f"note: {note}")
+def show_json(content: object) -> None:
+    typer.echo(json.dumps(content, indent=2))
 
 
-def _add_rows(table: Table, start: list[str], part: dict[str, Any]) -> None:
-    for quantity, figures in part["quantities"].items():
-        table.add_row(*start, _cell(quantity), *(_cell(figures[name]) for name in _FIGURES))
-        start = [""] * len(start)
+def finish_report(
+    report: "Report", show: Callable[[Any], None], plot: Path | None, charts: "Callable[[Any], list[Chart]]"
+) -> None:
+    """Draw the charts if they are asked for, show the report, and exit with 1 if any input was rejected."""
+    from radard.render.charts import write_charts
+
+    if plot:
+        write_charts(plot, charts(report.content))
+    show(report.content)
+    raise typer.Exit(1 if report.rejected else 0)
 
 
-def _cell(value: object) -> str:
-    text = "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
-    return text if text.isprintable() else ascii(text)
+def show_table(title: str, rows: Sequence[Content], columns: Mapping[str, str]) -> None:
+    from rich.table import Table
+
+    if not rows:
+        return
+    table = Table(box=None)
+    for place, heading in enumerate(columns.values()):
+        table.add_column(heading, justify="right" if place else "left")
+    for row in rows:
+        table.add_row(*(_cell(row.get(key)) for key in columns))
+    say(f"\n{title}" if title else "")
+    say(table)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"{value['value']:.2f} ± {value['uncertainty']:.2f} ({value['samples']})"
+    return "-" if value is None else f"{value:.2f}" if isinstance(value, float) else str(value)
+
+
+def show_notes(report: Content) -> None:
+    say("\nIn brackets is the sample size. A dash means too little data.")
+    for note in report["notes"]:
+        say(f"note: {note}")
+
+
+def say(what: "str | Table") -> None:
+    from rich.console import Console
+
+    Console(markup=False, emoji=False, highlight=False, width=160).print(what)

@@ -1,12 +1,17 @@
 """The commands that work on files given to them."""
 
-import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from radard.cli.display import progress_bar, show_json
 from radard.cli.options import Json, LogFormat, OptionalConfigFile, Paths, Verbose, start_logs
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+_FIGURES = ("valid", "no_echo", "not_observed", "min", "mean", "max")
 
 
 def process(
@@ -30,7 +35,6 @@ def process(
 
     Needs no settings: sites, cadence and grid then come from the files. Prints the path of each slot's manifest.
     """
-    from radard.cli.display import progress_bar
     from radard.model.options import parse_duration
     from radard.observers import for_publishing
     from radard.pipeline import batch
@@ -72,12 +76,47 @@ def inspect(
     site: Annotated[str | None, typer.Option(metavar="ID", help="Read it as this site's settings say.")] = None,
 ) -> None:
     """Show what a file holds, as radard reads it."""
-    from radard.cli.display import show_contents
     from radard.offline import inspect
     from radard.settings.loading import load
 
     contents = inspect.inspect(path, load(config), site)
     if as_json:
-        typer.echo(json.dumps(contents, indent=2))
+        show_json(contents)
     else:
-        show_contents(contents)
+        _show_contents(contents)
+
+
+def _show_contents(contents: dict[str, Any]) -> None:
+    from rich.console import Console
+    from rich.table import Table
+
+    # Text from a file must not be taken for rich's markup.
+    console, site = Console(markup=False, emoji=False, highlight=False), contents["site"]
+    console.width = max(console.width, 120)
+    facts = {"format": contents["format"], "time": contents["time"], "site": site["id"]}
+    facts |= {name: value for name, value in site.items() if name not in ("id", "identifiers")}
+    for name, value in facts.items():
+        console.print(f"{name:15}{_cell(value)}")
+    headings = ("elevation", "rays x gates", "gate, m") if contents["sweeps"] else ("image", "columns x rows", "")
+    table = Table(*headings, "quantity", box=None)
+    for name in _FIGURES:
+        table.add_column(name.replace("_", " "), justify="right")
+    for sweep in contents["sweeps"]:
+        angle = f"{sweep['elevation_deg']:g}{' (malfunction)' if sweep['malfunction'] else ''}"
+        _add_rows(table, [angle, f"{sweep['rays']} x {sweep['gates']}", _cell(sweep["gate_length_m"])], sweep)
+    for image in contents.get("images", []):
+        _add_rows(table, [image["name"], f"{image['columns']} x {image['rows']}", ""], image)
+    console.print("", table)
+    for note in contents["notes"]:
+        console.print(f"note: {note}")
+
+
+def _add_rows(table: "Table", start: list[str], part: dict[str, Any]) -> None:
+    for quantity, figures in part["quantities"].items():
+        table.add_row(*start, _cell(quantity), *(_cell(figures[name]) for name in _FIGURES))
+        start = [""] * len(start)
+
+
+def _cell(value: object) -> str:
+    text = "-" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+    return text if text.isprintable() else ascii(text)

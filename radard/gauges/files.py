@@ -12,7 +12,7 @@ from radard.formats.gauges.series import Gauge, merged
 from radard.formats.gauges.stations import Position, read_stations
 from radard.formats.wrapping import bare_path, load
 from radard.ingest.file_search import Finder
-from radard.model import InputError
+from radard.model import InputError, SettingsError
 from radard.model.inputs import Stamp
 from radard.settings.config import Config
 
@@ -31,21 +31,21 @@ class GaugeFiles:
         self._stamps: dict[Path, Stamp] = {}
         self._contents: dict[Path, list[Gauge]] = {}
         self._stations: dict[str, Position] = {}
-        self._told: dict[Path, set[str]] = {}
+        self._logged: dict[Path, set[str]] = {}
         self.rejected: dict[Path, str] = {}
 
     def gauges(self, since_s: float = 0) -> list[Gauge]:
         """Return what the files now say about the time from `since_s` on. A newer file corrects an older one."""
         failed: dict[Path, str] = {}
         found = self._find(failed)
-        # A file cannot tell of rain that fell after it was written.
+        # A file cannot hold rain that fell after it was written.
         written_ns = (since_s - _CLOCK_SLACK_S) * 1e9
         found = {
             path: stamp
             for path, stamp in found.items()
             if stamp.modified_ns >= written_ns or path == self._settings.stations
         }
-        for known in (self._stamps, self._contents, self._told, self.rejected):
+        for known in (self._stamps, self._contents, self._logged, self.rejected):
             for path in known.keys() - found.keys() - failed.keys():
                 del known[path]
         for path, reason in failed.items():
@@ -98,15 +98,27 @@ class GaugeFiles:
         else:
             self.rejected.pop(path, None)
             for note in notes[:1]:
-                self._tell("gauge file partly read", path, note)
+                self._warn_once("gauge file partly read", path, note)
 
     def _reject(self, path: Path, reason: str) -> None:
         self.rejected[path] = reason
-        self._tell("gauge file rejected", path, reason)
+        self._warn_once("gauge file rejected", path, reason)
 
-    def _tell(self, event: str, path: Path, reason: str) -> None:
+    def _warn_once(self, event: str, path: Path, reason: str) -> None:
         """A fault whose line number or count moves as the file grows is still the same fault."""
-        told, kind = self._told.setdefault(path, set()), "".join(filter(str.isalpha, reason))
-        if kind not in told:
-            told.add(kind)
+        logged, kind = self._logged.setdefault(path, set()), "".join(filter(str.isalpha, reason))
+        if kind not in logged:
+            logged.add(kind)
             log.warning(event, file=str(path), reason=reason)
+
+
+def load_gauges(paths: Sequence[Path], config: Config) -> tuple[list[Gauge], dict[Path, str]]:
+    """Return the gauges of a command's files and folders, and the reason for each file that was refused."""
+    for path in filter(None, [*paths, config.gauges.stations]):
+        if not path.exists():
+            raise SettingsError(f"{path}: no such file or folder")
+    files = GaugeFiles([path.resolve() for path in paths], config)
+    if not (gauges := files.gauges()):
+        reasons = [f"{path}: {reason}" for path, reason in files.rejected.items()]
+        raise InputError(reasons[0] if reasons else f"no gauge files in {', '.join(map(str, paths))}")
+    return gauges, files.rejected

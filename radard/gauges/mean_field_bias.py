@@ -23,11 +23,11 @@ _LEAST_STUCK_MM = 0.5
 _FEWEST_GAUGES = 3
 _OUTLYING_DB = (3.0, 7.0)
 """The limits of the three robust standard deviations by which a gauge may differ from the median gauge."""
-_MOST_PULL = 4.0
+_MOST_RATIO = 4.0
 """An hour counts as at most this many times more, or less, than the median gauge leads one to expect."""
 
 
-class Rules(NamedTuple):
+class BiasLimits(NamedTuple):
     min_hours: int
     min_pairs: int
     max_factor: float
@@ -58,7 +58,7 @@ def screened(gauge_mm: Totals) -> Totals:
     return np.where(np.any(list(implausible(gauge_mm).values()), axis=0), np.nan, gauge_mm)
 
 
-def mean_field_bias(gauge_mm: Totals, radar_mm: Totals, rules: Rules) -> Bias:
+def mean_field_bias(gauge_mm: Totals, radar_mm: Totals, limits: BiasLimits) -> Bias:
     """Return the factor for the radar's totals, from the hours in which both are wet, with a jackknife over gauges."""
     is_pair = (gauge_mm >= WET_MM) & (radar_mm >= WET_MM)
     used, outliers = np.flatnonzero(is_pair.any(axis=1)), tuple[int, ...]()
@@ -69,17 +69,17 @@ def mean_field_bias(gauge_mm: Totals, radar_mm: Totals, rules: Rules) -> Bias:
         gaps_db = np.abs(ratios_db - centre_db)
         is_near = gaps_db <= np.clip(3 * 1.4826 * np.median(gaps_db), *_OUTLYING_DB)
         used, outliers, expected = used[is_near], tuple(used[~is_near].tolist()), seen * 10 ** (centre_db / 10)
-        caught = np.minimum(caught, expected * _MOST_PULL)
-        seen = np.minimum(seen, caught * _MOST_PULL / 10 ** (centre_db / 10))
+        caught = np.minimum(caught, expected * _MOST_RATIO)
+        seen = np.minimum(seen, caught * _MOST_RATIO / 10 ** (centre_db / 10))
     pairs, count = int(is_pair[used].sum()), len(used)
-    if pairs < rules.min_pairs or count < _FEWEST_GAUGES:
-        needed = f"{rules.min_pairs} from {_FEWEST_GAUGES} are needed"
+    if pairs < limits.min_pairs or count < _FEWEST_GAUGES:
+        needed = f"{limits.min_pairs} from {_FEWEST_GAUGES} are needed"
         return Bias(1.0, None, pairs, count, outliers, f"too few pairs: {pairs} from {count} gauges, and {needed}")
     above, below = caught[used].sum(axis=1), seen[used].sum(axis=1)
     found = float(above.sum() / below.sum())
     by_gauge = np.array([is_pair[used].sum(axis=1), above, below])
     uncertainty = math.sqrt(jackknife_variance(lambda sums: sums[1] / sums[2], by_gauge))
-    factor = min(max(found, 1 / rules.max_factor), rules.max_factor)
+    factor = min(max(found, 1 / limits.max_factor), limits.max_factor)
     return Bias(
         factor,
         uncertainty,
@@ -91,7 +91,7 @@ def mean_field_bias(gauge_mm: Totals, radar_mm: Totals, rules: Rules) -> Bias:
 
 
 def factors_without_each(
-    gauge_mm: Totals, radar_mm: Totals, rules: Rules, hours: int = 1, delay_hours: int = 0
+    gauge_mm: Totals, radar_mm: Totals, limits: BiasLimits, hours: int = 1, delay_hours: int = 0
 ) -> Totals:
     """Return for each gauge and period of `hours` the factor that the other gauges give at the period's end.
 
@@ -100,23 +100,12 @@ def factors_without_each(
     factors = np.ones((len(gauge_mm), gauge_mm.shape[1] // hours))
     for period in range(factors.shape[1]):
         end = (period + 1) * hours
-        start, known = max(end - max(hours, rules.min_hours), 0), max(end - delay_hours, 0)
+        start, known = max(end - max(hours, limits.min_hours), 0), max(end - delay_hours, 0)
         lead = min(start, STUCK_HOURS - 1)
         caught, seen = screened(gauge_mm[:, start - lead : known])[:, lead:], radar_mm[:, start:known]
         paired = np.flatnonzero(((caught >= WET_MM) & (seen >= WET_MM)).any(axis=1))
-        factors[:, period] = mean_field_bias(caught, seen, rules).factor
+        factors[:, period] = mean_field_bias(caught, seen, limits).factor
         for gauge in paired:
             others = paired[paired != gauge]
-            factors[gauge, period] = mean_field_bias(caught[others], seen[others], rules).factor
+            factors[gauge, period] = mean_field_bias(caught[others], seen[others], limits).factor
     return factors
-
-
-def wind_factor(wind_m_s: Totals, rain_mm_h: Totals, *, is_shielded: bool = False) -> Totals:
-    """Return what makes up for the rain that wind carries past a gauge (Førland et al. 1996); 1 if it is unknown.
-
-    ln k = 0.007697 + 0.034331 v - 0.00101 ln I - 0.012177 v ln I + c, with v the wind at the rim, limited to
-    1 to 7 m/s, I in mm/h, and c = -0.05 for a shielded gauge. A gauge never gains, so k is at least 1.
-    """
-    wind, log_rate = np.clip(wind_m_s, 1, 7), np.log(np.maximum(rain_mm_h, 0.01))
-    exponent = 0.007697 + 0.034331 * wind - 0.00101 * log_rate - 0.012177 * wind * log_rate - 0.05 * is_shielded
-    return np.asarray(np.fmax(np.exp(exponent), 1))

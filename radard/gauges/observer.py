@@ -9,7 +9,7 @@ import numpy as np
 
 from radard.gauges.files import GaugeFiles
 from radard.gauges.mean_field_bias import STUCK_HOURS, WET_MM, Bias, implausible, mean_field_bias, screened
-from radard.gauges.pairs import HOUR_S, place, radar_hours_mm, rules_of
+from radard.gauges.pairs import HOUR_S, limits_of, place, radar_hours_mm
 from radard.model.image import RAIN_TOTAL
 from radard.pipeline.observer import FinishedSlot
 from radard.products.product import NotMadeError, Scene
@@ -52,8 +52,8 @@ class GaugesObserver:
 
     def _biases(self, scene: Scene, files: GaugeFiles) -> tuple[list[Bias], dict[str, Any]]:
         """Return the bias for each period of the totals, and what was left out."""
-        rules, products = rules_of(self._config.gauges), self._config.products
-        windows = [max(math.ceil(hours), rules.min_hours) for hours in products.srt.hours]
+        limits, products = limits_of(self._config.gauges), self._config.products
+        windows = [max(math.ceil(hours), limits.min_hours) for hours in products.srt.hours]
         lead, last_hour = STUCK_HOURS - 1, scene.time.timestamp() // HOUR_S
         edges_s = HOUR_S * (last_hour + np.arange(-max(windows) - lead, 1.0))
         network = place(files.gauges(edges_s[0]), scene.grid)
@@ -61,7 +61,7 @@ class GaugesObserver:
         gauge_mm = screened(reported_mm)[:, lead:]
         radar_mm, is_wet = np.full_like(gauge_mm, np.nan), (gauge_mm >= WET_MM).any(axis=0)
         radar_mm[:, is_wet] = radar_hours_mm(scene, products, network.cells, edges_s[lead:-1][is_wet])
-        biases = [mean_field_bias(gauge_mm[:, -hours:], radar_mm[:, -hours:], rules) for hours in windows]
+        biases = [mean_field_bias(gauge_mm[:, -hours:], radar_mm[:, -hours:], limits) for hours in windows]
         faults = {number: "far from the other gauges" for bias in biases for number in bias.outliers}
         for reason, hours in implausible(reported_mm).items():
             faults |= dict.fromkeys(np.flatnonzero(hours[:, lead:].any(axis=1)).tolist(), reason)

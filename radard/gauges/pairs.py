@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radard.formats.gauges.series import Gauge
-from radard.gauges.mean_field_bias import Rules, Totals
+from radard.gauges.mean_field_bias import BiasLimits, Totals
 from radard.geometry.projection import to_map
 from radard.model import Grid
 from radard.products.accumulation.totals import rain_so_far
@@ -21,7 +21,7 @@ _LEAST_OBSERVED = 0.9
 """Of an hour: one missing five-minute slot is bridged."""
 
 
-class Network(NamedTuple):
+class GaugeNetwork(NamedTuple):
     """The gauges on a grid."""
 
     gauges: list[Gauge]
@@ -34,7 +34,7 @@ class Network(NamedTuple):
         return np.array([gauge.totals_mm(edges_s) for gauge in self.gauges]).reshape(len(self.gauges), len(edges_s) - 1)
 
 
-def place(gauges: Sequence[Gauge], grid: Grid) -> Network:
+def place(gauges: Sequence[Gauge], grid: Grid) -> GaugeNetwork:
     latitude, longitude = np.array([gauge.position or (np.nan, np.nan) for gauge in gauges]).reshape(-1, 2).T
     x, y = to_map(grid.crs, longitude.tolist(), latitude.tolist())
     with np.errstate(invalid="ignore"):
@@ -43,11 +43,11 @@ def place(gauges: Sequence[Gauge], grid: Grid) -> Network:
     others = [gauges[number] for number in np.flatnonzero(~is_on).tolist()]
     left_out = {gauge.id: "off the grid" if gauge.position else "no position" for gauge in others}
     cells = (rows[is_on] * grid.columns + columns[is_on]).astype(np.intp)
-    return Network([gauges[number] for number in np.flatnonzero(is_on).tolist()], cells, left_out)
+    return GaugeNetwork([gauges[number] for number in np.flatnonzero(is_on).tolist()], cells, left_out)
 
 
-def rules_of(settings: GaugesSettings) -> Rules:
-    return Rules(settings.min_hours, settings.min_pairs, settings.max_factor)
+def limits_of(settings: GaugesSettings) -> BiasLimits:
+    return BiasLimits(settings.min_hours, settings.min_pairs, settings.max_factor)
 
 
 def radar_hours_mm(scene: Scene, settings: ProductSettings, cells: NDArray[np.intp], starts_s: Totals) -> Totals:

@@ -9,14 +9,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from radard.formats.readers import is_companion
-from radard.ingest.assembly import assemble
 from radard.ingest.decoder_pool import DecoderPool
 from radard.ingest.file_header import read_headers
 from radard.ingest.file_search import Finder
 from radard.ingest.intake import Arrival, Intake, Refusal, log_file
 from radard.ingest.survey import Plan, Survey
-from radard.model import InputError, Observation, SettingsError
-from radard.model.inputs import Input, by_site, stamp_or_zeros
+from radard.model import InputError, SettingsError
+from radard.model.inputs import Input, stamp_or_zeros
 from radard.model.times import slot_of
 from radard.settings.config import Config
 
@@ -59,11 +58,6 @@ class Archive:
                 yield slot, inputs
                 self.intake.forget(inputs)
         self._progress("slots", len(self._files), len(self._files))
-
-    def observations(self) -> Iterator[tuple[datetime, dict[str, Observation]]]:
-        """Yield each slot with what each site sent for it, as yet uncleaned."""
-        for slot, inputs in self.inputs():
-            yield slot, {site: assemble(list(map(self.intake.fetch, sent))) for site, sent in by_site(inputs).items()}
 
     def _read_ahead(self) -> Iterator[tuple[datetime, dict[Path, Future[Arrival | Refusal]]]]:
         pool, now = ThreadPoolExecutor(self._decoders.count), datetime.now(UTC)

@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
 
-from radard.alerts import engine as alerts
-from radard.calibration.overlap_monitor import check_trusted_sites
+from radard.alerts import observer as alerts
+from radard.calibration.overlap import check_trusted_sites
 from radard.formats.readers import is_companion
 from radard.gauges import observer as gauges
 from radard.geometry.projection import holds

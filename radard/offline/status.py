@@ -1,4 +1,4 @@
-"""Is it working, and if not, why? Told from the state and the products, so it needs no HTTP."""
+"""Whether the daemon is working, and if not, why. It is read from the state and the products, and needs no HTTP."""
 
 import itertools
 import json
@@ -40,8 +40,8 @@ def status(config: Config, now: datetime) -> dict[str, Any]:
         problems.append(f"nothing is published {'since ' + recent[0][1]['time'] if recent else 'yet'}: {cause}")
     warnings = [f"site {name} is silent" for name in silent] + _warnings(config, recent[0][1] if recent else {})
     warnings += ["the alerts below are those of an old slot"] * (is_overdue and config.alerts.catchments is not None)
-    verdict = {"is_working": not problems, "problems": problems, "warnings": warnings}
-    return {"network": config.network.name, **verdict, **found, "alerts": _alerts(*recent[0]) if recent else []}
+    summary = {"is_working": not problems, "problems": problems, "warnings": warnings}
+    return {"network": config.network.name, **summary, **found, "alerts": _alerts(*recent[0]) if recent else []}
 
 
 def _from_ledger(config: Config, overdue: datetime) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from radard.alerts.measures import UNKNOWN
-from radard.alerts.messages import Herald, log_message
+from radard.alerts.messages import MessageWriter, log_message
 from radard.alerts.store import MIGRATIONS, AlertStore, path_of
 from radard.model import InputError
 from radard.model.times import spell_time, utc_now
@@ -30,20 +30,20 @@ def serving(config: Config, registry: CollectorRegistry) -> Iterator[None]:
     if config.alerts.catchments is None:
         yield
         return
-    levels, courier = Levels(config, _catchment_ids(config)), Courier(config)
-    thread = threading.Thread(target=courier.run, name="alerts", daemon=True)
-    registry.register(levels)
+    metrics, sender = AlertMetrics(config, _catchment_ids(config)), MessageSender(config)
+    thread = threading.Thread(target=sender.run, name="alerts", daemon=True)
+    registry.register(metrics)
     thread.start()
     try:
         yield
     finally:
-        courier.stopping.set()
-        # A message that is on its way is seen through, or the next start would repeat it.
+        sender.stopping.set()
+        # A message that is on its way must be finished, or the next start would send it again.
         thread.join(TIME_LIMIT_S + 1)
-        registry.unregister(levels)
+        registry.unregister(metrics)
 
 
-class Levels(Collector):
+class AlertMetrics(Collector):
     """Reads the state at each scrape, so that it is right after a restart and grows stale by itself."""
 
     def __init__(self, config: Config, catchments: Sequence[str]) -> None:
@@ -52,9 +52,9 @@ class Levels(Collector):
     def collect(self) -> Iterator[GaugeMetricFamily]:
         levels, pending = dict.fromkeys(self._catchments, -1), 0
         with suppress(sqlite3.Error, OSError), reading(path_of(self._config)) as database:
-            if database and (standings := (store := AlertStore(database)).standings()):
+            if database and (states := (store := AlertStore(database)).states()):
                 is_stale = store.facts().get("newest", "") < _overdue(self._config, utc_now())
-                levels = {name: s.level or -(is_stale or s.colour == UNKNOWN) for name, s in standings.items()}
+                levels = {name: s.level or -(is_stale or s.colour == UNKNOWN) for name, s in states.items()}
                 pending = store.count_pending() if self._config.alerts.webhook else 0
         meaning = "The catchment's alert: -1 unknown, 0 none, 1 yellow, 2 orange, 3 red."
         family = GaugeMetricFamily("radard_alert_level", meaning, labels=["catchment"])
@@ -64,24 +64,24 @@ class Levels(Collector):
         yield GaugeMetricFamily("radard_webhook_pending", "Messages that the webhook has not taken yet.", pending)
 
 
-class Courier:
-    """Shares nothing with the slots but the database, which it never holds while it waits for an answer."""
+class MessageSender:
+    """Sends pending messages and reports overdue slots. It holds no database lock while it waits for an answer."""
 
     def __init__(self, config: Config) -> None:
         self._config, self._began, self.stopping = config, utc_now(), threading.Event()
         self._webhook = Webhook(config.alerts.webhook.get_secret_value()) if config.alerts.webhook else None
 
     def run(self) -> None:
-        trouble = None
+        last_error = None
         while not self.stopping.wait(_POLL_S):
             try:
-                self.turn(utc_now())
-                trouble = None
+                self.poll(utc_now())
+                last_error = None
             except Exception as error:
-                if trouble != (trouble := f"{type(error).__name__}: {error}"):
-                    log.error("alert messages held up", reason=trouble)
+                if last_error != (last_error := f"{type(error).__name__}: {error}"):
+                    log.error("alert messages held up", reason=last_error)
 
-    def turn(self, now: datetime) -> None:
+    def poll(self, now: datetime) -> None:
         with reading(path := path_of(self._config)) as database:
             if database is None:
                 return
@@ -94,7 +94,7 @@ class Courier:
                 now = max(now, utc_now())
 
     def _silent_since(self, store: AlertStore, now: datetime) -> str | None:
-        """Return the last live slot, if the next is overdue and nobody has been told. A start is given time too."""
+        """Return the last live slot if the next is overdue, also counted from the start, and this is unreported."""
         facts, overdue = store.facts(), _overdue(self._config, now)
         is_silent = max(facts.get("last_live", ""), spell_time(self._began)) < overdue
         return facts.get("last_live") if is_silent and not facts.get("silent") else None
@@ -107,9 +107,9 @@ class Courier:
             store.database.execute("BEGIN IMMEDIATE")
             if not (slot := self._silent_since(store, now)):
                 return
-            message = Herald(self._config, slot, now, is_live=True).of_silence(is_over=False)
+            message = MessageWriter(self._config, slot, now, is_live=True).of_silence(is_over=False)
             store.add([message], now.timestamp(), are_pending=self._webhook is not None)
-            store.note(silent=slot)
+            store.set_facts(silent=slot)
         log_message(message, is_live=True)
 
 
@@ -119,11 +119,11 @@ def _overdue(config: Config, now: datetime) -> str:
 
 
 def _catchment_ids(config: Config) -> list[str]:
-    """They are unknown, rather than absent from the metrics, until the first slot."""
-    from radard.alerts.rules import Watchlist
+    """Return the ids for the metrics, which show every catchment as unknown until the first slot."""
+    from radard.alerts.rules import CatchmentRules
 
     try:
-        return [each.id for each in Watchlist(config.alerts).watched]
+        return [each.id for each in CatchmentRules(config.alerts).catchments]
     except InputError as error:
         log.error("catchments not read", reason=f"{config.alerts.catchments}: {error}")
         return []

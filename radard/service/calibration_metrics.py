@@ -10,8 +10,7 @@ from prometheus_client import CollectorRegistry
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from radard.calibration.overlap_monitor import check_trusted_sites
-from radard.calibration.store import Day, newest_days
+from radard.calibration.store import DailyOffset, newest_days
 from radard.settings.config import Config
 
 log = structlog.get_logger()
@@ -19,7 +18,6 @@ log = structlog.get_logger()
 
 @contextmanager
 def serving(config: Config, registry: CollectorRegistry) -> Iterator[None]:
-    check_trusted_sites(config)
     registry.register(collector := _Collector(config))
     try:
         yield
@@ -49,7 +47,7 @@ class _Collector(Collector):
                     pointing.add_metric([site, axis], found.value)
         return [offset, uncertainty, samples, start, zdr, pointing]
 
-    def _days(self) -> dict[tuple[str, str], Day]:
+    def _days(self) -> dict[tuple[str, str], DailyOffset]:
         """A database that cannot be read must not take the other metrics with it."""
         monitors = self._config.calibration.running(is_daemon=True)
         try:
@@ -59,7 +57,7 @@ class _Collector(Collector):
             return {}
         return {key: day for key, day in days.items() if key[1] in monitors and not self._is_outdated(key[0], day)}
 
-    def _is_outdated(self, site: str, day: Day) -> bool:
+    def _is_outdated(self, site: str, day: DailyOffset) -> bool:
         """An alert must end when the radar has been put right, and not only when a new reference is learned."""
         calibrated_on = self._config.site(site).calibrated_on
         return calibrated_on is not None and day.day < calibrated_on <= datetime.now(UTC).date()

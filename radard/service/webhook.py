@@ -17,8 +17,8 @@ log = structlog.get_logger()
 TIME_LIMIT_S = 10.0
 _LONGEST_PAUSE_S = 60
 _GIVE_UP_AFTER_S = 86400
-_ABOUT_THE_MESSAGE = (400, 409, 413, 422)
-"""These answers fault one message, which must not hold up those behind it for a day."""
+_REFUSAL_STATUSES = (400, 409, 413, 422)
+"""With these the receiver refuses one message. It is soon given up, so that it does not delay the others."""
 _MOST_REFUSALS = 5
 
 
@@ -28,7 +28,7 @@ class Webhook:
     def __init__(self, address: str, time_limit_s: float = TIME_LIMIT_S) -> None:
         self._url, self._time_limit_s = urlsplit(address), time_limit_s
         self._failures = self._refusals = 0
-        self._retry_at, self._trouble = 0.0, ""
+        self._retry_at, self._last_error = 0.0, ""
 
     def is_due(self, now_s: float) -> bool:
         return not 0 < self._retry_at - now_s <= _LONGEST_PAUSE_S
@@ -40,34 +40,34 @@ class Webhook:
         about = {"host": self._url.hostname, "id": message.id}
         if now_s - message.made > _GIVE_UP_AFTER_S:
             log.error("webhook message given up", **about, reason="it is more than a day old")
-        elif not (trouble := self._try(message)):
+        elif not (failure := self._try(message)):
             log.info("webhook delivered", **about)
         elif self._refusals >= _MOST_REFUSALS:
-            log.error("webhook message given up", **about, reason=trouble)
+            log.error("webhook message given up", **about, reason=failure)
         else:
-            if trouble != self._trouble:
-                log.error("webhook will be tried again", **about, reason=trouble)
+            if failure != self._last_error:
+                log.error("webhook will be tried again", **about, reason=failure)
             self._retry_at = now_s + min(2**self._failures, _LONGEST_PAUSE_S)
-            self._failures, self._trouble = self._failures + 1, trouble
+            self._failures, self._last_error = self._failures + 1, failure
             return False
         # If this cannot be stored, the receiver must not be flooded with repeats.
         self._retry_at = now_s + _LONGEST_PAUSE_S
         with store.database:
-            store.settle(message)
-        self._failures, self._refusals, self._retry_at, self._trouble = 0, 0, 0, ""
+            store.mark_done(message)
+        self._failures, self._refusals, self._retry_at, self._last_error = 0, 0, 0, ""
         return True
 
     def _try(self, message: Pending) -> str | None:
-        """Return what went wrong, in words that quote neither the address nor the answer."""
+        """Return what went wrong, without quoting the address or the answer."""
         try:
             status = self._post(message)
         except (OSError, ValueError, http.client.HTTPException) as error:
             return getattr(error, "strerror", None) or f"no proper answer in time ({type(error).__name__})"
-        self._refusals += status in _ABOUT_THE_MESSAGE
+        self._refusals += status in _REFUSAL_STATUSES
         return None if 200 <= status < 300 else f"HTTP status {status}"
 
     def _post(self, message: Pending) -> int:
-        """Redirects are not followed, since they would take the message, or turn it into a GET, elsewhere."""
+        """Redirects are not followed: they could send the message to another host, or turn it into a GET."""
         url, start = self._url, time.monotonic()
         headers = {"Content-Type": "application/json", "User-Agent": "radard", "Idempotency-Key": message.id}
         if url.username is not None:
@@ -76,19 +76,19 @@ class Webhook:
         kind = http.client.HTTPSConnection if url.scheme == "https" else http.client.HTTPConnection
         with closing(kind(url.netloc.rpartition("@")[2], timeout=self._time_limit_s)) as connection:
             connection.connect()
-            # The socket's own limit starts anew with every byte of an answer that trickles in.
-            guard = threading.Timer(self._time_limit_s - (time.monotonic() - start), _hang_up, [connection.sock])
-            guard.daemon = True
-            guard.start()
+            # The socket's own timeout restarts with every byte received, so it does not limit a slow answer.
+            timer = threading.Timer(self._time_limit_s - (time.monotonic() - start), _shut_down, [connection.sock])
+            timer.daemon = True
+            timer.start()
             try:
                 target = (url.path or "/") + (f"?{url.query}" if url.query else "")
                 connection.request("POST", target, message.body.encode(), headers)
                 with connection.getresponse() as response:
                     return response.status
             finally:
-                guard.cancel()
+                timer.cancel()
 
 
-def _hang_up(line: socket.socket) -> None:
+def _shut_down(connection: socket.socket) -> None:
     with suppress(OSError):
-        line.shutdown(socket.SHUT_RDWR)
+        connection.shutdown(socket.SHUT_RDWR)

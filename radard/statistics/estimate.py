@@ -25,7 +25,7 @@ class Estimate(NamedTuple):
 
 
 def mean_with_spread(values: NDArray[Any], fewest: int) -> Estimate | None:
-    """Return the mean of the finite values. Its uncertainty is their whole spread, as befits a slow wander."""
+    """Return the mean of the finite values. Its uncertainty is their spread: slow errors do not average out."""
     known = values[np.isfinite(values)]
     return Estimate(float(known.mean()), float(known.std(ddof=1)), known.size) if known.size >= fewest else None
 
@@ -42,7 +42,7 @@ def pooled(timed: Sequence[tuple[datetime, Estimate]], weights: Sequence[float] 
     return Estimate(float(mean), math.sqrt(variance * (by_hour**2).sum()), int(samples.sum()))
 
 
-def reined_in(differences_db: NDArray[Any]) -> NDArray[Any]:
+def clip_outliers(differences_db: NDArray[Any]) -> NDArray[Any]:
     """Limit the pull of outliers on a mean. The limits follow the median, so a change of gain passes in full."""
     centre = np.median(differences_db)
     return np.asarray(np.clip(differences_db, centre - _OUTLYING_DB, centre + _OUTLYING_DB))

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from radard.alerts import engine
-from radard.alerts.engine import problems
-from radard.alerts.rules import Watchlist
+from radard.alerts.observer import problems
+from radard.alerts.rules import CatchmentRules
 from radard.model import RadardError
 from radard.settings.loading import load
 from tests.catchments import square, write_geojson
@@ -82,7 +82,7 @@ def test_forecast_peak_and_hail_need_no_published_product(process, tmp_path):
     assert "hail" in shown(hailing)["a"]["reason"]
 
 
-def test_a_total_that_is_still_nearly_complete_is_unknown_once_the_radar_is_blind(process, tmp_path):
+def test_a_total_that_is_still_nearly_complete_is_unknown_once_the_radar_fails(process, tmp_path):
     write_geojson(tmp_path / "basins.json", square(id="a"))
     blind = even(-np.inf)
     blind[45:135] = np.nan
@@ -91,7 +91,7 @@ def test_a_total_that_is_still_nearly_complete_is_unknown_once_the_radar_is_blin
     assert [shown(each)["a"]["level"] for each in manifests(tmp_path / "out")[-2:]] == ["none", "unknown"]
 
 
-def test_an_unreadable_file_is_loud_but_the_maps_go_on(process, tmp_path):
+def test_an_unreadable_file_is_reported_but_the_maps_go_on(process, tmp_path):
     (tmp_path / "basins.json").write_text("{")
     rain(tmp_path, even(40))
     process(settings("{yellow = 5}"))
@@ -122,7 +122,7 @@ def test_a_full_disk_puts_the_slot_off(process, tmp_path, monkeypatch):
     write_geojson(tmp_path / "basins.json", square(id="a"))
     rain(tmp_path, even(40))
     with monkeypatch.context() as patch:
-        patch.setattr(engine, "judge", full)
+        patch.setattr(engine, "evaluate", full)
         with pytest.raises((OSError, RadardError), match="disk is full"):
             process(settings("{yellow = 0.5}"))
     assert not manifests(tmp_path / "out")
@@ -133,7 +133,7 @@ def test_a_full_disk_puts_the_slot_off(process, tmp_path, monkeypatch):
 def test_a_rule_for_some_beats_attributes_which_beat_the_rule_before_them(tmp_path):
     write_geojson(tmp_path / "basins.json", square(id=1, t=5), square(id=2, t=6), square(id=3, t=-9999))
     config = loaded(tmp_path, '{only = 1, red = 70}, {yellow = 20}, {yellow = "t"}')
-    found = [tuple(*each.thresholds.values()) for each in Watchlist(config.alerts).watched]
+    found = [tuple(*each.thresholds.values()) for each in CatchmentRules(config.alerts).catchments]
     assert (found, problems(config)) == ([(None, None, 70), (6, None, None), (20, None, None)], [])
 
 

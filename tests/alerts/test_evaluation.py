@@ -11,10 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from radard.alerts import store as stores
-from radard.alerts.evaluation import judge
-from radard.alerts.measures import Measure, Reading
-from radard.alerts.readings import Findings
-from radard.alerts.rules import Watched
+from radard.alerts.evaluation import evaluate
+from radard.alerts.measures import CatchmentReadings, Measure, Reading
+from radard.alerts.rules import AlertCatchment
 from radard.alerts.store import MIGRATIONS, AlertStore
 from radard.pipeline.slots import SlotJob
 from radard.settings.alerts import Rule
@@ -23,7 +22,7 @@ from radard.state.database import connect
 from tests.scans import MINUTE, NOON
 
 RAIN, HAIL = Measure.of(Rule(yellow=1)), Measure.of(Rule(on="hail", yellow=1))
-BASIN = Watched("a", "<Arno> & Co", {}, None, shapely.MultiPolygon([shapely.box(10, 43, 11, 44)]))
+BASIN = AlertCatchment("a", "<Arno> & Co", {}, None, shapely.MultiPolygon([shapely.box(10, 43, 11, 44)]))
 
 
 class Bench:
@@ -40,12 +39,12 @@ class Bench:
             Reading(RAIN, (10, 20, 40), rain or 0, float(is_known), is_known),
             Reading(HAIL, (50, None, 90), hail or 0, float(hail is not None), hail is not None),
         ]
-        cases, order = (
-            [(each, Findings(readings, rain is not None)) for each in basins],
+        pairs, job = (
+            [(each, CatchmentReadings(readings, rain is not None)) for each in basins],
             SlotJob(time, (), is_live=is_live),
         )
-        verdict = judge(self.store, self.config, order, cases, now or max(time, NOON + 50 * MINUTE), signature)
-        return verdict.standings["a"].colour if basins else None
+        evaluation = evaluate(self.store, self.config, job, pairs, now or max(time, NOON + 50 * MINUTE), signature)
+        return evaluation.states["a"].colour if basins else None
 
     def run(self, *rains, start=0, **options):
         return "".join(self.slot(number, rain, **options)[0] for number, rain in enumerate(rains, start))
@@ -66,7 +65,7 @@ def bench(tmp_path):
     made.store.database.close()
 
 
-def test_a_storm_is_told_once_at_each_turn(bench):
+def test_each_change_of_level_is_sent_once(bench):
     assert bench.run(0, 10, 12, 45, 41, 15, 15, 1, 1, 0) == "nyyrrryynn"
     assert bench.sent() == [("raised", "yellow"), ("escalated", "red"), ("lowered", "yellow"), ("cleared", "none")]
     assert bench.caps("msgType") == ["Alert", "Update", "Update", "Cancel"]
@@ -100,7 +99,7 @@ def test_a_measure_that_held_the_alert_cannot_end_it_by_turning_unknown(bench):
     assert bench.run(12, 0, 0, hail=45) + bench.run(0, 0, 0, start=3, hail=None) == "yyyyyy"
 
 
-def test_time_without_slots_is_no_calm(bench):
+def test_time_without_slots_does_not_count_towards_clearing(bench):
     assert [bench.slot(0, 12), bench.slot(500, 0), bench.slot(501, 0)] == ["yellow", "yellow", "none"]
 
 
@@ -122,7 +121,7 @@ def test_old_data_notify_nobody(bench, how):
     assert (bench.sent(), bench.caps("status")) == ([], ["Exercise", "Exercise"])
 
 
-def test_what_changed_in_a_backlog_is_told_with_the_first_live_slot(bench):
+def test_what_changed_in_a_backlog_is_sent_with_the_first_live_slot(bench):
     bench.run(12, 25, is_live=False)
     bench.slot(2, 25)
     bench.run(0, 0, start=3, is_live=False)
@@ -145,7 +144,7 @@ def test_the_alert_of_a_removed_catchment_is_withdrawn(bench):
     bench.slot(0, 12)
     bench.slot(1, 12, basins=(), is_live=False)
     bench.slot(2, 12, basins=())
-    assert (bench.sent(), bench.store.standings()) == ([("raised", "yellow"), ("cleared", "unknown")], {})
+    assert (bench.sent(), bench.store.states()) == ([("raised", "yellow"), ("cleared", "unknown")], {})
 
 
 def test_messages_are_bounded(bench, monkeypatch):

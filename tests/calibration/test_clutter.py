@@ -1,10 +1,8 @@
 import numpy as np
 import pytest
 
-from radard.calibration.clutter import Scan, learn_reference
-from radard.calibration.clutter_rain import tiles_of
-from radard.calibration.regions import merge_regions
-from radard.statistics.gev import Gev
+from radard.calibration.clutter import ClutterScan, learn_reference, merge_regions, tiles_of
+from radard.quality.polarimetry.gev import Gev
 from tests.scans import MINUTE, NOON
 
 SHAPE = 120, 40
@@ -22,7 +20,7 @@ def scans(first, count=8, gain_db=0.0, zdr_db=0.0, rain_rays=0, sway_db=0.0, noi
         dbz[60:] += sway_db * (-1) ** number
         dbz[:rain_rays] = 10 * np.log10(10 ** (dbz[:rain_rays] / 10) + 10**3.8) - 0.1 * np.arange(40)
         dbz = np.where(dbz + gain_db > noise_dbz, dbz + gain_db, -np.inf).astype("f4")
-        found.append(Scan(NOON + 10 * number * MINUTE, dbz, random.normal(zdr_db, 2, SHAPE).astype("f4")))
+        found.append(ClutterScan(NOON + 10 * number * MINUTE, dbz, random.normal(zdr_db, 2, SHAPE).astype("f4")))
     return found
 
 

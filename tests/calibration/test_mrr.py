@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from radard.calibration.mrr import across_beam, mrr_offset_db, period_totals_mm
+from radard.calibration.mrr import across_beam, mrr_offset_db, period_totals_mm, wind_factor
 
 HEIGHTS_M = 100.0 * np.arange(1, 11)
 
@@ -25,3 +25,7 @@ def test_the_offset_needs_three_wet_periods():
     gauge_mm = np.array([2, 4, 0, 8.0])
     assert mrr_offset_db(2 * gauge_mm, gauge_mm) == pytest.approx((3.0103, 0, 3), abs=1e-4)
     assert mrr_offset_db(gauge_mm[:3], gauge_mm[:3]) is None
+
+
+def test_wind_loss():
+    assert wind_factor(np.array([5, 7, 30, np.nan]), np.ones(4)) == pytest.approx([1.196, 1.281, 1.281, 1], abs=1e-3)

@@ -3,8 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from radard.calibration.overlap import Comparison, Radar, coincident_cells, compare, pool
-from radard.calibration.overlap_network import network_offsets
+from radard.calibration.overlap import Comparison, Radar, coincident_cells, compare, network_offsets, pool
 from radard.statistics.estimate import Estimate, pooled
 from radard.statistics.jackknife import mean_over_blocks
 from tests.drifting import DRY, RAIN_BETWEEN, radar, with_gain

@@ -5,9 +5,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from radard.calibration.solar import refracted_deg, sun_at
-from radard.calibration.sun import find_hits
-from radard.calibration.sun_fit import fit_sun
+from radard.calibration.sun import find_hits, fit_sun, refracted_deg, sun_at
 from radard.model import Moment, Site
 from tests.drifting import sunny
 from tests.scans import MINUTE, NOON
@@ -39,7 +37,7 @@ def with_rays(volume, rays, dbz):
         (-64.9825, -169.7949, "2026-07-11T18:00:38Z", (72.450, -16.187, 1.017)),
     ],
 )
-def test_the_sun_stands_where_an_ephemeris_puts_it(latitude, longitude, time, by_pyephem):
+def test_the_sun_is_where_an_ephemeris_puts_it(latitude, longitude, time, by_pyephem):
     sun = sun_at(Site(latitude=latitude, longitude=longitude), datetime.fromisoformat(time))
     assert sun == pytest.approx(by_pyephem, abs=0.015)
 

@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 
+from radard.settings.reference import reference
 from tests.running import RADARD, free_port, until
 from tests.scans import even, manifests, write_odim
 
@@ -84,3 +85,7 @@ def test_the_demo_says_where_products_appear_and_they_do(tmp_path):
         finally:
             demo.terminate()
     assert demo.returncode == 0
+
+
+def test_settings_prints_the_reference(radard):
+    assert radard("settings").stdout == reference()

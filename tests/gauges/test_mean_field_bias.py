@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from radard.gauges.mean_field_bias import Rules, factors_without_each, mean_field_bias, screened, wind_factor
+from radard.gauges.mean_field_bias import BiasLimits, factors_without_each, mean_field_bias, screened
 
-RULES = Rules(min_hours=3, min_pairs=5, max_factor=3)
+RULES = BiasLimits(min_hours=3, min_pairs=5, max_factor=3)
 RADAR = np.random.default_rng(1).uniform(1, 6, (8, 6))
 
 
@@ -15,7 +15,7 @@ def test_the_uncertainty_is_the_scatter_of_the_factor():
 
 
 @pytest.mark.parametrize("fault", [0.0, 5.0, 900.0, 15 * RADAR[0], 0.3 * RADAR[0], [150, *1.5 * RADAR[0, 1:]]])
-def test_a_faulty_gauge_does_not_steer(fault):
+def test_a_faulty_gauge_does_not_move_the_factor(fault):
     gauges = 1.5 * RADAR
     gauges[0] = fault
     assert mean_field_bias(screened(gauges), RADAR, RULES)[:4] == pytest.approx((1.5, 0, 42, 7))
@@ -36,7 +36,3 @@ def test_a_gauge_has_no_part_in_its_own_factor_and_nor_has_the_future():
     factors = factors_without_each(gauges, RADAR, RULES)
     assert factors[0, :5] == pytest.approx(1.5)
     assert (factors[1:, :5] > 1.5).all()
-
-
-def test_wind_loss():
-    assert wind_factor(np.array([5, 7, 30, np.nan]), np.ones(4)) == pytest.approx([1.196, 1.281, 1.281, 1], abs=1e-3)

@@ -6,6 +6,7 @@ import pytest
 
 from radard.ingest.archive import open_archive
 from radard.model import Site
+from radard.offline.replay import Replay
 from radard.pipeline.site_stage import SiteWork
 from radard.quality.clutter.verdict import judge
 from radard.quality.network_check import check_network
@@ -149,7 +150,7 @@ def test_the_steps_can_be_left_out_and_images_are_passed_over():
 
 def test_the_belgian_rain_stays(real_data):
     with open_archive([real_data / "belgium-20190606"], load(None)) as archive:
-        _, volumes = next(archive.observations())
+        volumes = {work.settings.id: work.observation for work in next(Replay(archive).works("noise"))[1]}
     works = [SiteWork(SiteSettings(id=name), volume, VolumeWork.start(volume)) for name, volume in volumes.items()]
     checked(*works)
     assert max(work.volume.figures["unconfirmed_ratio"] for work in works) < 1e-4

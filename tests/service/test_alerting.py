@@ -1,13 +1,13 @@
 import signal
 from contextlib import closing
 
-from radard.alerts.evaluation import judge
+from radard.alerts.evaluation import evaluate
 from radard.alerts.state import AlertState
 from radard.alerts.store import MIGRATIONS, AlertStore, path_of
 from radard.model import Site
 from radard.model.times import slot_of, spell_time, utc_now
 from radard.pipeline.slots import SlotJob
-from radard.service.alerting import Courier, Levels
+from radard.service.alerting import AlertMetrics, MessageSender
 from radard.settings.loading import validate
 from radard.simulator.radar import Radar
 from radard.simulator.weather import Cell, Weather
@@ -65,21 +65,21 @@ def test_a_storm_through_a_restart_is_raised_once_and_cleared_once(daemon):
     assert "SECRET" not in (daemon.folder / "log").read_text()
 
 
-def test_when_no_slot_comes_calm_turns_unknown_alerts_stay_and_the_webhook_hears_of_it(tmp_path):
+def test_when_no_slot_comes_all_clear_turns_unknown_alerts_stay_and_the_webhook_is_sent_a_message(tmp_path):
     with receiving() as server:
         config = validate({"network": {"slot": "5min"}, "alerts": {"webhook": server.url}}, tmp_path, "")
-        now, courier = utc_now(), Courier(config)
+        now, sender = utc_now(), MessageSender(config)
         last = spell_time(now - 30 * MINUTE)
         with closing(connect(path_of(config), MIGRATIONS)) as database:
             with database:
-                (store := AlertStore(database)).note(newest=last, last_live=last)
-                store.replace_standings({"dry": AlertState("", 0, "none"), "wet": AlertState("", 2, "orange")})
-            assert [sample.value for sample in next(Levels(config, []).collect()).samples] == [-1, 2]
-            courier.turn(now)
+                (store := AlertStore(database)).set_facts(newest=last, last_live=last)
+                store.replace_states({"dry": AlertState("", 0, "none"), "wet": AlertState("", 2, "orange")})
+            assert [sample.value for sample in next(AlertMetrics(config, []).collect()).samples] == [-1, 2]
+            sender.poll(now)
             assert not server.taken
             for minutes in (25, 30):
-                courier.turn(now + minutes * MINUTE)
+                sender.poll(now + minutes * MINUTE)
             with database:
-                judge(store, config, SlotJob(now, (), is_live=True), [], now, "")
-            courier.turn(now)
+                evaluate(store, config, SlotJob(now, (), is_live=True), [], now, "")
+            sender.poll(now)
     assert [body["event"] for body in server.taken] == ["silent", "resumed"]

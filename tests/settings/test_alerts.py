@@ -31,7 +31,7 @@ def test_mistakes_are_named_without_the_secret(tmp_path, text, words):
 
 def test_without_catchments_no_geometry_is_imported():
     code = """
-import sys, radard.service.alerting, radard.alerts.engine, radard.alerts.engine as alerts
+import sys, radard.service.alerting, radard.observers, radard.alerts.observer as alerts
 alerts.AlertsObserver(alerts.Config())
 print("radard.formats.catchments" in sys.modules)"""
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

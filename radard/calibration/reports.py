@@ -1,19 +1,22 @@
-"""The content of the reports, as it goes into JSON. An estimate is its value, uncertainty and samples, or null."""
+"""The reports of `radard calibrate`, as JSON and as charts.
+
+In JSON an estimate is its value, uncertainty and samples, or null.
+"""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
-from typing import Any, TypeVar
+from datetime import UTC, datetime
+from typing import Any, Literal, TypeVar
 
-from radard.calibration.clutter import FEWEST_SCANS, Reading, Reference, Scan, levels_of
-from radard.calibration.measuring import Layout
-from radard.calibration.overlap import Comparison, pool
-from radard.calibration.overlap_monitor import solve
-from radard.calibration.overlap_network import Pair
-from radard.calibration.sun import Hit
-from radard.calibration.sun_fit import FEWEST_HITS, SunFit, fit_sun
+import numpy as np
+
+from radard.calibration.clutter import FEWEST_SCANS, ClutterLevels, ClutterScan, Reference, levels_of
+from radard.calibration.clutter_monitor import SweepLayout
+from radard.calibration.overlap import Comparison, Pair, pool, site_offsets
+from radard.calibration.sun import FEWEST_HITS, Hit, SunFit, fit_sun
 from radard.model.times import spell_time
+from radard.render.charts import Chart, Series
 from radard.settings.config import Config
 from radard.statistics.estimate import Estimate
 
@@ -23,23 +26,23 @@ Content = dict[str, Any]
 _SUN_ESTIMATES = ("power_db", "azimuth_error_deg", "elevation_error_deg", "zdr_db")
 
 
-def of_clutter(
+def clutter_report(
     site: str,
-    layout: Layout,
-    reference_scans: Sequence[Scan],
+    layout: SweepLayout,
+    reference_scans: Sequence[ClutterScan],
     reference: Reference | None,
-    readings: Sequence[tuple[datetime, Reading]],
+    readings: Sequence[tuple[datetime, ClutterLevels]],
     hits: Sequence[Hit],
     unlike_scans: int,
 ) -> Content:
-    def offsets(some: Sequence[Reading]) -> list[Estimate | None]:
-        return reference.offsets(some) if reference else [None] * len(Reading._fields)
+    def offsets(some: Sequence[ClutterLevels]) -> list[Estimate | None]:
+        return reference.offsets(some) if reference else [None] * len(ClutterLevels._fields)
 
     overall, days = offsets([reading for _, reading in readings]), []
     sun_days, before = {each["day"]: each for each in _sun_days(hits)}, dict[str, Estimate]()
     for day, timed in _by_day(readings).items():
         some = [reading for _, reading in timed]
-        levels = dict(zip(Reading._fields, levels_of(some), strict=True))
+        levels = dict(zip(ClutterLevels._fields, levels_of(some), strict=True))
         changes = {"change_db": levels["mean_dbz"], "zdr_change_db": levels["mean_zdr_db"]}
         found = {"offset_db": offsets(some)[0], **levels, **_changes(changes, before)}
         days.append({"day": day, "scans": len(some), **_plain(found), "sun": sun_days.get(day)})
@@ -55,7 +58,7 @@ def of_clutter(
     }
     return {
         "site": site,
-        **_headline(overall[0]),
+        **_offset_fields(overall[0]),
         "offsets": _plain(dict(zip(("mean_db", "p95_db", "mean_zdr_db", "p95_zdr_db"), overall, strict=True))),
         "reference": {
             "first": spell_time(reference_scans[0].time),
@@ -70,7 +73,7 @@ def of_clutter(
     }
 
 
-def of_sun(hits: Mapping[str, Sequence[Hit]]) -> Content:
+def sun_report(hits: Mapping[str, Sequence[Hit]]) -> Content:
     sites: list[Content] = [
         {"site": site, "hits": len(own), **_sun_fit(fit_sun(own)), "days": _sun_days(own)}
         for site, own in sorted(hits.items())
@@ -83,10 +86,10 @@ def of_sun(hits: Mapping[str, Sequence[Hit]]) -> Content:
     }
 
 
-def of_overlap(comparisons: Mapping[Pair, Sequence[tuple[datetime, Comparison]]], config: Config) -> Content:
+def overlap_report(comparisons: Mapping[Pair, Sequence[tuple[datetime, Comparison]]], config: Config) -> Content:
     def offsets(pairs: Mapping[Pair, Comparison]) -> list[Content]:
-        found = solve({pair: each.bias_db for pair, each in pairs.items()}, config)
-        return [{"site": site.id, **_headline(found.get(site.id))} for site in config.sites]
+        found = site_offsets({pair: each.bias_db for pair, each in pairs.items()}, config)
+        return [{"site": site.id, **_offset_fields(found.get(site.id))} for site in config.sites]
 
     days: dict[str, dict[Pair, Comparison]] = defaultdict(dict)
     for pair, timed in comparisons.items():
@@ -125,7 +128,7 @@ def _regions(reference: Reference) -> list[Content]:
                 "gates": int(reference.members(region).sum()),
                 "used_for": [name for name, stable, spread in uses if stable == region and math.isfinite(spread)],
                 "gev": _plain(dict(zip(("shape", "location", "scale"), reference.gev[region], strict=True))),
-                **_plain(dict(zip(Reading._fields, found, strict=True))),
+                **_plain(dict(zip(ClutterLevels._fields, found, strict=True))),
             }
         )
     return regions
@@ -165,7 +168,7 @@ def _by_day(timed: Iterable[tuple[datetime, T]]) -> dict[str, list[tuple[datetim
     return dict(sorted(days.items()))
 
 
-def _headline(offset: Estimate | None) -> Content:
+def _offset_fields(offset: Estimate | None) -> Content:
     value, uncertainty, samples = offset or (None, None, 0)
     return _plain({"offset_db": value, "uncertainty_db": uncertainty, "samples": samples})
 
@@ -181,3 +184,84 @@ def _plain(fields: Mapping[str, object]) -> Content:
 
 def _number(value: float) -> float | None:
     return round(float(value), 3) + 0.0 if math.isfinite(value) else None
+
+
+def clutter_charts(report: Content) -> list[Chart]:
+    def course(key: str, label: str) -> Series:
+        return Series(label, [_time(scan) for scan in report["scans"]], [scan[key] for scan in report["scans"]])
+
+    days, site = report["days"], report["site"]
+    sun = [day["sun"] for day in days if day["sun"] and day["sun"]["power_db"]]
+    charts = [Chart(f"Ground clutter at {site}", "UTC", "dBZ", [course("mean_dbz", "mean"), course("p95_dbz", "95 %")])]
+    if report["offsets"]["mean_zdr_db"]:
+        zdr = [course("mean_zdr_db", "mean"), course("p95_zdr_db", "95 %")]
+        charts.append(Chart("ZDR of the clutter", "UTC", "dB", zdr))
+    daily = [_estimates("clutter, from reference", days, "offset_db")]
+    if sun:
+        daily.append(_estimates("sun, from its first day", sun, "power_db", less=sun[0]["power_db"]["value"]))
+    return [*charts, Chart("Daily offset", "UTC", "dB", daily)]
+
+
+def sun_charts(report: Content) -> list[Chart]:
+    def hits(x: str, y: str) -> list[Series]:
+        own = {site["site"]: [hit for hit in report["hits"] if hit["site"] == site["site"]] for site in report["sites"]}
+        return [Series(site, [h[x] for h in some], [h[y] for h in some], style="points") for site, some in own.items()]
+
+    powers = [_estimates(site["site"], site["days"], "power_db") for site in report["sites"]]
+    pointing = [
+        _estimates(f"{site['site']} {axis}", site["days"], f"{axis}_error_deg")
+        for site in report["sites"]
+        for axis in ("azimuth", "elevation")
+    ]
+    return [
+        Chart("Hits round the sun", "degrees across", "degrees up", hits("across_deg", "up_deg")),
+        Chart("Power of the hits", "degrees across", "dBZ at 1 km", hits("across_deg", "power_db")),
+        Chart("Fitted power of the sun", "UTC", "dBZ at 1 km", powers),
+        Chart("Pointing error", "UTC", "degrees", pointing),
+    ]
+
+
+def overlap_charts(report: Content) -> list[Chart]:
+    def by_pair(key: str) -> list[Series]:
+        return [_estimates(" - ".join(pair["sites"]), pair["slots"], key, "points") for pair in report["pairs"]]
+
+    offsets, times = [], [_time(day) for day in report["days"]]
+    for place, site in enumerate(report["sites"]):
+        own = [day["sites"][place] for day in report["days"]]
+        offsets.append(Series(site["site"], times, _column(own, "offset_db"), _column(own, "uncertainty_db")))
+    return [
+        Chart("Daily offset of each radar", "UTC", "dB", offsets),
+        Chart("Bias of each pair", "UTC", "dB", by_pair("bias_db")),
+        Chart("Agreement on rain", "UTC", "share of the cells with rain", by_pair("agreement")),
+    ]
+
+
+def mrr_charts(report: Content) -> list[Chart]:
+    periods, charts = report["mrr"]["periods"], []
+    if report["sites"]:
+        pairs = {site["site"]: np.reshape(site["pairs_dbz"], (-1, 2)) for site in report["sites"]}
+        series = [Series(name, each[:, 0], each[:, 1], style="points") for name, each in pairs.items()]
+        charts.append(Chart("Radars against the MRR", "MRR, dBZ", "radar, dBZ", series, diagonal=True))
+    if report["mrr"]["gauge"]:
+        x, y = [row["gauge_mm"] * row["wind_factor"] for row in periods], [row["mrr_mm"] for row in periods]
+        series = [Series("", x, y, style="points")]
+        charts.append(
+            Chart("The MRR against the gauge, 3 h", "wind-corrected gauge, mm", "MRR, mm", series, diagonal=True)
+        )
+    return charts
+
+
+def _estimates(
+    label: str, rows: Sequence[Content], key: str, style: Literal["line", "points"] = "line", less: float = 0.0
+) -> Series:
+    found = [row[key] or {} for row in rows]
+    values = np.array(_column(found, "value")) - less
+    return Series(label, [_time(row) for row in rows], values, _column(found, "uncertainty"), style)
+
+
+def _column(rows: Iterable[Content], key: str) -> list[float]:
+    return [np.nan if row.get(key) is None else row[key] for row in rows]
+
+
+def _time(row: Content) -> datetime:
+    return datetime.fromisoformat(row.get("time") or row["day"]).replace(tzinfo=UTC)

@@ -1,4 +1,4 @@
-"""`radard export points|cones|levels|section`: quality-controlled volumes in three dimensions."""
+"""The `radard export` commands."""
 
 import math
 from functools import partial
@@ -7,11 +7,46 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from radard.cli.groups import export
-from radard.cli.options import OptionalConfigFile, Paths
+from radard.cli.display import progress_bar
+from radard.cli.options import ConfigFile, OptionalConfigFile, Paths, command_group
 
 if TYPE_CHECKING:
-    from radard.offline.export.slots import Exporter
+    from radard.offline.export_3d import Exporter
+
+group = command_group("export", "Write data for GIS and other programs.")
+
+
+def _angles(angles: list[float] | None) -> list[float] | None:
+    if not all(-10 <= angle <= 60 for angle in angles or ()):
+        raise typer.BadParameter("must be from -10 to 60 degrees")
+    return angles
+
+
+@group.command()
+def visibility(
+    paths: Paths,
+    config: ConfigFile,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Where to write.")],
+    elevation: Annotated[
+        list[float] | None,
+        typer.Option(metavar="DEG", callback=_angles, help="An elevation in place of those scanned; may be repeated."),
+    ] = None,
+) -> None:
+    """Map how much of each beam gets past the terrain.
+
+    Writes GeoTIFFs for each site and for the network, in per cent and in six classes, and prints their paths.
+    PATH holds a sample scan of each site.
+    """
+    from radard.offline.export_visibility import export_visibility
+    from radard.settings.loading import load
+
+    with progress_bar() as progress:
+        result = export_visibility(paths, output, load(config), elevation or (), progress)
+    for line in result.remarks + result.left_out:
+        typer.echo(line, err=True)
+    for path in result.files:
+        typer.echo(path)
+    raise typer.Exit(1 if result.left_out else 0)
 
 
 def _a_number(value: float) -> float:
@@ -30,7 +65,7 @@ Elevations = Annotated[
 Top = Annotated[float, typer.Option(min=1000, max=30_000, help="The top, above sea level.")]
 
 
-@export.command()
+@group.command()
 def points(
     paths: Paths,
     output: Folder,
@@ -40,9 +75,9 @@ def points(
     min_dbz: Annotated[float, typer.Option(callback=_a_number, help="Leave out weaker gates.")] = 10.0,
 ) -> None:
     """Write each site's gates as 3D points with reflectivity."""
-    from radard.offline.export.shapes import write_points
+    from radard.offline.export_3d import write_points
 
-    _run(
+    _export_3d(
         paths,
         output,
         config,
@@ -50,7 +85,7 @@ def points(
     )
 
 
-@export.command()
+@group.command()
 def cones(
     paths: Paths,
     output: Folder,
@@ -59,12 +94,12 @@ def cones(
     elevations: Elevations = None,
 ) -> None:
     """Write each site's beam cones as 3D surfaces."""
-    from radard.offline.export.shapes import write_cones
+    from radard.offline.export_3d import write_cones
 
-    _run(paths, output, config, partial(write_cones, file_format=file_format, elevations_deg=elevations or ()))
+    _export_3d(paths, output, config, partial(write_cones, file_format=file_format, elevations_deg=elevations or ()))
 
 
-@export.command()
+@group.command()
 def levels(
     paths: Paths,
     output: Folder,
@@ -76,12 +111,12 @@ def levels(
     top_m: Top = 12_000,
 ) -> None:
     """Write the network merged on height levels, one to a band."""
-    from radard.offline.export.levels import even_levels, write_levels
+    from radard.offline.export_3d import even_levels, write_levels
 
-    _run(paths, output, config, partial(write_levels, file_format=file_format, levels=even_levels(step_m, top_m)))
+    _export_3d(paths, output, config, partial(write_levels, file_format=file_format, levels=even_levels(step_m, top_m)))
 
 
-@export.command()
+@group.command()
 def section(
     paths: Paths,
     output: Folder,
@@ -92,20 +127,19 @@ def section(
 ) -> None:
     """Write a vertical section between two points, as CSV and PNG."""
     from radard.geometry.section import SectionGrid
-    from radard.offline.export.section import read_point, write_section
+    from radard.offline.export_3d import read_point, write_section
 
-    curtain = SectionGrid.between(read_point(start), read_point(end), top_m)
-    _run(paths, output, config, partial(write_section, curtain=curtain))
+    section_grid = SectionGrid.between(read_point(start), read_point(end), top_m)
+    _export_3d(paths, output, config, partial(write_section, section_grid=section_grid))
 
 
-def _run(paths: list[Path], output: Path, config: Path | None, exporter: "Exporter") -> None:
-    from radard.cli.display import progress_bar
-    from radard.offline.export import slots
+def _export_3d(paths: list[Path], output: Path, config: Path | None, exporter: "Exporter") -> None:
+    from radard.offline.export_3d import export
     from radard.settings.loading import load
 
     settings = load(config)
     with progress_bar() as progress:
-        result = slots.export(paths, output, settings, exporter, progress)
+        result = export(paths, output, settings, exporter, progress)
     for path in result.files:
         typer.echo(path)
-    raise typer.Exit(1 if result.troubles or not result.files else 0)
+    raise typer.Exit(1 if result.left_out or not result.files else 0)

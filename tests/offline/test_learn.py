@@ -9,7 +9,7 @@ from radard.formats.odim.writer import write_volume
 from radard.formats.raw.equation import dbz_at_mds
 from radard.formats.raw.settings import RawSettings
 from radard.model import Provenance, Site
-from radard.offline.learn_clutter import learn_clutter, learn_pulses
+from radard.offline.learn import learn_clutter, learn_pulses
 from radard.quality.clutter.static import StaticSettings, run_static
 from radard.quality.work import VolumeWork
 from radard.settings.loading import load

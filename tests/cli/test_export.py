@@ -13,7 +13,7 @@ from PIL import Image, ImageColor
 
 from radard.cli import main
 from radard.model import SettingsError
-from radard.offline.export.section import read_point
+from radard.offline.export_3d import read_point
 from radard.render import section as picture
 from radard.render.scales import scale_for
 from tests.scans import GEOD, NETWORK, even, place, write_odim

@@ -21,7 +21,7 @@ def learn(folder, scanner, scans, *options):
     return subprocess.run(command, capture_output=True, text=True, cwd=folder)
 
 
-def test_the_lesson_is_scored_and_stored(tmp_path):
+def test_the_classifier_is_scored_and_stored(tmp_path):
     done = learn(tmp_path, PolarimetricRadar(radar("C", gates=140)), 6, "--json")
     assert done.returncode == 0, done.stderr
     report = json.loads(done.stdout)["sites"]["test"]

@@ -1,4 +1,5 @@
 import json
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -6,16 +7,18 @@ import pytest
 from structlog.testing import capture_logs
 from typer.testing import CliRunner
 
+from radard.calibration.mrr import wind_factor
+from radard.calibration.store import FILE, MIGRATIONS
 from radard.cli import app
 from radard.formats.odim.writer import write_volume
-from radard.gauges.mean_field_bias import wind_factor
 from radard.model import InputError, Provenance, SettingsError, Site
 from radard.simulator.gauges import gauge_export
 from radard.simulator.mrr import MicroRainRadar
 from radard.simulator.radar import FLAWLESS, Faults, Radar
 from radard.simulator.weather import Cell, Weather
+from radard.state.database import connect
 from tests.drifting import site, with_gain
-from tests.scans import MINUTE, NOON, place
+from tests.scans import MINUTE, NOON, manifests, place
 
 RAIN = Weather(43, 10, NOON, (Cell(0, 0, 60_000, 33),), wind_east_m_s=2, wind_north_m_s=1, span_m=120_000)
 RADAR = Radar(site("west"), (2.0,), 120, 50, 400, Faults(clutter_range_m=0))
@@ -95,3 +98,34 @@ def test_a_fine_radar_against_a_coarse_one(tmp_path):
     assert report["bias_db"]["value"] == pytest.approx(3, abs=0.05)
     with pytest.raises(InputError, match="within 150 s"):
         run("verify", "radar", ours / "011210.h5", *options)
+
+
+def state_files(folder):
+    """SQLite may leave an empty log and its index beside a database that it only reads."""
+    files = (path for path in (folder / "state").rglob("*") if path.is_file() and path.suffix != ".sqlite-shm")
+    return {path: content for path in files if (content := path.read_bytes())}
+
+
+def correct_by_2_db(folder):
+    with closing(connect(folder / "state" / FILE, MIGRATIONS)) as database, database:
+        database.execute("INSERT INTO corrections VALUES ('west', '2024-05-31', 2)")
+
+
+def damage_the_database(folder):
+    (folder / "state").mkdir()
+    (folder / "state" / FILE).write_text("no database " * 100)
+
+
+@pytest.mark.parametrize(("prepare", "correction_db"), [(correct_by_2_db, 2), (damage_the_database, 0)])
+def test_verify_scores_what_is_published_and_changes_no_state(process, tmp_path, prepare, correction_db):
+    scans, settings = write_scans(tmp_path / "in", (0, 10)), 'calibration.correct_by = "clutter"'
+    (corrected := tmp_path / "corrected.toml").write_text(settings)
+    prepare(tmp_path)
+    before = state_files(tmp_path)
+    report = run("verify", "radar", scans, "--reference", scans, "-c", corrected, "--json")
+    assert report["bias_db"]["value"] == pytest.approx(-correction_db, abs=0.1)
+    assert state_files(tmp_path) == before
+
+    process(settings)
+    published = [json.loads(path.read_text())["sites"]["west"] for path in manifests(tmp_path / "out")]
+    assert [each["figures"].get("applied_offset_db", 0) for each in published] == 2 * [correction_db]

@@ -1,6 +1,7 @@
 """The monitors, handed finished slots as the daemon hands them."""
 
 import sqlite3
+import threading
 from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
@@ -17,6 +18,7 @@ from radard.pipeline.observer import FinishedSlot
 from radard.pipeline.reports import SlotReport
 from radard.pipeline.site_stage import SiteWork, remove_clutter, remove_noise
 from radard.pipeline.slots import SlotJob
+from radard.service import daemon
 from radard.service.calibration_metrics import serving
 from radard.settings.loading import validate
 from tests.drifting import DRY, RAIN_BETWEEN, radar, sunny, with_gain
@@ -122,7 +124,7 @@ def test_another_scan_strategy_is_not_taken_for_a_drift(network):
     assert network.series("clutter", key="day") == ["2024-06-01", "2024-06-02"]
 
 
-def test_old_readings_go_and_a_straggler_cannot_spoil_their_day(network):
+def test_old_readings_go_and_a_late_slot_cannot_spoil_their_day(network):
     network.run([0, 1])
     network.run([1], 30)
     before = network.series("clutter")
@@ -157,7 +159,7 @@ def test_settings_that_cannot_work_are_refused(network):
         network.restart(monitors=["sun"], correct_by="overlap")
     network.restart(trusted_sites=["wets"])
     with pytest.raises(SettingsError, match="no site is called 'wets'"):
-        network.metric("offset_db")
+        daemon.run(network.config, threading.Event())
 
 
 def test_a_damaged_database_stops_neither_metrics_nor_monitors(network):

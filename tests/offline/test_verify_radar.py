@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from radard.model import Grid, InputError
-from radard.offline.map_comparison import MapComparison
+from radard.offline.verify_radar import MapComparison
 from tests.scans import NOON
 
 COARSE = Grid("EPSG:32632", 500_000, 4_800_000, 1000, 1000, 40, 40)

@@ -13,6 +13,7 @@ from radard.geometry.plane import Plane, reach_m
 from radard.geometry.terrain import Terrain
 from radard.ingest.archive import Archive, Progress, open_archive
 from radard.model import Floats, Grid, Image, ImageKind, InputError, Provenance, SettingsError, Sweep, Volume, Window
+from radard.offline.replay import Replay
 from radard.pipeline.ancillary import AncillaryData
 from radard.products.columns import SAME_ELEVATION_DEG, STEEPEST_DEG
 from radard.products.reflectivity import sweep_labels
@@ -61,6 +62,8 @@ def export_visibility(
         volumes, config, grid = _sample_volumes(archive), archive.config, archive.plan.grid()
     export, views, ancillary = Export(), dict[str, _View](), AncillaryData(config)
     export.left_out += [f"{path}: {reason}" for path, reason in archive.rejected.items()]
+    senders = {header.site for header in archive.plan.headers if not header.image_grid}
+    export.left_out += [f"site {name}: it has no usable volume" for name in sorted(senders - volumes.keys())]
     for name, volume in volumes.items():
         try:
             views[name] = _view(volume, ancillary.terrain(config.site(name), volume), elevations_deg, grid)
@@ -84,8 +87,8 @@ def _sample_volumes(archive: Archive) -> dict[str, Volume]:
     """Return each site's fullest volume among its first two: the very first may have lost its lowest sweeps."""
     slots = {header.site: 0 for header in archive.plan.headers if not header.image_grid}
     volumes: dict[str, Volume] = {}
-    for _, observations in archive.observations():
-        for name, volume in observations.items():
+    for _, works in Replay(archive).works("noise"):
+        for name, volume in ((work.settings.id, work.observation) for work in works):
             if isinstance(volume, Volume):
                 volumes[name] = max(volumes.get(name, volume), volume, key=lambda each: len(each.sweeps))
                 slots[name] += 1

@@ -9,7 +9,7 @@ from radard.cli import app
 from radard.formats.odim.writer import write_volume
 from radard.geometry.projection import to_map
 from radard.model import Moment, Provenance, Site, Sweep, Volume
-from radard.offline.export.visibility import visibility_classes
+from radard.offline.export_visibility import visibility_classes
 
 TIME = datetime(2024, 5, 14, tzinfo=UTC)
 

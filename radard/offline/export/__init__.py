@@ -1,1 +1,0 @@
-"""The `radard export` commands."""
