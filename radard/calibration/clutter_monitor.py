@@ -15,10 +15,10 @@ from radard.model import Sweep
 from radard.model.memory import Record
 from radard.model.times import slot_of
 from radard.pipeline.site_stage import SiteWork
-from radard.quality.polarimetry.bayes import LESSON, clutter_probability
-from radard.quality.polarimetry.gev import Gev
+from radard.quality.clutter.bayes import BAYES_RECORD, clutter_probability
 from radard.settings.calibration import CalibrationSettings
 from radard.state.memory import Store
+from radard.statistics.gev import Gev
 
 log = structlog.get_logger()
 
@@ -128,7 +128,7 @@ class ClutterMonitor:
         if self._gathered.get(site) == period:
             return
         layout = SweepLayout.lowest(work, self.settings.clutter_range_m)
-        if scan := reference_scan(work, layout, self._arrays.learned(site, LESSON)):
+        if scan := reference_scan(work, layout, self._arrays.learned(site, BAYES_RECORD)):
             record = {name: getattr(scan, name).astype(np.float16) for name in _ARRAYS}
             record |= {"layout": np.array(layout), "late_s": np.array((slot - period).total_seconds())}
             self._uncached_arrays().keep(site, _NAME, period, record, _REFERENCE_SCANS)

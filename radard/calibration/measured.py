@@ -12,14 +12,14 @@ MOST_BLOCKAGE = 0.1
 
 def is_measurable(work: SiteWork) -> bool:
     """Calibration needs a polar volume, with its noise either removed by the radar or measured."""
-    return work.volume is not None and (not work.volume.volume.has_noise or "noise_dbz" in work.volume.figures)
+    return work.volume is not None and (not work.volume.measured.has_noise or "noise_dbz" in work.volume.figures)
 
 
 def measured_dbz(work: SiteWork, sweep: Sweep, *, unfiltered: bool) -> Floats:
     moment = sweep.moments["TH"] if unfiltered and "TH" in sweep.moments else sweep.reflectivity
     assert moment is not None
     dbz, site = moment.values(), work.settings
-    if work.volume and work.volume.volume.has_noise:
+    if work.volume and work.volume.measured.has_noise:
         subtract_noise(sweep, dbz, work.volume.figures["noise_dbz"], site.quality.noise, site.gas_loss_db_per_km)
     return dbz
 

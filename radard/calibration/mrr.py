@@ -150,7 +150,7 @@ def match_sweeps(work: SiteWork, profiles: list[Profile], centres_s: list[float]
     """
     if work.volume is None:
         return
-    radar = work.volume.volume.site
+    radar = work.volume.site
     azimuth_deg, distance_m = map(float, bearing(radar, place.longitude, place.latitude))
     for each in work.volume.sweeps:
         sweep, beam = each.sweep, beam_over(each.sweep, distance_m)
@@ -169,7 +169,7 @@ def match_sweeps(work: SiteWork, profiles: list[Profile], centres_s: list[float]
         nearest = min({max(after - 1, 0), min(after, len(profiles) - 1)}, key=lambda n: abs(centres_s[n] - time_s))
         if abs(centres_s[nearest] - time_s) > max((profile := profiles[nearest]).span_s, 30):
             continue
-        axis_m = radar.assumed_altitude_m + float(beam.heights_m) - place.altitude_m
+        axis_m = work.volume.antenna_m + float(beam.heights_m) - place.altitude_m
         half_width_m = range_m * math.radians(radar.assumed_beam_width_deg) / 2
         mrr_dbz = across_beam(
             profile.heights_m, np.where(_rain_gates_of(profile), profile.dbz, np.nan), axis_m, half_width_m

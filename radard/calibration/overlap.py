@@ -233,7 +233,7 @@ def _compared(first: Radar, second: Radar) -> Comparison:
 def _radar(work: SiteWork) -> Radar:
     """The values are those measured. The quality steps only decide which gates are left out."""
     assert work.volume is not None
-    volume, sweeps = work.volume.volume, work.volume.sweeps
+    volume, sweeps = work.volume.measured, work.volume.sweeps
     without_noise = functools.cache(lambda number: measured_dbz(work, sweeps[number].sweep, unfiltered=False))
 
     def read(number: int, flat: Indices) -> tuple[Floats, Floats]:
@@ -250,7 +250,7 @@ def _radar(work: SiteWork) -> Radar:
         steps = np.zeros(flat.size, np.uint8) if found.pia is None else found.pia.take(flat)
         return dbz, steps * np.float32(PIA_STEP_DB)
 
-    return Radar(volume.site, [each.sweep for each in sweeps], read)
+    return Radar(replace(volume.site, altitude_m=work.volume.antenna_m), [each.sweep for each in sweeps], read)
 
 
 def observe_overlap(store: CalibrationStore, slot: datetime, works: Sequence[SiteWork], config: Config) -> None:

@@ -17,11 +17,11 @@ from radard.offline.replay import Replay
 from radard.offline.report import Report
 from radard.pipeline.processor import LastStage
 from radard.pipeline.site_stage import SiteWork
-from radard.quality.polarimetry.bayes import LESSON
-from radard.quality.polarimetry.gev import Gev
+from radard.quality.clutter.bayes import BAYES_RECORD
 from radard.quality.settings import QualitySettings
 from radard.settings.config import Config
 from radard.state.memory import Store
+from radard.statistics.gev import Gev
 
 _POLARIMETRY = frozenset({"ZDR", "PHIDP", "UPHIDP", "RHOHV", "SNRH"})
 _MOST_REFERENCE_SCANS = 96
@@ -84,7 +84,7 @@ def _with_noise_step(config: Config) -> Config:
 
 def _reference_scans(archive: Archive, site: str) -> tuple[SweepLayout, list[ClutterScan]]:
     """Return scans spread evenly over the period, however long it is, in the layout that most of them have."""
-    classifier, stride = Store(archive.config.state.directory).learned(site, LESSON), 1
+    classifier, stride = Store(archive.config.state.directory).learned(site, BAYES_RECORD), 1
     taken: list[tuple[SweepLayout, ClutterScan]] = []
     for number, work in enumerate(_works_of(archive, site)):
         layout = SweepLayout.lowest(work, archive.config.calibration.clutter_range_m)

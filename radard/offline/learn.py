@@ -14,11 +14,11 @@ from radard.model import InputError, Sweep, Volume
 from radard.model.memory import Record
 from radard.offline.replay import Replay
 from radard.quality.clutter import pulses, static
-from radard.quality.clutter.static import FEWEST_SCANS, Census, clutter_map
+from radard.quality.clutter.bayes import BAYES_RECORD, as_record
+from radard.quality.clutter.bayes_training import ENOUGH_GATES, Scores, Trainer, Training
+from radard.quality.clutter.static import FEWEST_SCANS, ArchiveCounter, clutter_map
 from radard.quality.clutter.sweep_records import layout_of, match, pack
-from radard.quality.polarimetry.bayes import LESSON, as_lesson
-from radard.quality.polarimetry.measured import NAMES
-from radard.quality.polarimetry.training import ENOUGH_GATES, Scores, Trainer, Training
+from radard.quality.polarimetry.moments import NAMES
 from radard.quality.work import VolumeWork
 from radard.settings.config import Config
 from radard.settings.site import SiteSettings
@@ -42,23 +42,23 @@ Learner = Callable[[Sequence[Path], Config, Progress], LearnResult]
 
 def learn_clutter(paths: Sequence[Path], config: Config, progress: Progress = lambda *_: None) -> LearnResult:
     """Store a map of static clutter for each site in the files."""
-    counts: dict[str, list[tuple[Sweep, Census]]] = defaultdict(list)
+    counts: dict[str, list[tuple[Sweep, ArchiveCounter]]] = defaultdict(list)
     with open_archive(paths, config, progress) as archive:
         for site, volume in _volumes(archive):
             known, sweeps = counts[site.id], [work.sweep for work in volume.sweeps]
             places = match(sweeps, [{"layout": layout_of(sweep)} for sweep, _ in known])
             for work, place in zip(volume.sweeps, places, strict=True):
                 if place is None:
-                    known.append((work.sweep, Census((work.sweep.rays, work.sweep.gates), site.quality.static)))
+                    known.append((work.sweep, ArchiveCounter((work.sweep.rays, work.sweep.gates), site.quality.static)))
                 if not work.sweep.malfunction:
                     known[-1 if place is None else place][1].add(work.dbz)
     result = _empty_result(archive, bool(counts))
     for name, known in counts.items():
-        scans = max((census.scans for _, census in known), default=0)
+        scans = max((counter.scans for _, counter in known), default=0)
         if scans < FEWEST_SCANS:
             result.failed[name] = f"a map needs {FEWEST_SCANS} scans that are mostly dry, and there are {scans}"
             continue
-        tallies = [(sweep, census.tally()) for sweep, census in known if census.scans >= FEWEST_SCANS]
+        tallies = [(sweep, counter.tally()) for sweep, counter in known if counter.scans >= FEWEST_SCANS]
         settings = archive.config.site(name).quality.static
         gates = sum(len(clutter_map(tally, (sweep.rays, sweep.gates), settings).gates) for sweep, tally in tallies)
         record = pack([static.part_of(sweep, tally, np.nan) for sweep, tally in tallies])
@@ -82,7 +82,7 @@ def learn_pulses(paths: Sequence[Path], config: Config, progress: Progress = lam
         if not found_db[name]:
             result.failed[name] = reason or "no sweep shows ground clutter in clear air"
             continue
-        record = pulses.lesson_from(found_db[name])
+        record = pulses.learned_record(found_db[name])
         path, (low, high) = Store(config.state.directory).save_learned(name, pulses.NAME, record), record["sd_db"]
         result.learnt[name] = f"thresholds {low:.2f} and {high:.2f} dB, from {len(found_db[name])} sweeps: {path}"
     return result
@@ -136,8 +136,8 @@ def _store_if_better(site: str, training: Training, store: Store) -> dict[str, A
     elif best.scores.csi < (training.starting.csi or 0) - _CSI_TOLERANCE:
         notes.append("nothing is stored: the starting parameters score better")
     else:
-        record = as_lesson([trial.classifier for trial in training.trials], best.classifier.window_gates)
-        stored = str(store.save_learned(site, LESSON, record))
+        record = as_record([trial.classifier for trial in training.trials], best.classifier.window_gates)
+        stored = str(store.save_learned(site, BAYES_RECORD, record))
     return {
         "scans": training.scans,
         "quantities": training.quantities,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from radard.calibration.clutter import ClutterScan, learn_reference, merge_regions, tiles_of
-from radard.quality.polarimetry.gev import Gev
+from radard.statistics.gev import Gev
 from tests.scans import MINUTE, NOON
 
 SHAPE = 120, 40

@@ -110,7 +110,7 @@ def test_days_are_compared_and_a_rejected_file_shows_in_the_status(tmp_path):
 @pytest.mark.parametrize("quality", ["steps = []", 'skip = ["noise"]'])
 def test_clutter_is_measured_above_the_noise_even_if_that_step_is_left_out(tmp_path, quality):
     for time in (NOON + 10 * number * MINUTE for number in range(3)):
-        dbz = radar("west", noise_dbz_at_1_km=-30).scan(DRY, time).sweeps[0].reflectivity.values()
+        dbz = radar("west", noise_dbz_at_1_km=-15).scan(DRY, time).sweeps[0].reflectivity.values()
         write_odim(tmp_path / "in" / f"{time:%H%M}.h5", {0.5: dbz}, time=time)
     (tmp_path / "radard.toml").write_text(f'quality.{quality}\nsites = [{{id = "west", has_noise = true}}]')
     report = calibrate(

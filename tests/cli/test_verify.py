@@ -118,7 +118,10 @@ def damage_the_database(folder):
 
 @pytest.mark.parametrize(("prepare", "correction_db"), [(correct_by_2_db, 2), (damage_the_database, 0)])
 def test_verify_scores_what_is_published_and_changes_no_state(process, tmp_path, prepare, correction_db):
-    scans, settings = write_scans(tmp_path / "in", (0, 10)), 'calibration.correct_by = "clutter"'
+    scans, settings = (
+        write_scans(tmp_path / "in", (0, 10)),
+        'calibration.correct_by = "clutter"\nstate.directory = "state"',
+    )
     (corrected := tmp_path / "corrected.toml").write_text(settings)
     prepare(tmp_path)
     before = state_files(tmp_path)
