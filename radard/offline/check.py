@@ -26,6 +26,7 @@ from radard.pipeline.processor import SlotProcessor
 from radard.pipeline.reports import SlotReport
 from radard.pipeline.slots import SlotJob
 from radard.settings.config import Config
+from radard.settings.plugins import PLUGINS
 from radard.settings.site import SiteSettings
 from radard.state.memory import ScratchStore
 
@@ -72,7 +73,8 @@ def problems_with(config: Config) -> list[str]:
 
 def check(config: Config) -> list[Finding]:
     """Test the settings and folders, and take each site's newest files through the quality steps."""
-    findings, radars = list[Finding](), dict[str, Site]()
+    findings = [Finding("ok" if plugin.offer else "warning", plugin.state) for plugin in PLUGINS]
+    radars: dict[str, Site] = {}
     if trouble := AncillaryData(config).freezing_level(datetime.now(UTC)).trouble:
         findings.append(Finding("warning", f"freezing_level.soundings: {trouble}"))
     with DecoderPool(config.ingest, config.limits) as decoders:

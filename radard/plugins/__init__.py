@@ -32,7 +32,7 @@ class Step:
 
     run: Callable[[Volume, Any], Sequence[NDArray[Any]]]
     """Is given the volume, lowest sweep first and with DBZH as it now stands, and the settings.
-    Returns each sweep's new DBZH. A gate that it turns into NaN counts as removed clutter."""
+    Returns each sweep's new DBZH. A gate that it turns into NaN, or from echo into -inf, counts as removed clutter."""
     _: KW_ONLY
     settings: type[Settings] = Settings
     quantities: tuple[str, ...] = ()

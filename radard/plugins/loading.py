@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from importlib import metadata
 from typing import Generic, TypeVar, get_args, get_type_hints
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import ConfigDict, ValidationError
 
+from radard.model import Floats
 from radard.plugins import Product, Reader, Settings, Step
 
 Offer = TypeVar("Offer", Step, Product, Reader)
@@ -39,10 +42,14 @@ class Plugin(Generic[Offer]):
     def settings(self) -> type[Settings]:
         return self.offer.settings if self.offer else _AnyTable
 
+    @property
+    def state(self) -> str:
+        return f"{self.title} is loaded" if self.offer else f"{self.title} did not load: {self.failure}"
+
     def call(self, use: Callable[[Offer], T]) -> T:
         """Use what the plug-in offers, or raise a PluginError that names it."""
         if self.offer is None:
-            raise PluginError(f"{self.title} did not load: {self.failure}")
+            raise PluginError(self.state)
         try:
             return use(self.offer)
         except (Exception, SystemExit) as error:
@@ -64,6 +71,15 @@ def installed(kind: type[Offer], taken: Collection[str]) -> list[Plugin[Offer]]:
         except (Exception, SystemExit) as error:
             plugins.append(Plugin[Offer](entry.name, title, None, f"{type(error).__name__}: {error}"))
     return plugins
+
+
+def as_values(returned: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """Return a copy that is safe for the kernels, which check no bounds. Masked values are not observed."""
+    values = np.array(np.ma.filled(np.ma.asarray(returned, np.float32), np.nan), np.float32, order="C")
+    if values.shape != shape:
+        raise ValueError(f"it returned an array of the shape {values.shape}, where {shape} is needed")
+    values[values == np.inf] = np.nan
+    return values
 
 
 def _why_unfit(name: str, taken: Collection[str]) -> str | None:

@@ -6,8 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import create_model
 
+from radard import plugins
 from radard.model.options import Settings
+from radard.plugins.loading import installed
 from radard.products.composite import CompositeSettings, Method
+from radard.products.plugin_products import as_product
 from radard.products.product import Product
 
 _BUILT_IN = (
@@ -41,6 +44,15 @@ def _settings_fields(products: Iterable[Product]) -> dict[str, Any]:
             tables[product.name] = product.settings
     return {name: (table, table()) for name, table in tables.items()}
 
+
+_OTHER_NAMES = (
+    "volume",
+    "srt_adjusted",
+    "alerts",
+)
+"""Of the products that are made outside this table."""
+PLUGINS = installed(plugins.Product, taken={*PRODUCTS, *_settings_fields(PRODUCTS.values()), *_OTHER_NAMES})
+PRODUCTS |= {plugin.name: as_product(plugin) for plugin in PLUGINS if plugin.has_its_name}
 
 if TYPE_CHECKING:
 

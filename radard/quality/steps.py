@@ -7,6 +7,9 @@ import importlib
 from collections.abc import Sequence
 from typing import Any
 
+from radard import plugins
+from radard.plugins.loading import installed
+from radard.quality import plugin_steps
 from radard.quality.clutter.verdict import verdict_step
 from radard.quality.step import Step
 
@@ -33,7 +36,7 @@ FILTERS = _steps_in(
 )
 """The steps before the verdict. They gather evidence, and leave the reflectivity as it is."""
 
-STEPS = (
+_BUILT_IN = (
     *_steps_in("noise"),
     *FILTERS,
     verdict_step(FILTERS),
@@ -49,10 +52,16 @@ STEPS = (
     ),
 )
 
+_OTHER_NAMES = ("steps", "skip", "preset", "index", "of", "wants", "quantities")
+"""Of the `[quality]` table."""
+PLUGINS = installed(plugins.Step, taken={*(step.name for step in _BUILT_IN), *_OTHER_NAMES})
+STEPS = (*_BUILT_IN, *(plugin_steps.as_step(plugin) for plugin in PLUGINS if plugin.has_its_name))
+"""Each stage runs its own steps in this order, so those of plug-ins end the cleaning."""
+
 
 def flag_bits(steps: Sequence[Step]) -> dict[str, int]:
     """Return the bit of each flag, lowest first. Raise a ValueError for a bit or a name that is declared twice."""
-    names: dict[int, str] = {}
+    names = {plugin_steps.FLAG_BIT: "plugin"}
     for step in steps:
         for name, bit in step.flags.items():
             if not 0 <= bit < _FLAG_COUNT:

@@ -20,6 +20,7 @@ from radard.service.metrics import Metrics
 from radard.service.systemd import notify
 from radard.settings.config import Config
 from radard.settings.loading import load
+from radard.settings.plugins import PLUGINS
 from radard.state.database import LEDGER, MIGRATIONS, connect, locked
 from radard.state.ledger import Ledger
 from radard.web.app import make_app
@@ -73,6 +74,8 @@ class _Service:
         if address := config.http.address:
             stack.enter_context(serving(make_app(self.metrics.registry, self._health, viewer_routes(config)), address))
         log.info("starting", network=config.network.name, version=version("radard"), listen=config.http.listen)
+        for plugin in PLUGINS:
+            (log.info if plugin.offer else log.error)("plug-in", state=plugin.state)
         for extension in (alerting, calibration_metrics):
             stack.enter_context(extension.serving(config, self.metrics.registry))
 
