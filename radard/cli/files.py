@@ -22,7 +22,8 @@ def process(
         str | None, typer.Option(metavar="ADDRESS", help="Spread the work over this Dask scheduler's workers.")
     ] = None,
     lead_in: Annotated[
-        str | None, typer.Option(metavar="TIME", help="With --scheduler: how much of the past each run rehearses.")
+        str | None,
+        typer.Option(metavar="TIME", help="With --scheduler: how much of the past each run processes first."),
     ] = None,
     run_length: Annotated[
         int | None,

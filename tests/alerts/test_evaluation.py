@@ -25,7 +25,7 @@ RAIN, HAIL = Measure.of(Rule(yellow=1)), Measure.of(Rule(on="hail", yellow=1))
 BASIN = AlertCatchment("a", "<Arno> & Co", {}, None, shapely.MultiPolygon([shapely.box(10, 43, 11, 44)]))
 
 
-class Bench:
+class Evaluator:
     """Thresholds are 10, 20 and 40; a level falls after two calm slots."""
 
     def __init__(self, folder):
@@ -59,106 +59,106 @@ class Bench:
 
 
 @pytest.fixture
-def bench(tmp_path):
-    made = Bench(tmp_path)
+def alerts(tmp_path):
+    made = Evaluator(tmp_path)
     yield made
     made.store.database.close()
 
 
-def test_each_change_of_level_is_sent_once(bench):
-    assert bench.run(0, 10, 12, 45, 41, 15, 15, 1, 1, 0) == "nyyrrryynn"
-    assert bench.sent() == [("raised", "yellow"), ("escalated", "red"), ("lowered", "yellow"), ("cleared", "none")]
-    assert bench.caps("msgType") == ["Alert", "Update", "Update", "Cancel"]
-    assert [each.split(",")[1] for each in bench.caps("references")[-1].split()] == bench.caps("identifier")[:-1]
-    assert bench.caps("areaDesc")[0] == BASIN.name
-    assert bench.caps("polygon")[0].startswith("43.00000,11.00000 44.00000,11.00000")
-    assert bench.caps("responseType")[-2:] == ["Monitor", "AllClear"]
+def test_each_change_of_level_is_sent_once(alerts):
+    assert alerts.run(0, 10, 12, 45, 41, 15, 15, 1, 1, 0) == "nyyrrryynn"
+    assert alerts.sent() == [("raised", "yellow"), ("escalated", "red"), ("lowered", "yellow"), ("cleared", "none")]
+    assert alerts.caps("msgType") == ["Alert", "Update", "Update", "Cancel"]
+    assert [each.split(",")[1] for each in alerts.caps("references")[-1].split()] == alerts.caps("identifier")[:-1]
+    assert alerts.caps("areaDesc")[0] == BASIN.name
+    assert alerts.caps("polygon")[0].startswith("43.00000,11.00000 44.00000,11.00000")
+    assert alerts.caps("responseType")[-2:] == ["Monitor", "AllClear"]
 
 
-def test_rain_that_hovers_at_a_threshold_does_not_flap(bench):
-    assert bench.run(10, 9, 9, 9, 11, 2, 10, 2, 8.5, 2, 2) == 10 * "y" + "n"
-    assert bench.sent() == [("raised", "yellow"), ("cleared", "none")]
+def test_rain_that_hovers_at_a_threshold_does_not_flap(alerts):
+    assert alerts.run(10, 9, 9, 9, 11, 2, 10, 2, 8.5, 2, 2) == 10 * "y" + "n"
+    assert alerts.sent() == [("raised", "yellow"), ("cleared", "none")]
 
 
-def test_lost_coverage_holds_an_alert_and_is_never_all_clear(bench):
-    assert bench.run(None, 0, None, 12, None, None, None, 0, 0) == "unuyyyyyn"
-    assert [event for event, _ in bench.sent()] == ["raised", "unobserved", "observed", "cleared"]
+def test_lost_coverage_holds_an_alert_and_is_never_all_clear(alerts):
+    assert alerts.run(None, 0, None, 12, None, None, None, 0, 0) == "unuyyyyyn"
+    assert [event for event, _ in alerts.sent()] == ["raised", "unobserved", "observed", "cleared"]
 
 
-def test_a_lower_bound_raises_but_does_not_clear(bench):
-    assert bench.run(5, 25, 0, 0, 0, is_known=False) == "uoooo"
+def test_a_lower_bound_raises_but_does_not_clear(alerts):
+    assert alerts.run(5, 25, 0, 0, 0, is_known=False) == "uoooo"
 
 
-def test_an_unknown_measure_holds_only_its_own_alert(bench):
-    assert bench.run(12, 0, 0, hail=None) == "yyu"
-    assert bench.caps("responseType") == ["Monitor", "Monitor"]
-    assert bench.run(0, start=3, hail=95) + bench.run(0, 0, 0, start=4, hail=None) == "rrrr"
+def test_an_unknown_measure_holds_only_its_own_alert(alerts):
+    assert alerts.run(12, 0, 0, hail=None) == "yyu"
+    assert alerts.caps("responseType") == ["Monitor", "Monitor"]
+    assert alerts.run(0, start=3, hail=95) + alerts.run(0, 0, 0, start=4, hail=None) == "rrrr"
 
 
-def test_a_measure_that_held_the_alert_cannot_end_it_by_turning_unknown(bench):
-    assert bench.run(12, 0, 0, hail=45) + bench.run(0, 0, 0, start=3, hail=None) == "yyyyyy"
+def test_a_measure_that_held_the_alert_cannot_end_it_by_turning_unknown(alerts):
+    assert alerts.run(12, 0, 0, hail=45) + alerts.run(0, 0, 0, start=3, hail=None) == "yyyyyy"
 
 
-def test_time_without_slots_does_not_count_towards_clearing(bench):
-    assert [bench.slot(0, 12), bench.slot(500, 0), bench.slot(501, 0)] == ["yellow", "yellow", "none"]
+def test_time_without_slots_does_not_count_towards_clearing(alerts):
+    assert [alerts.slot(0, 12), alerts.slot(500, 0), alerts.slot(501, 0)] == ["yellow", "yellow", "none"]
 
 
-def test_a_revision_may_raise_but_adds_no_time_and_an_older_slot_changes_nothing(bench):
-    assert "".join(bench.slot(1, rain)[0] for rain in (0, 12, 12, 0, 0, 0)) == "nyyyyy"
-    assert [bench.slot(number, rain)[0] for number in (2, 3) for rain in (None, 0, 0)] == list("yyyynn")
-    assert [bench.slot(0, 0), bench.slot(2, 0), bench.slot(2, 50), bench.slot(4, 0)] == [
+def test_a_revision_may_raise_but_adds_no_time_and_an_older_slot_changes_nothing(alerts):
+    assert "".join(alerts.slot(1, rain)[0] for rain in (0, 12, 12, 0, 0, 0)) == "nyyyyy"
+    assert [alerts.slot(number, rain)[0] for number in (2, 3) for rain in (None, 0, 0)] == list("yyyynn")
+    assert [alerts.slot(0, 0), alerts.slot(2, 0), alerts.slot(2, 50), alerts.slot(4, 0)] == [
         "none",
         "yellow",
         "red",
         "none",
     ]
-    assert bench.sent() == [("raised", "yellow"), ("cleared", "none")]
+    assert alerts.sent() == [("raised", "yellow"), ("cleared", "none")]
 
 
 @pytest.mark.parametrize("how", [{"is_live": False}, {"now": NOON + 600 * MINUTE}])
-def test_old_data_notify_nobody(bench, how):
-    assert bench.run(12, 0, 0, **how) == "yyn"
-    assert (bench.sent(), bench.caps("status")) == ([], ["Exercise", "Exercise"])
+def test_old_data_notify_nobody(alerts, how):
+    assert alerts.run(12, 0, 0, **how) == "yyn"
+    assert (alerts.sent(), alerts.caps("status")) == ([], ["Exercise", "Exercise"])
 
 
-def test_what_changed_in_a_backlog_is_sent_with_the_first_live_slot(bench):
-    bench.run(12, 25, is_live=False)
-    bench.slot(2, 25)
-    bench.run(0, 0, start=3, is_live=False)
-    bench.slot(5, 0)
-    assert bench.sent() == [("raised", "orange"), ("cleared", "none")]
+def test_what_changed_in_a_backlog_is_sent_with_the_first_live_slot(alerts):
+    alerts.run(12, 25, is_live=False)
+    alerts.slot(2, 25)
+    alerts.run(0, 0, start=3, is_live=False)
+    alerts.slot(5, 0)
+    assert alerts.sent() == [("raised", "orange"), ("cleared", "none")]
 
 
-def test_an_archive_processed_with_other_settings_starts_afresh(bench):
-    bench.run(12, 50, 50, is_live=False)
-    assert bench.run(12, 0, 0, is_live=False, signature="other") == "yyn"
+def test_an_archive_processed_with_other_settings_starts_afresh(alerts):
+    alerts.run(12, 50, 50, is_live=False)
+    assert alerts.run(12, 0, 0, is_live=False, signature="other") == "yyn"
 
 
-def test_a_slot_from_the_future_does_not_freeze_the_alerts(bench):
-    bench.slot(9999, 0)
-    bench.slot(0, 12)
-    assert bench.sent() == [("raised", "yellow")]
+def test_a_slot_from_the_future_does_not_freeze_the_alerts(alerts):
+    alerts.slot(9999, 0)
+    alerts.slot(0, 12)
+    assert alerts.sent() == [("raised", "yellow")]
 
 
-def test_the_alert_of_a_removed_catchment_is_withdrawn(bench):
-    bench.slot(0, 12)
-    bench.slot(1, 12, basins=(), is_live=False)
-    bench.slot(2, 12, basins=())
-    assert (bench.sent(), bench.store.states()) == ([("raised", "yellow"), ("cleared", "unknown")], {})
+def test_the_alert_of_a_removed_catchment_is_withdrawn(alerts):
+    alerts.slot(0, 12)
+    alerts.slot(1, 12, basins=(), is_live=False)
+    alerts.slot(2, 12, basins=())
+    assert (alerts.sent(), alerts.store.states()) == ([("raised", "yellow"), ("cleared", "unknown")], {})
 
 
-def test_messages_are_bounded(bench, monkeypatch):
+def test_messages_are_bounded(alerts, monkeypatch):
     monkeypatch.setattr(stores, "MOST_MESSAGES", 5)
-    bench.run(*10 * [12, 0, 0])
-    assert len(bench.sent()) == 5
-    bench.slot(400 * 288, 0)
-    assert bench.sent() == []
+    alerts.run(*10 * [12, 0, 0])
+    assert len(alerts.sent()) == 5
+    alerts.slot(400 * 288, 0)
+    assert alerts.sent() == []
 
 
 @settings(max_examples=20)
 @given(st.lists(st.tuples(st.sampled_from([None, 0, 0, 0, 9, 12, 25, 50]), st.booleans(), st.booleans()), max_size=25))
 def test_a_kill_before_or_after_the_commit_changes_no_message(tmp_path_factory, slots):
-    calm, killed = (Bench(tmp_path_factory.mktemp("state")) for _ in range(2))
+    calm, killed = (Evaluator(tmp_path_factory.mktemp("state")) for _ in range(2))
     with closing(calm.store.database), closing(database := killed.store.database):
         for number, (rain, is_committed, is_live) in enumerate(slots):
             killed.slot(number, rain, is_live=is_live)
