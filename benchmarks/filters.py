@@ -10,9 +10,8 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from radard.formats.raw.cells import reduce_pulses
-from radard.formats.raw.equation import dbz_at_mds
-from radard.formats.raw.quantities import ECHO_SHARE, PULSE_SD, PULSE_SD5
-from radard.formats.raw.settings import RawSettings
+from radard.formats.raw.equation import ECHO_SHARE, PULSE_SD, PULSE_SD5, dbz_at_mds
+from radard.formats.settings import RawSettings
 from radard.geometry.terrain import Terrain
 from radard.model import Moment, Site
 from radard.model.memory import ShortMemory

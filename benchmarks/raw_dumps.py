@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from radard.formats.feed import FeedSettings
-from radard.formats.raw.settings import RawSettings
 from radard.formats.readers import read
 from radard.formats.request import Request
+from radard.formats.settings import RawSettings
 from radard.simulator.pulses import Receiver, simulate_counts
 
 ELEVATIONS_DEG = (0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 4.5, 5)

@@ -1,1 +1,1 @@
-"""Reading and writing files. `readers` and `writers` hold the tables of formats."""
+"""Reading and writing files. `table` lists the input formats."""

@@ -31,12 +31,12 @@ _MAX_SIDE = 3 * BINS
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """The part of a raster below a fan."""
+    """The part of a raster below the terrain points."""
 
     values: Floats
     """NaN for nodata."""
     inside: Mask
-    """The fan's points that lie on it."""
+    """The points that lie on it."""
     positions: NDArray[np.float64]
     """Row and column of each of those, with the cells' centres at whole numbers."""
     cell_m: float
@@ -49,7 +49,7 @@ class Patch:
 
 @dataclass(eq=False)
 class Relief:
-    """What a terrain model says at a fan's points."""
+    """What a terrain model says at the terrain points."""
 
     heights_m: Floats
     """Interpolated between the cells' centres. A void counts as 0, since it is most often the sea."""
@@ -77,14 +77,14 @@ def tiles_in(paths: Sequence[Path]) -> list[Path]:
     return tiles
 
 
-def read_relief(tiles: Sequence[Path], fan: TerrainPoints, crs: str | None = None) -> Relief:
-    """Return the heights below a fan. The first tile with a value wins; one that cannot be read is left out."""
-    is_known, is_covered, is_low = (np.zeros(fan.shape, bool) for _ in range(3))
-    relief = Relief(np.zeros(fan.shape, np.float32), is_known, is_covered, is_low)
+def read_relief(tiles: Sequence[Path], points: TerrainPoints, crs: str | None = None) -> Relief:
+    """Return the heights at the points. The first tile with a value wins; one that cannot be read is left out."""
+    is_known, is_covered, is_low = (np.zeros(points.shape, bool) for _ in range(3))
+    relief = Relief(np.zeros(points.shape, np.float32), is_known, is_covered, is_low)
     for path in tiles:
         try:
             with open_raster(path) as raster:
-                for patch in patches(raster, fan, crs, Resampling.average):
+                for patch in patches(raster, points, crs, Resampling.average):
                     _lay(patch, raster, relief)
         except InputError as error:
             relief.failures.append(f"{path}: {error}")
@@ -114,23 +114,23 @@ def open_raster(path: Path) -> Iterator[Any]:
         raise InputError(f"it cannot be read as a raster: {cause}") from None
 
 
-def patches(raster: Any, fan: TerrainPoints, crs: str | None, resampling: Any) -> Iterator[Patch]:
-    """Yield the part of the first band that the fan needs: none, one, or one each side of the date line."""
+def patches(raster: Any, points: TerrainPoints, crs: str | None, resampling: Any) -> Iterator[Patch]:
+    """Yield the part of the first band that the points need: none, one, or one each side of the date line."""
     crs = _crs_of(raster, crs)
-    cell_m = min(raster.res) * fan.unit_m(crs)
-    for shift, (west, south, east, north) in fan.bounds(crs):
+    cell_m = min(raster.res) * points.unit_m(crs)
+    for shift, (west, south, east, north) in points.bounds(crs):
         columns, rows = cells_at(raster.transform, np.array([[west], [east]]), np.array([south, north]))
         left, right = max(math.floor(columns.min()) - 1, 0), min(math.ceil(columns.max()) + 1, raster.width)
         top, bottom = max(math.floor(rows.min()) - 1, 0), min(math.ceil(rows.max()) + 1, raster.height)
         if left >= right or top >= bottom:
             continue
-        x, y = fan.points(crs)
+        x, y = points.points(crs)
         columns, rows = cells_at(raster.transform, x + shift, y)
         inside = (columns >= left) & (columns <= right) & (rows >= top) & (rows <= bottom)
         if not inside.any():
             continue
         # Cells much finer than a bin would only fill the memory.
-        height, width, thinning = bottom - top, right - left, max(1, int(fan.bin_length_m / cell_m))
+        height, width, thinning = bottom - top, right - left, max(1, int(points.bin_length_m / cell_m))
         shape = min(math.ceil(height / thinning), _MAX_SIDE), min(math.ceil(width / thinning), _MAX_SIDE)
         window = Window(left, top, width, height)
         values = raster.read(1, window=window, out_shape=shape, out_dtype="float32", masked=True, resampling=resampling)

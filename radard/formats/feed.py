@@ -5,12 +5,9 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from radard.formats.bufr.settings import BufrSettings
 from radard.formats.names import name_pattern
-from radard.formats.odim.settings import OdimSettings
-from radard.formats.raw.settings import RawSettings
+from radard.formats.settings import BufrSettings, OdimSettings, RawSettings, Wr10xSettings
 from radard.formats.table import ReaderSettings
-from radard.formats.wr10x.settings import Wr10xSettings
 from radard.model.options import AnyCase, Settings
 
 

@@ -1,13 +1,26 @@
-"""The grid of a neighbour's image, from its projection and the longitude and latitude of its corners."""
+"""Put an image on the map. Its projection, corners and cells must agree: a misplaced map is worse than none.
+
+ODIM gives exact corners, of which two are enough, and perhaps no size of cell: `grid_from_corners`.
+BUFR gives the size of a cell, and four corners that may be rounded to a kilometre: `centred_among`.
+"""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 
+import numpy as np
 import pyproj
 
-from radard.geometry.projection import to_degrees
+from radard.geometry.projection import to_degrees, to_map
 from radard.model import Grid, InputError
 
-_KM_AXES = re.compile(r"\+(a|b|R|x_0|y_0)=(-?[0-9.]+)")
+_LENGTHS = re.compile(r"\+(a|b|R|x_0|y_0)=(-?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?!\S)")
+_FILE_TERMS = re.compile(
+    r"\+init=(?=epsg:\d+\s*$)|\+(?:nadgrids|geoidgrids|grids|file|init(?!=epsg:))=\S*", re.IGNORECASE
+)
+_NAMES_A_FILE = re.compile(r"(grids|file)\s*=(?!@null(\s|$))|init\s*=(?!epsg:)|pipeline|parameterfile", re.IGNORECASE)
+_METRES_PER_DEGREE = 111_200
+_SLACK_M = 10
 
 
 def grid_from_corners(
@@ -15,9 +28,9 @@ def grid_from_corners(
 ) -> tuple[Grid, list[str]]:
     """Return the grid, and notes on what had to be put right. Corners are named LL, UL, UR and LR.
 
-    The corners must agree with the number and size of the cells: a misplaced map is worse than none.
+    Terms of the projection that name files, such as datum grids, are left out.
     """
-    projection, notes = _projection(projdef)
+    projection, _, notes = _read_projection(_FILE_TERMS.sub("", projdef))
     rows, columns = shape
     pair = next(((a, b) for a, b in (("UL", "LR"), ("LL", "UR")) if a in corners and b in corners), None)
     if pair is None:
@@ -46,20 +59,52 @@ def grid_from_corners(
     return Grid(projection.srs, west, north, width, height, rows, columns), notes
 
 
-def _projection(projdef: str) -> tuple[pyproj.Proj, list[str]]:
-    """Return the projection in metres, and notes."""
-    lengths = {
-        name: float(value) for name, value in _KM_AXES.findall(projdef) if value.count(".") < 2 and value.strip("-.")
-    }
-    is_in_km = 6000 < lengths.get("a", lengths.get("R", 0)) < 7000
-    if is_in_km:
-        projdef = _KM_AXES.sub(lambda match: f"+{match[1]}={lengths.get(match[1], 0) * 1000:.3f}", projdef)
-    # PROJ would open the files that these name.
-    projdef = re.sub(r"\+init=(?=epsg:)|\+(?:nadgrids|geoidgrids|grids|file|init)=\S*", "", projdef, flags=re.I)
+def metric_crs(text: str) -> str:
+    """Return a projection that counts metres to the east and north, or raise an InputError."""
+    projection, text, _ = _read_projection(text)
+    if not projection.crs.is_projected or any(axis.unit_conversion_factor != 1 for axis in projection.crs.axis_info):
+        raise InputError(f"its projection {text[:100]!r} is not in metres")
+    return text
+
+
+def centred_among(
+    grid: Grid, longitudes: Sequence[float], latitudes: Sequence[float], step_deg: float, stated: tuple[float, float]
+) -> Grid:
+    """Centre the grid among the corners NW, NE, SE, SW, which is right whether they are cell edges or centres.
+
+    The corners are rounded to `step_deg`. `stated` is the west and north edge in the projection, or NaN. Being finer
+    than the corners, it is used if it agrees with them.
+    """
+    corners = np.array(to_map(grid.crs, longitudes, latitudes))
+    if not np.isfinite(corners).all():
+        raise InputError(f"its corners are missing, or outside the projection {grid.crs!r}")
+    rounding_m, cell_m = _METRES_PER_DEGREE * step_deg, np.array([grid.cell_width_m, grid.cell_height_m])
+    size_m = np.array([[grid.columns * grid.cell_width_m], [-grid.rows * grid.cell_height_m]])
+    guesses = corners - np.array([[0, 1, 1, 0], [0, 0, 1, 1]]) * size_m
+    mean = guesses.mean(axis=1)
+    miss_m = np.abs(guesses - mean[:, None]).max(axis=1)
+    if np.any(miss_m > 0.75 * cell_m + rounding_m):
+        raise InputError(
+            f"it cannot be placed: its corners are {miss_m.max():,.0f} m off {grid.columns} x {grid.rows} pixels "
+            f"of {grid.cell_width_m:g} x {grid.cell_height_m:g} m in the projection {grid.crs!r}"
+        )
+    west, north = stated if np.abs(mean - stated).max() <= rounding_m + _SLACK_M else mean.tolist()
+    return replace(grid, west=west, north=north)
+
+
+def _read_projection(text: str) -> tuple[pyproj.Proj, str, list[str]]:
+    """Return the projection, its text with lengths in metres, and notes. Some producers give the earth's axes in km."""
+    if _NAMES_A_FILE.search(text):
+        # PROJ would open them.
+        raise InputError(f"its projection {text[:100]!r} refers to other files")
+    lengths = {name: float(value) for name, value in _LENGTHS.findall(text)}
+    if is_in_km := 6000 < lengths.get("a", lengths.get("R", 0)) < 7000:
+        text = _LENGTHS.sub(lambda match: f"+{match[1]}={float(match[2]) * 1000:.3f}", text)
+    text = re.sub(r"\+units=[\w-]+", "+units=m", text.strip())
     try:
-        projection = pyproj.Proj(re.sub(r"\+units=\w+", "+units=m", projdef.strip()))
-        # A sound projection may still have no way to the earth: one on a sphere of another size, for one.
+        projection = pyproj.Proj(text)
+        # A valid projection may still have no transformation to WGS 84, as on a sphere of another size.
         to_degrees(projection.srs, 0, 0)
     except (pyproj.exceptions.ProjError, UnicodeError):
-        raise InputError(f"its projection {projdef[:100]!r} is not understood") from None
-    return projection, ["its projection gives the earth's axes in km"] * is_in_km
+        raise InputError(f"its projection {text[:100]!r} is not understood") from None
+    return projection, text, ["its projection gives the earth's axes in km"] * is_in_km

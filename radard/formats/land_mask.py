@@ -19,17 +19,17 @@ _SIDE = 2 * BINS
 """Polygons are drawn on this many cells each way, which makes a cell as long as a bin."""
 
 
-def read_sea(path: Path, fan: TerrainPoints, marks: Marked = "land", crs: str | None = None) -> Mask:
-    """Return the fan's points that lie over the sea.
+def read_sea(path: Path, points: TerrainPoints, marks: Marked = "land", crs: str | None = None) -> Mask:
+    """Return the points that lie over the sea.
 
     `marks` says what the polygons, or the cells other than 0 and nodata, stand for. What lies beyond a raster
     counts as land, since the test for sea clutter is the harsher one.
     """
     if (polygons_crs := check_mask(path, crs)) is not None:
-        return np.asarray(_within_polygons(path, fan, polygons_crs) == (marks == "sea"))
-    is_sea, is_near = np.zeros(fan.shape, bool), False
+        return np.asarray(_within_polygons(path, points, polygons_crs) == (marks == "sea"))
+    is_sea, is_near = np.zeros(points.shape, bool), False
     with open_raster(path) as raster:
-        for patch in patches(raster, fan, crs, Resampling.nearest):
+        for patch in patches(raster, points, crs, Resampling.nearest):
             is_sea[patch.inside], is_near = (np.nan_to_num(patch.nearest()) != 0) == (marks == "sea"), True
     if not is_near:
         raise InputError("it covers nothing of what the radar sees")
@@ -54,13 +54,13 @@ def check_mask(path: Path, crs: str | None) -> str | None:
     return None
 
 
-def _within_polygons(path: Path, fan: TerrainPoints, crs: str) -> Mask:
+def _within_polygons(path: Path, points: TerrainPoints, crs: str) -> Mask:
     import pyogrio
     import shapely
 
-    within = np.zeros(fan.shape, bool)
+    within = np.zeros(points.shape, bool)
     try:
-        for shift, box in fan.bounds(crs):
+        for shift, box in points.bounds(crs):
             shapes = shapely.from_wkb(pyogrio.raw.read(path, layer=0, columns=[], bbox=box, force_2d=True)[2])
             parts = shapely.get_parts(shapely.get_parts(shapes))
             areas = shapely.clip_by_rect(parts[shapely.get_dimensions(parts) == 2], *box)
@@ -69,7 +69,7 @@ def _within_polygons(path: Path, fan: TerrainPoints, crs: str) -> Mask:
             west, south, east, north = box
             to_map = rasterio.Affine((east - west) / _SIDE, 0, west, 0, (south - north) / _SIDE, north)
             drawn = rasterize(areas, (_SIDE, _SIDE), transform=to_map, dtype="uint8")
-            x, y = fan.points(crs)
+            x, y = points.points(crs)
             cells = cells_at(to_map, x + shift, y)
             columns, rows = (np.nan_to_num(axis).clip(0, _SIDE - 1).astype(np.intp) for axis in cells)
             within |= (drawn[rows, columns] > 0) & ~np.isnan(x)

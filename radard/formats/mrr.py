@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from radard.formats.gauges.times import zone_named
 from radard.formats.text import decode
-from radard.formats.times import plausible
+from radard.formats.times import plausible, time_of_digits
 from radard.formats.wrapping import unwrap
 from radard.model import InputError
 
@@ -94,7 +94,7 @@ def _time(words: list[str]) -> datetime:
     if (zone := zone_named(words[1])) is None:
         raise InputError(f"the time zone {words[1][:20]!r} is not known")
     try:
-        return plausible(datetime.strptime(words[0], "%y%m%d%H%M%S").replace(tzinfo=zone))
+        return plausible(time_of_digits(words[0], has_century=False).replace(tzinfo=zone))
     except ValueError as error:
         raise InputError(f"{words[0]} is no time") from error
 

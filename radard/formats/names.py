@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from functools import lru_cache
 from pathlib import Path
 
-from radard.formats.times import plausible
+from radard.formats.times import plausible, time_of_digits
 from radard.formats.wrapping import bare_path
 from radard.model import InputError
 
@@ -64,8 +64,7 @@ class NamePattern:
         try:
             if self._time_format:
                 return plausible(datetime.strptime(text, self._time_format).replace(tzinfo=UTC))
-            digits = re.sub(r"\D", "", text).ljust(14, "0")
-            return plausible(datetime.fromisoformat(f"{digits[:8]}T{digits[8:]}Z"))
+            return plausible(time_of_digits(re.sub(r"\D", "", text).ljust(14, "0")))
         except ValueError as error:
             raise InputError(f"{text} in its name is no valid date and time") from error
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone
 
 from radard.formats.text import decode
+from radard.formats.times import YEARS, utc_time
 from radard.model import InputError
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -149,8 +150,7 @@ def _celsius(degrees: float, unit: str) -> float:
 def _time_in_name(name: str) -> datetime:
     for stamp in _STAMP.finditer(name):
         with suppress(ValueError):
-            year, month, day, hour, minute = (int(part or 0) for part in stamp.groups())
-            return datetime(year, month, day, hour, minute, tzinfo=UTC)
+            return utc_time(*(int(part or 0) for part in stamp.groups()))
     raise InputError("it gives no time; add a `time` column, or put the time in its name, as in 2024050412")
 
 
@@ -163,9 +163,9 @@ def _parse_time(written: str, line: int) -> datetime:
         hour = int(clock[1]) % 12 + 12 * (clock[3] == "pm") if clock[3] else int(clock[1])
         offset = timedelta(hours=int(clock[4] or 0), minutes=int((clock[4] or "+")[0] + (clock[5] or "0")))
         year, month, day = _date(text[: clock.start()] + " " + text[clock.end() :])
-        if not 1900 < year < 2200:
+        if year >= YEARS.stop:
             raise ValueError
-        return datetime(year, month, day, hour, int(clock[2]), tzinfo=timezone(offset)).astimezone(UTC)
+        return utc_time(year, month, day, hour, int(clock[2])).replace(tzinfo=timezone(offset)).astimezone(UTC)
     except (ValueError, OverflowError, InputError):
         raise InputError(
             f"line {line + 1}: the time {written[:40]!r} is unclear; write it as 2024-05-04 12:00"

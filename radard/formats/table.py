@@ -9,8 +9,8 @@ from radard.plugins import Reader
 from radard.plugins.loading import installed
 
 READERS = {
-    "wr10x": "radard.formats.wr10x.reader",
-    "lawr": "radard.formats.lawr.reader",
+    "wr10x": "radard.formats.wr10x",
+    "lawr": "radard.formats.lawr",
     "vendor": "radard.formats.vendor.reader",
     "odim": "radard.formats.odim.reader",
     "bufr": "radard.formats.bufr.reader",

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from radard.formats.odim.source import parse_source
+from radard.formats.odim.attributes import parse_source
 from radard.formats.wrapping import bare_path
 from radard.geometry.projection import separation_m
 from radard.model import InputError, Site

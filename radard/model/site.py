@@ -8,6 +8,8 @@ from typing import Literal
 
 Band = Literal["X", "C", "S"]
 
+LIGHT_SPEED_M_S = 299_792_458.0
+
 
 @dataclass(frozen=True)
 class Site:
@@ -49,3 +51,7 @@ class Site:
         if self.wavelength_cm is None or not 2.5 <= self.wavelength_cm <= 15:
             return None
         return "X" if self.wavelength_cm < 3.75 else "C" if self.wavelength_cm < 7.5 else "S"
+
+
+def wavelength_cm(frequency_hz: float) -> float:
+    return 100 * LIGHT_SPEED_M_S / frequency_hz

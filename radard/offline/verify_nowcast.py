@@ -12,7 +12,7 @@ from radard.model.memory import Record, ShortMemory
 from radard.model.options import spell_duration
 from radard.offline.replay import Replay
 from radard.products.nowcast.forecast import forecast
-from radard.products.nowcast.skill import THRESHOLDS_DBZ, Contingency, classes_of
+from radard.products.nowcast.skill import THRESHOLDS_DBZ, SkillCounts, classes_of
 from radard.products.product import NotMadeError, Scene
 from radard.settings.config import Config
 
@@ -35,7 +35,7 @@ def score_maps(
     leads = [lead for lead in leads_minutes if not timedelta(minutes=lead) % cadence]
     if not leads:
         raise InputError(f"none of products.nowcast.leads_minutes is a multiple of the slot, {spell_duration(cadence)}")
-    tables = {lead: (Contingency(), Contingency()) for lead in leads}
+    tables = {lead: (SkillCounts(), SkillCounts()) for lead in leads}
     due: dict[datetime, list[tuple[int, Bytes, Bytes]]] = defaultdict(list)
     records: dict[str, dict[datetime, Record]] = {}
     for time, dbz in maps:

@@ -12,6 +12,7 @@ from radard.model.kernel import kernel
 from radard.model.options import Settings
 from radard.products.product import Product, Scene
 from radard.products.reflectivity import column_maximum
+from radard.statistics.boxes import summed_areas
 
 STORM_CLASSES = ImageKind("csd", "1", "COMP", "CLASS", "uint8", gain=1)
 NONE, STRATIFORM, MIXED, CONVECTIVE = range(4)
@@ -65,8 +66,7 @@ def _centres(
 ) -> tuple[Integers, Integers, Doubles]:
     """Return the row, column and background of each convective centre."""
     linear = np.exp(np.maximum(dbz, np.float32(-40)) * np.float32(math.log(10) / 10))
-    sums, counts = np.zeros(np.add(dbz.shape, 1)), np.zeros(np.add(dbz.shape, 1), np.int32)
-    _integrate(dbz, linear, float(settings.min_dbz), sums, counts)
+    sums, counts = summed_areas(linear, dbz >= np.float64(settings.min_dbz))
 
     disc, could_be = _disc(_BACKGROUND_M, cell_m), np.zeros(dbz.shape, np.bool_)
     inner = int(len(disc) // 2 / math.sqrt(2))
@@ -101,19 +101,6 @@ def _disc(radius_m: float, cell_m: tuple[float, float]) -> Integers:
     rows = int(radius_m / height_m + 1e-6)
     half_chords_m = np.sqrt(np.maximum(radius_m**2 - (np.arange(-rows, rows + 1) * height_m) ** 2, 0))
     return np.asarray(half_chords_m / width_m + 1e-6).astype(np.intp)
-
-
-@kernel
-def _integrate(dbz: Floats, linear: Floats, min_dbz: float, sums: Doubles, counts: NDArray[np.int32]) -> None:
-    """Fill the summed-area tables of the echo and of the cells that hold any."""
-    for row in range(dbz.shape[0]):
-        total, count = 0.0, 0
-        for column in range(dbz.shape[1]):
-            if dbz[row, column] >= min_dbz:
-                total += linear[row, column]
-                count += 1
-            sums[row + 1, column + 1] = sums[row, column + 1] + total
-            counts[row + 1, column + 1] = counts[row, column + 1] + count
 
 
 @kernel

@@ -6,12 +6,13 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, PositiveFloat
 
+from radard.geometry.melting_layer import rain_below_m
 from radard.model import Floats
 from radard.model.image import RAIN_RATE
-from radard.model.kernel import kernel
 from radard.model.options import AnyCase, Settings
 from radard.products.columns import Columns
 from radard.products.product import Product
+from radard.statistics.boxes import mean_step
 
 _DWD_HEAVY, _DWD_MODERATE, _DWD_EVEN, _DWD_SHOWERY = (77, 1.9), (200, 1.6), (125, 1.4), (320, 1.4)
 _DWD_HEAVY_DBZ, _DWD_MODERATE_DBZ = 44.0, 36.5
@@ -21,7 +22,6 @@ _DWD_BIN_M = 1000
 _KDP_FROM_DBZ = 35.0
 _KDP_BLEND_DEG_KM = 0.3, 0.6
 """Below the first, KDP is mostly noise. Its weight grows to 1 at the second, so that no edge shows on the map."""
-_MELTING_DEPTH_M = 500
 _LIGHT_SPEED_CM_GHZ = 29.979
 
 
@@ -84,10 +84,7 @@ def shower_index(dbz: Floats, stride: int = 1) -> Floats:
 
     The block's columns are `stride` apart. No echo counts as 0 dBZ, and cells not observed are left out.
     """
-    framed = np.pad(np.maximum(dbz, 0, dtype=np.float32), ((1, 1), (stride, stride)), constant_values=np.nan)
-    index = np.empty(dbz.shape, np.float32)
-    _mean_step(np.ascontiguousarray(framed), stride, index)
-    return index
+    return mean_step(np.maximum(dbz, 0, dtype=np.float32), stride)
 
 
 def _power_law(dbz: Floats, a: float, b: float) -> Floats:
@@ -113,25 +110,10 @@ def _dwd_law(dbz: Floats, index_db: Floats) -> Floats:
 def _blend_in_kdp(rain: Floats, columns: Columns, wavelength_cm: float) -> None:
     kdp = columns.surface_kdp()
     cells = (kdp > _KDP_BLEND_DEG_KM[0]) & (columns.surface_dbz() >= _KDP_FROM_DBZ)
-    if columns.freezing_level_m is not None:
-        cells &= columns.surface_height_m() < columns.freezing_level_m - _MELTING_DEPTH_M
+    if math.isfinite(top_m := rain_below_m(columns.melting_layer)):
+        cells &= columns.surface_height_m() < top_m
     weight = np.interp(kdp[cells], _KDP_BLEND_DEG_KM, (0, 1))
     rain[cells] += weight * (kdp_rain(kdp[cells], wavelength_cm) - rain[cells])
-
-
-@kernel
-def _mean_step(framed: Floats, stride: int, index: Floats) -> None:
-    for row in range(index.shape[0]):
-        for column in range(index.shape[1]):
-            total, count = 0.0, 0
-            for line in range(3):
-                for pair in range(2):
-                    left, middle = column + pair * stride, column + line * stride
-                    across = abs(framed[row + line, left] - framed[row + line, left + stride])
-                    down = abs(framed[row + pair, middle] - framed[row + pair + 1, middle])
-                    total += (across if across == across else 0.0) + (down if down == down else 0.0)
-                    count += int(across == across) + int(down == down)
-            index[row, column] = total / count
 
 
 SRI = Product(

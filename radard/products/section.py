@@ -15,7 +15,7 @@ _RISING_DBZ = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """One site's view of the curtain. All but `dbz` hold one value for each place along it."""
+    """One site's view of the section. All but `dbz` hold one value for each place along it."""
 
     dbz: Floats
     """Places x heights."""
@@ -46,10 +46,10 @@ class Cut:
         return np.repeat(values[:, np.newaxis], self.dbz.shape[1], axis=1)
 
 
-def merge_cuts(cuts: Sequence[Cut], curtain: SectionGrid, method: Method) -> Floats:
+def merge_cuts(cuts: Sequence[Cut], section: SectionGrid, method: Method) -> Floats:
     """Return places x heights of dBZ. As on the maps, a far site's no echo does not fill a cone of silence."""
     tiles = [Tile(number, cut, cut.dbz) for number, cut in enumerate(cuts, start=1)]
-    dbz = merge(tiles, curtain.shape, method, in_decibels=True)
+    dbz = merge(tiles, section.shape, method, in_decibels=True)
     for cut in cuts:
         dbz[(dbz == NO_ECHO) & cut.is_above_open_top()] = NOT_OBSERVED
     return dbz

@@ -85,7 +85,7 @@ class VolumeMaps(SiteMaps):
 
     def _make_weight(self) -> Floats:
         # The weight differs from the quality only in the melting layer.
-        if self._columns.freezing_level_m is None:
+        if self._columns.melting_layer is None:
             return super()._make_weight()
         return self._to_map(self._columns.surface_composite_weight())
 
@@ -122,7 +122,7 @@ class ImageMaps(SiteMaps):
         return []
 
     def _make_height(self) -> Floats:
-        heights_m = beam_height_m(self.distance_m(), _LOWEST_ELEVATION_DEG) + np.nan_to_num(self._site.altitude_m)
+        heights_m = beam_height_m(self.distance_m(), _LOWEST_ELEVATION_DEG) + np.float64(self._site.assumed_altitude_m)
         return np.asarray(heights_m, np.float32)
 
     def _make_distance(self) -> Floats:

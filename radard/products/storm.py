@@ -17,6 +17,7 @@ import numpy as np
 from pydantic import Field
 
 from radard.geometry.lookup import Lookup, look_from
+from radard.geometry.melting_layer import USUAL_FREEZING_LEVEL_M, MeltingLayer, storm_freezing_level_m
 from radard.geometry.plane import Plane
 from radard.model import NOT_OBSERVED, Floats, Image, ImageKind, Mask
 from radard.model.once import OnceCache
@@ -28,7 +29,8 @@ from radard.products.product import Product, Scene
 
 class StormSettings(Settings):
     assumed_freezing_level_m: Height = Field(
-        3000.0, description="Above sea level. Stands in for vil, vil_density and poh when no freezing level is known."
+        USUAL_FREEZING_LEVEL_M,
+        description="Above sea level. Stands in for vil, vil_density and poh when no freezing level is known.",
     )
     cone_top_m: Height = Field(
         8000.0,
@@ -62,7 +64,7 @@ class Storm:
     def __init__(self, columns: Columns, settings: Any) -> None:
         """`settings` are the `[products]` settings."""
         self.site, self.altitude_m, self.settings = columns.site, columns.altitude_m, settings
-        self.freezing_level_m = _freezing_level_m(columns.freezing_level_m, settings.storm)
+        self.freezing_level_m = storm_freezing_level_m(columns.melting_layer, settings.storm.assumed_freezing_level_m)
         self.integrals = integrate_columns(
             columns, settings.echo_top.threshold_dbz, settings.vil.max_dbz, self.freezing_level_m
         )
@@ -120,9 +122,10 @@ def storm_product(
 
 def assumptions(scene: Scene, settings: StormSettings) -> dict[str, Any]:
     """Return what the manifest says of a product that depends on the freezing level."""
+    layer = None if scene.freezing_level_m is None else MeltingLayer.around(scene.freezing_level_m)
     return {
-        "freezing_level_m": round(_freezing_level_m(scene.freezing_level_m, settings)),
-        "freezing_level_assumed": scene.freezing_level_m is None,
+        "freezing_level_m": round(storm_freezing_level_m(layer, settings.assumed_freezing_level_m)),
+        "freezing_level_assumed": layer is None,
         "cone_top_m": settings.cone_top_m,
     }
 
@@ -145,7 +148,3 @@ def _fill_cones_of_silence(composite: Floats, formula: Formula, scene: Scene, se
         filled = np.where(scene.maps("echo_top")[0][cells] > 0, np.maximum(result[cells], bounds), NOT_OBSERVED)
         np.copyto(result[cells], filled, where=~np.isnan(bounds))
     return result
-
-
-def _freezing_level_m(known_m: float | None, settings: StormSettings) -> float:
-    return settings.assumed_freezing_level_m if known_m is None else known_m

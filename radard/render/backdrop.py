@@ -12,9 +12,8 @@ from rasterio.features import rasterize
 
 from radard.geometry.projection import to_map
 from radard.model import Bytes, Grid
-from radard.render.extent import box_of, widened
-from radard.render.sheet import FULL_INK, HATCH, SEA
-from radard.render.shores import shores_in
+from radard.render.canvas import FULL_INK, HATCH, SEA
+from radard.render.coastlines import box_of, coastlines_in, widened
 
 _FINER = 3
 """Lines are drawn this much larger and then reduced, which smooths them."""
@@ -39,14 +38,14 @@ def to_pixels(grid: Grid, size: tuple[int, int], degrees: NDArray[np.float64]) -
 @functools.lru_cache(maxsize=128)
 def backdrop(grid: Grid, size: tuple[int, int]) -> Backdrop:
     (width, height), box = size, widened(box_of(grid), 0.02)
-    shores = shores_in(box, (box[3] - box[1]) / height / 2)
+    coastlines = coastlines_in(box, (box[3] - box[1]) / height / 2)
 
     def placed(lines: list[NDArray[np.float64]]) -> list[NDArray[np.float64]]:
         projected = (to_pixels(grid, size, _in_short_steps(line)) for line in lines)
         return [line[np.isfinite(line).all(axis=1)] for line in projected]
 
     enclosing = np.zeros((height, width), np.uint8)
-    if areas := [{"type": "Polygon", "coordinates": [ring.tolist()]} for ring in placed(shores.rings) if len(ring) > 3]:
+    if areas := [{"type": "Polygon", "coordinates": [ring.tolist()]} for ring in placed(coastlines.rings) if len(ring) > 3]:
         # The shift is too small to see, and spares a warning about an identity transform.
         rasterize(areas, out=enclosing, transform=Affine.translation(0, 1e-3), merge_alg=MergeAlg.add)
     is_hatched = np.add.outer(np.arange(height, dtype=np.int16), np.arange(width, dtype=np.int16)) % _HATCH_PX == 0
@@ -54,7 +53,7 @@ def backdrop(grid: Grid, size: tuple[int, int]) -> Backdrop:
 
     canvas = Image.new("L", (width * _FINER, height * _FINER))
     draw = ImageDraw.Draw(canvas)
-    for lines, strength in ((shores.lakes, 0.3), (shores.borders, 0.8), (shores.coasts, 1 if width > 600 else 0.7)):
+    for lines, strength in ((coastlines.lakes, 0.3), (coastlines.borders, 0.8), (coastlines.coasts, 1 if width > 600 else 0.7)):
         for line in placed(lines):
             draw.line((line * _FINER - 0.5).round().ravel().tolist(), round(strength * FULL_INK), _FINER)
     draw.rectangle((0, 0, canvas.width - 1, canvas.height - 1), outline=FULL_INK // 2, width=_FINER)

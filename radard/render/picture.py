@@ -10,15 +10,17 @@ from PIL import Image as Picture
 from radard.formats.packing import pack
 from radard.geometry.projection import WGS84, to_degrees
 from radard.model import Bytes, Floats, Grid, Image, Provenance
-from radard.render import legend
 from radard.render.backdrop import backdrop, to_pixels
-from radard.render.scales import Scale, scale_for, shrink
+from radard.render.canvas import FIRST_PAINT, FORECAST, FULL_INK, HATCH, Canvas, fitted, text_width
+from radard.render.coastlines import CREDIT
+from radard.render.scales import DRY, UNOBSERVED, Scale, scale_for, shrink
 from radard.render.settings import PictureSettings
-from radard.render.sheet import FORECAST, FULL_INK, Sheet, fitted, text_width
-from radard.render.shores import CREDIT
 
 _SMALLEST_PX, _LARGEST_PX = 700, 1500
 _MOST_PANELS = 6
+_LEGEND_WIDTH_EM = 10
+_LEGEND_HEIGHT_EM = 30
+"""The least height in which the longest scale can be read."""
 
 
 def write_image(path: Path, image: Image, provenance: Provenance, settings: PictureSettings) -> None:
@@ -30,26 +32,26 @@ def write_image(path: Path, image: Image, provenance: Provenance, settings: Pict
     em = 15 if across * width < 1100 else 19
     caption, side = (2 * em if image.band_names and not image.side_views else 0), 9 * em * bool(image.side_views)
     body_width, body_height = across * (width + em) + side, down * (height + caption) + side
-    body_height = max(body_height, legend.HEIGHT_EM * em)
-    sheet = Sheet(max(body_width, 40 * em) + (legend.WIDTH_EM + 1) * em, body_height + 7 * em, scale.colours)
+    body_height = max(body_height, _LEGEND_HEIGHT_EM * em)
+    canvas = Canvas(max(body_width, 40 * em) + (_LEGEND_WIDTH_EM + 1) * em, body_height + 7 * em, scale.colours)
     top = round(4.6 * em)
 
     for number, band in enumerate(bands):
         left, y = em + number % across * (width + em), top + side + number // across * (height + caption) + caption
         classes = _classes(image, image.values[band], scale, steps, (width, height))
-        _draw_map(sheet, classes, image.grid, provenance, left, y, em if across == 1 else round(0.75 * em))
+        _draw_map(canvas, classes, image.grid, provenance, left, y, em if across == 1 else round(0.75 * em))
         if caption:
-            sheet.write(
+            canvas.write(
                 left, y - 0.8 * em, fitted(_caption(image, band, provenance), em, width, bold=True), em, bold=True
             )
     if side:
-        _draw_side_views(sheet, image, scale, steps, (em, top + side, width, height), em)
-    legend.draw_legend(sheet, scale, sheet.width - legend.WIDTH_EM * em, top + caption, body_height - caption, em)
-    path.write_bytes(sheet.png(_draw_headings(sheet, image, scale, provenance, em)))
+        _draw_side_views(canvas, image, scale, steps, (em, top + side, width, height), em)
+    _draw_legend(canvas, scale, canvas.width - _LEGEND_WIDTH_EM * em, top + caption, body_height - caption, em)
+    path.write_bytes(canvas.png(_draw_headings(canvas, image, scale, provenance, em)))
 
 
 def _is_forecast(image: Image, provenance: Provenance) -> bool:
-    return image.kind.name == "nowcast" or any(start > provenance.end for start, _ in image.band_periods)
+    return any(start > provenance.time for start, _ in image.band_periods)
 
 
 def _bands_shown(image: Image, provenance: Provenance) -> list[int]:
@@ -98,28 +100,28 @@ def _classes(image: Image, values: Floats, scale: Scale, steps: tuple[int, int],
     return np.asarray(Picture.fromarray(classes).resize(size, Picture.Resampling.NEAREST, covered))
 
 
-def _draw_map(sheet: Sheet, classes: Bytes, grid: Grid, provenance: Provenance, left: int, top: int, em: int) -> None:
+def _draw_map(canvas: Canvas, classes: Bytes, grid: Grid, provenance: Provenance, left: int, top: int, em: int) -> None:
     height, width = classes.shape
     behind = backdrop(grid, (width, height))
-    sheet.place(left, top, classes, behind.ground)
-    sheet.ink[top : top + height, left : left + width] = behind.ink
+    canvas.place(left, top, classes, behind.ground)
+    canvas.ink[top : top + height, left : left + width] = behind.ink
     for site in provenance.sites:
         x, y = to_pixels(grid, (width, height), np.array([[site.longitude, site.latitude]]))[0]
         if 0 <= x < width and 0 <= y < height:
-            sheet.write(left + x, top + y, "◆", round(0.7 * em), 0.5, halo=True)
+            canvas.write(left + x, top + y, "◆", round(0.7 * em), 0.5, halo=True)
             is_left = x > width - 7 * em
             name, shift = fitted(site.id, em, 7 * em, bold=True), (-0.45 if is_left else 0.45) * em
-            sheet.write(left + x + shift, top + y, name, em, float(is_left), bold=True, halo=True)
+            canvas.write(left + x + shift, top + y, name, em, float(is_left), bold=True, halo=True)
     km_per_px = _size_m(grid)[0] * grid.columns / width / 1000
     lengths_km = (digit * 10.0**power for power in range(-3, 5) for digit in (1, 2, 5))
     length_km = max(km for km in lengths_km if km <= max(km_per_px * width / 5, 0.001))
     if height > 4 * em:
-        sheet.rule(left + em, top + height - em, round(length_km / km_per_px), 3, FULL_INK)
-        sheet.write(left + em - 2, top + height - 1.7 * em, f"{length_km:g} km", em, halo=True)
+        canvas.rule(left + em, top + height - em, round(length_km / km_per_px), 3, FULL_INK)
+        canvas.write(left + em - 2, top + height - 1.7 * em, f"{length_km:g} km", em, halo=True)
 
 
 def _draw_side_views(
-    sheet: Sheet, image: Image, scale: Scale, steps: tuple[int, int], place: tuple[int, int, int, int], em: int
+    canvas: Canvas, image: Image, scale: Scale, steps: tuple[int, int], place: tuple[int, int, int, int], em: int
 ) -> None:
     """The view from the south stands on the map's top edge, and that from the west lies along its right edge."""
     (left, top, width, height), depth = place, 8 * em
@@ -130,32 +132,66 @@ def _draw_side_views(
         x, y = (left, top - depth - em // 2) if is_above else (left + width + em // 2, top)
         size, merged = ((width, depth), (1, steps[1])) if is_above else ((depth, height), (steps[0], 1))
         classes = _classes(image, image.values[band], scale, merged, size)
-        sheet.place(x, y, classes, np.zeros_like(classes))
-        sheet.frame(x, y, *size)
+        canvas.place(x, y, classes, np.zeros_like(classes))
+        canvas.frame(x, y, *size)
         for km, share in ticks:
             if is_above:
-                sheet.rule(x, y + round(depth * (1 - share)), width, 1, 1)
-                sheet.write(x + width + 3, y + depth * (1 - share), f"{km} km", round(0.8 * em))
+                canvas.rule(x, y + round(depth * (1 - share)), width, 1, 1)
+                canvas.write(x + width + 3, y + depth * (1 - share), f"{km} km", round(0.8 * em))
             else:
-                sheet.rule(x + round(depth * share), y, 1, height, 1)
-                sheet.write(x + depth * share, y + height - 0.6 * em, f"{km}", round(0.8 * em), 0.5, halo=True)
+                canvas.rule(x + round(depth * share), y, 1, height, 1)
+                canvas.write(x + depth * share, y + height - 0.6 * em, f"{km}", round(0.8 * em), 0.5, halo=True)
 
 
-def _draw_headings(sheet: Sheet, image: Image, scale: Scale, provenance: Provenance, em: int) -> str:
+def _draw_headings(canvas: Canvas, image: Image, scale: Scale, provenance: Provenance, em: int) -> str:
     """Write the lines above and below the maps, and return what they say."""
-    time, large, right = provenance.time, round(1.5 * em), sheet.width - em
+    time, large, right = provenance.time, round(1.5 * em), canvas.width - em
     when = f"{time:%Y-%m-%d %H:%M}{f':{time:%S}' if time.second else ''} UTC"
-    room = right - 2 * em - sheet.write(right, 1.6 * em, when, large, 1, bold=True)
-    sheet.write(em, 1.6 * em, fitted(scale.title, large, room, bold=True), large, bold=True)
+    room = right - 2 * em - canvas.write(right, 1.6 * em, when, large, 1, bold=True)
+    canvas.write(em, 1.6 * em, fitted(scale.title, large, room, bold=True), large, bold=True)
     if _is_forecast(image, provenance):
         mark = "FORECAST from this time"
         wide = text_width(mark, em) + em
-        sheet.fill(right - wide, round(2.6 * em), wide, round(1.5 * em), FORECAST)
-        sheet.write(right - wide / 2, 3.3 * em, mark, em, 0.5)
+        canvas.fill(right - wide, round(2.6 * em), wide, round(1.5 * em), FORECAST)
+        canvas.write(right - wide / 2, 3.3 * em, mark, em, 0.5)
     sites = ", ".join(site.id for site in provenance.sites)
     origin = f"{provenance.network} · " + (
         f"composite ({provenance.method}) of {sites}" if provenance.method else sites
     )
-    sheet.write(em, 3.3 * em, fitted(origin, em, room), em)
-    sheet.write(em, sheet.height - 1.2 * em, f"radard · {image.kind.name} · {CREDIT}", round(0.8 * em))
+    canvas.write(em, 3.3 * em, fitted(origin, em, room), em)
+    canvas.write(em, canvas.height - 1.2 * em, f"radard · {image.kind.name} · {CREDIT}", round(0.8 * em))
     return f"{scale.title}{f' in {scale.unit}' if scale.unit else ''}, {when}, {origin}"
+
+
+def _draw_legend(canvas: Canvas, scale: Scale, left: int, top: int, height: int, em: int) -> None:
+    """`em` is the size of the text, in pixels."""
+    swatch, text_left, room = round(1.6 * em), left + 2 * em, (_LEGEND_WIDTH_EM - 2.5) * em
+    if scale.unit:
+        canvas.write(left, top + em / 2, fitted(scale.unit, em, room), round(1.15 * em), bold=True)
+        top, height = top + 2 * em, height - 2 * em
+    labels = scale.labels[: (height - 5 * em) // em]
+    step = min(2 * em, (height - 5 * em) // len(labels))
+    bottom = top + step * len(labels)
+    for number, label in enumerate(labels):
+        paint = FIRST_PAINT + number % len(scale.colours)
+        if scale.names:
+            canvas.fill(left, top + number * step, swatch, step - 3, paint)
+            canvas.write(text_left, top + (number + 0.5) * step - 2, fitted(label, em, room), em)
+        else:
+            canvas.fill(left, bottom - (number + 1) * step, swatch, step, paint)
+            canvas.rule(left + swatch, bottom - number * step - 1, em // 4, 1)
+            canvas.write(text_left, bottom - number * step - 1, label, em)
+    if not scale.names:
+        canvas.frame(left, top, swatch, bottom - top)
+    edge = bottom
+    for name, count in scale.groups:
+        edge -= count * step
+        canvas.rule(left + 4 * em, edge + 3, 1, count * step - 6)
+        canvas.write(left + 4.3 * em, edge + count * step / 2, name, round(0.9 * em))
+    hatch = np.uint8(HATCH) * (np.add.outer(np.arange(em + 2), np.arange(swatch)) % 9 == 0)
+    blanks = [(number, label) for number, label in ((DRY, scale.dry_label), (UNOBSERVED, "not observed")) if label]
+    for row, (number, label) in enumerate(blanks):
+        y = bottom + round((1.3 + 1.8 * row) * em)
+        canvas.place(left, y, np.full(hatch.shape, number, np.uint8), hatch)
+        canvas.frame(left, y, swatch, em + 2)
+        canvas.write(text_left, y + em / 2, label, em)

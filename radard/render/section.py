@@ -16,15 +16,15 @@ _INK = "#202020"
 _SWATCH = 22
 
 
-def draw_section(curtain: SectionGrid, dbz: Floats, scale: Scale, title: str) -> Image.Image:
+def draw_section(section: SectionGrid, dbz: Floats, scale: Scale, title: str) -> Image.Image:
     picture = Image.new("RGB", (LEFT + WIDTH + 150, TOP + HEIGHT + 60), "white")
     picture.paste(_cells(dbz, scale).resize((WIDTH, HEIGHT), Image.Resampling.NEAREST), (LEFT, TOP))
     pen = ImageDraw.Draw(picture)
     pen.font = ImageFont.load_default(14)
     pen.text((LEFT, 10), title, _INK)
-    pen.text((LEFT, TOP - 6), _spell(curtain.ends[0]), _INK, anchor="ld")
-    pen.text((LEFT + WIDTH, TOP - 6), _spell(curtain.ends[1]), _INK, anchor="rd")
-    _axes(pen, curtain)
+    pen.text((LEFT, TOP - 6), _spell(section.ends[0]), _INK, anchor="ld")
+    pen.text((LEFT + WIDTH, TOP - 6), _spell(section.ends[1]), _INK, anchor="rd")
+    _axes(pen, section)
     _legend(pen, scale)
     return picture
 
@@ -38,8 +38,8 @@ def _cells(dbz: Floats, scale: Scale) -> Image.Image:
     return Image.fromarray(palette[scale.classes_of(dbz).T[::-1]])
 
 
-def _axes(pen: ImageDraw.ImageDraw, curtain: SectionGrid) -> None:
-    bottom, length_km, top_km = TOP + HEIGHT, curtain.length_m / 1000, curtain.top_m / 1000
+def _axes(pen: ImageDraw.ImageDraw, section: SectionGrid) -> None:
+    bottom, length_km, top_km = TOP + HEIGHT, section.length_m / 1000, section.top_m / 1000
     pen.rectangle((LEFT - 1, TOP - 1, LEFT + WIDTH, bottom), outline=_INK)
     for km in _ticks(length_km):
         x = LEFT + km / length_km * WIDTH

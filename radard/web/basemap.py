@@ -9,8 +9,7 @@ import shapely
 from numpy.typing import NDArray
 
 from radard.geometry.projection import to_degrees
-from radard.render.extent import box_of, widened
-from radard.render.shores import CREDIT, Box, shores_in
+from radard.render.coastlines import CREDIT, Box, box_of, coastlines_in, widened
 from radard.settings.config import Config
 from radard.web.answer import Answer
 from radard.web.mercator import LAST_LATITUDE_DEG
@@ -40,7 +39,7 @@ def basemap(config: Config, query: SlotQuery) -> Answer:
 def _shores(box: Box) -> dict[str, Any]:
     near, far = (widened(box, share, LAST_LATITUDE_DEG) for share in (0.1, 1.5))
     height_deg = box[3] - box[1]
-    parts = shores_in(near, height_deg / _NEAR_STEPS), shores_in(far, height_deg / _FAR_STEPS, hole=near)
+    parts = coastlines_in(near, height_deg / _NEAR_STEPS), coastlines_in(far, height_deg / _FAR_STEPS, hole=near)
     kinds = "rings", "coasts", "lakes", "borders"
     return {"limits": far} | {kind: [_listed(line) for part in parts for line in getattr(part, kind)] for kind in kinds}
 

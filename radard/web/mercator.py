@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 
 from radard.geometry.projection import to_degrees, to_map
 from radard.model import Bytes, Grid
-from radard.render.extent import box_of, widened
+from radard.render.coastlines import Box, box_of, widened
 from radard.render.scales import UNOBSERVED, shrink
-from radard.render.shores import Box
 
 LAST_LATITUDE_DEG = 85
 

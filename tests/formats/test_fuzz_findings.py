@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from radard.formats.bufr.record import Record
+from radard.formats.bufr.decoder import Record
 from radard.formats.georeference import grid_from_corners
 from radard.formats.names import NamePattern
 from radard.formats.rays import map_rays

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 
 from radard.formats.raw.equation import dbz_at_mds
-from radard.formats.raw.settings import RawSettings
+from radard.formats.settings import RawSettings
 from radard.model import InputError
 from radard.quality.noise import NoiseSettings, estimate_noise, subtract_noise
 from radard.simulator.pulses import Receiver, simulate_counts

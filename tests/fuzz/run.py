@@ -42,8 +42,11 @@ def load_target(name):
     compiled = [path for path in package.rglob("*.py") if "@kernel" in path.read_text()]
     spared = [".".join(path.relative_to(package.parent).with_suffix("").parts) for path in compiled]
     with atheris.instrument_imports(include=["radard"], exclude=spared):
-        for path in package.glob("formats/*/reader.py"):
-            importlib.import_module(f"radard.formats.{path.parent.name}.reader")
+        for module in (
+            *importlib.import_module("radard.formats.table").READERS.values(),
+            "radard.formats.gauges.reader",
+        ):
+            importlib.import_module(module)
         return importlib.import_module(f"tests.fuzz.{_MODULES[name]}").TARGETS[name]
 
 

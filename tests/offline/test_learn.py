@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 from radard.cli import app
 from radard.formats.odim.writer import write_volume
 from radard.formats.raw.equation import dbz_at_mds
-from radard.formats.raw.settings import RawSettings
+from radard.formats.settings import RawSettings
 from radard.model import Provenance, Site
 from radard.offline.learn import learn_clutter, learn_pulses
 from radard.quality.clutter.static import StaticSettings, run_static

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 from radard.cli import app
 from radard.model import InputError
 from radard.offline.verify_nowcast import score_maps
-from radard.products.nowcast.skill import Contingency, classes_of
+from radard.products.nowcast.skill import SkillCounts, classes_of
 from tests.products.scenes import MINUTE, START, grid_of, showers
 
 SHAPE = (120, 150)
@@ -18,7 +18,7 @@ def maps(slots):
 
 
 def test_scores_of_a_few_cells():
-    table = Contingency()
+    table = SkillCounts()
     forecast, observed = np.float32([[25, 25, 25, 5, np.nan, 25, -np.inf, 5], [20, 45, 15, 30, 30, np.nan, 0, 0]])
     table.add(classes_of(forecast), classes_of(observed))
     assert table.scores(20) == {"csi": 0.4, "pod": 0.5, "far": 0.3333, "unknown": 0.1429}

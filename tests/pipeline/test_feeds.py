@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from radard.formats.raw.equation import dbz_at_mds
-from radard.formats.raw.settings import RawSettings
+from radard.formats.settings import RawSettings
 from radard.simulator.pulses import Receiver, simulate_counts
 from tests.running import QUICK, until
 from tests.scans import MINUTE, NOON, even, manifests, pixels, place, value_at, write_odim

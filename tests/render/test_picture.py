@@ -10,10 +10,10 @@ from radard.model import Grid, Image, ImageKind, Provenance, Site
 from radard.model.image import RAIN_RATE, REFLECTIVITY_MAXIMUM
 from radard.products.hvmi import REFLECTIVITY_VIEWS
 from radard.render.backdrop import backdrop, to_pixels
+from radard.render.canvas import SEA
 from radard.render.picture import write_image
 from radard.render.scales import scale_for
 from radard.render.settings import PictureSettings
-from radard.render.sheet import SEA
 from tests.scans import NETWORK, NOON, entry, write_odim
 
 OPEN_SEA = Grid("EPSG:32628", 100_000, 5_100_000, 1000, 1000, 70, 100)

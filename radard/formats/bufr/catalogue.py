@@ -1,15 +1,172 @@
-"""Choose the tables for a message: those that radard ships, and an operator's own on top."""
+"""Descriptors and their tables: those that radard ships, and an operator's own on top.
 
+A descriptor F X Y is held as the number that its six digits spell, and written as `3_21_206`. Python has no
+leading zeros, so the element 0 21 001 is `21_001`.
+
+Tables are in the CSV layout of OPERA's BUFR software.
+
+Table B has a row `F;X;Y;name;unit;scale;reference;width` for each element. Table D has a row `F;X;Y;F;X;Y` for
+the first member of a sequence, and leaves the first three cells empty for the others. Other rows are remarks.
+"""
+
+import codecs
+import csv
 import functools
 import re
 import tomllib
 from collections import ChainMap
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Literal
 
-from radard.formats.bufr.descriptors import Element, spell
-from radard.formats.bufr.table_file import Entry, Fault, read_table
 from radard.model import InputError
+
+ELEMENT, REPLICATION, OPERATOR, SEQUENCE = range(4)
+MAX_NUMBER_BITS = 32
+
+
+def join(f: int, x: int, y: int) -> int:
+    return f * 100_000 + x * 1000 + y
+
+
+def split(descriptor: int) -> tuple[int, int, int]:
+    return descriptor // 100_000, descriptor // 1000 % 100, descriptor % 1000
+
+
+def spell(descriptor: int) -> str:
+    return "{} {:02} {:03}".format(*split(descriptor))
+
+
+@dataclass(frozen=True)
+class Element:
+    """How one value is stored: value = (code + reference) / 10^scale, in `width` bits."""
+
+    descriptor: int
+    name: str
+    kind: Literal["number", "code", "text"]
+    scale: int
+    reference: int
+    width: int
+
+    @property
+    def missing(self) -> int | None:
+        """The code of all ones, except in counts, single bits and the bytes of ODIM's arrays, where it is data."""
+        is_data = self.descriptor // 1000 == 31 or self.width == 1 or self.descriptor == 30_198
+        return None if is_data else (1 << self.width) - 1
+
+    def value(self, code: int) -> float:
+        number = code + self.reference
+        return float(number / 10**self.scale if self.scale > 0 else number * 10**-self.scale)
+
+
+@dataclass
+class Operators:
+    """The changes that the operators 2 01, 2 02, 2 03 and 2 08 have made so far."""
+
+    width: int = 0
+    scale: int = 0
+    text_width: int = 0
+    reference_width: int = 0
+    """While this is not 0, each element carries its new reference in so many bits, in place of a value."""
+    references: dict[int, int] = field(default_factory=dict)
+
+    def obey(self, operator: int) -> None:
+        _, x, y = split(operator)
+        if x == 1:
+            self.width = y and y - 128
+        elif x == 2:
+            self.scale = y and y - 128
+        elif x == 3:
+            self.reference_width = y % 255
+            if y == 0:
+                self.references.clear()
+        elif x == 8:
+            self.text_width = 8 * y
+        else:
+            raise InputError(f"it uses the operator {spell(operator)}, which radard does not read")
+
+    def apply(self, element: Element) -> Element:
+        """Return the element as it is stored at this point of the message."""
+        if element.kind == "text":
+            return replace(element, width=self.text_width) if self.text_width else element
+        if element.kind == "number" and (self.width or self.scale or self.references):
+            reference = self.references.get(element.descriptor, element.reference)
+            width, scale = element.width + self.width, element.scale + self.scale
+            element = Element(element.descriptor, element.name, "number", scale, reference, width)
+        if not (1 <= element.width <= MAX_NUMBER_BITS and abs(element.scale) <= 20 and abs(element.reference) < 2**40):
+            raise InputError(f"the width, scale or reference of {spell(element.descriptor)} is not plausible")
+        return element
+
+
+_WHOLE = re.compile(r"[+-]?[0-9]{1,12}(?:[.,]0*)?")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A row that cannot be read. Real tables have some, which matter only to a message that needs them."""
+
+    place: str
+
+
+Entry = Element | tuple[int, ...] | Fault
+
+
+def read_table(path: Path) -> dict[int, Entry]:
+    entries: dict[int, Entry] = {}
+    sequence = None
+    for number, cells in enumerate(_rows(path.read_bytes()), 1):
+        head, member, fault = _descriptor(cells[:3]), _descriptor(cells[3:6]), Fault(f"line {number} of {path}")
+        if head is not None and head < 1_00_000:
+            entries[head], sequence = _element(head, cells[3:]) or fault, None
+        elif head is not None:
+            entries[head], sequence = fault if member is None else (member,), head
+        elif sequence and isinstance(members := entries[sequence], tuple):
+            if not any(cells[:3]) and any(cells[3:6]):
+                entries[sequence] = fault if member is None else (*members, member)
+            elif member is not None and not cells[0].startswith("#"):
+                # A garbled row may be a member, or the head of the rows below. Neither may pass unseen.
+                entries[sequence] = fault
+    return entries
+
+
+def _rows(content: bytes) -> list[list[str]]:
+    # Only numbers and a few ASCII words matter, so any code page will do.
+    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = content.decode("utf-16" if is_wide else "utf-8-sig", "replace").replace("\0", "").replace("\u2212", "-")
+    separator = max(";\t,|", key=lambda mark: len(re.findall(rf'[0-9][ "]*[{mark}][ "]*[0-9]', text)))
+    # Line by line, so that a stray quote in one name cannot swallow the rows below it.
+    lines = (line[:4096] for line in re.split("\r\n|\r|\n", text))
+    rows = (next(csv.reader([line], delimiter=separator, skipinitialspace=True), []) for line in lines)
+    return [[cell.strip() for cell in row] for row in rows]
+
+
+def _three_numbers(cells: list[str]) -> list[int] | None:
+    if len(cells) != 3 or not all(_WHOLE.fullmatch(cell) for cell in cells):
+        return None
+    return [int(re.split("[.,]", cell)[0]) for cell in cells]
+
+
+def _descriptor(cells: list[str]) -> int | None:
+    f, x, y = _three_numbers(cells) or (-1, 0, 0)
+    return join(f, x, y) if 0 <= f <= 3 and 0 <= x <= 63 and 0 <= y <= 255 else None
+
+
+def _element(descriptor: int, cells: list[str]) -> Element | None:
+    """Look for the three numbers, since a name may hold the separator and further columns may follow."""
+    for at in range(2, len(cells) - 2):
+        if numbers := _three_numbers(cells[at : at + 3]):
+            scale, reference, width = numbers
+            kind = _kind(descriptor, cells[at - 1])
+            is_sound = width > 0 and not (kind == "text" and width % 8)
+            return Element(descriptor, cells[0], kind, scale, reference, width) if is_sound else None
+    return None
+
+
+def _kind(descriptor: int, unit: str) -> Literal["number", "code", "text"]:
+    if re.search("ccitt|ia5|character", unit, re.IGNORECASE):
+        return "text"
+    return "code" if descriptor // 1000 == 31 or re.search("code|flag|table", unit, re.IGNORECASE) else "number"
+
 
 _SHIPPED = Path(__file__).with_name("tables")
 _FILE_NAME = re.compile(r"(bufr|local)tab[bd]_(?:([0-9]+)_)?([0-9]+)\.csv", re.IGNORECASE)

@@ -7,12 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.formats.bufr.budget import Budget
-from radard.formats.bufr.placing import coded_crs, grid_from_corners
-from radard.formats.bufr.record import Block, Record, as_moment
-from radard.formats.bufr.run_length import Runs
-from radard.formats.bufr.station import read_site
-from radard.formats.bufr.sweeps import check_full_turn, check_sweep, filled
+from radard.formats.bufr.decoder import Block, Record, Runs, as_moment
+from radard.formats.bufr.headers import check_full_turn, check_sweep, coded_crs, filled, placed_grid, read_site
+from radard.formats.bufr.plan import Budget
 from radard.formats.request import Request
 from radard.model import NO_ECHO, NOT_OBSERVED, Floats, Image, ImageKind, ImageSet, InputError, Moment, Sweep, Volume
 from radard.model.image import RAIN_RATE, RAIN_TOTAL, REFLECTIVITY_MAXIMUM
@@ -30,7 +27,7 @@ def read_classed_image(record: Record, runs: Runs, request: Request, budget: Bud
     centre = read_site(record, {}, 4)
     site = read_site(record, {}, None) if record.number(30_031) == 1 else centre
     crs = coded_crs(record, centre.latitude, centre.longitude)
-    grid = grid_from_corners(record, crs, record.number(29_195), record.number(29_196))
+    grid = placed_grid(record, crs, record.number(29_195), record.number(29_196))
     kind, table = _meaning(record, runs)
     if request.quantities == frozenset():
         return ImageSet(site, record.time(), (Image(kind, grid, np.empty((0, *grid.shape), np.float32)),))

@@ -5,10 +5,9 @@ from datetime import timedelta
 
 import numpy as np
 
-from radard.formats.bufr.budget import Budget
-from radard.formats.bufr.record import Record, as_moment
-from radard.formats.bufr.station import read_site
-from radard.formats.bufr.sweeps import check_sweep, filled
+from radard.formats.bufr.decoder import Record, as_moment
+from radard.formats.bufr.headers import check_sweep, filled, read_site
+from radard.formats.bufr.plan import Budget
 from radard.formats.request import Request
 from radard.model import InputError, Sweep, Volume
 

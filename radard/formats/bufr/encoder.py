@@ -3,11 +3,9 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from radard.formats.bufr.bits import BitWriter
-from radard.formats.bufr.budget import Budget
-from radard.formats.bufr.catalogue import Catalogue
-from radard.formats.bufr.descriptors import REPLICATION, SEQUENCE, Element, Operators, join, split
-from radard.formats.bufr.plan import Loop, Planner, Step
+from radard.formats.bufr.catalogue import REPLICATION, SEQUENCE, Catalogue, Element, Operators, join, split
+from radard.formats.bufr.plan import Budget, Loop, Planner, Step
+from radard.formats.bufr.sections import BitWriter
 
 Value = float | str | bytes
 """A loop takes its count and then the values of its turns; one over bytes takes them all at once. NaN is missing."""

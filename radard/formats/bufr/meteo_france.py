@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.formats.bufr.budget import Budget
-from radard.formats.bufr.placing import checked_crs, sized_grid
-from radard.formats.bufr.record import Block, Record, as_moment
-from radard.formats.bufr.run_length import Runs
-from radard.formats.bufr.station import read_site
-from radard.formats.bufr.sweeps import check_full_turn, check_sweep, filled
+from radard.formats.bufr.decoder import Block, Record, Runs, as_moment
+from radard.formats.bufr.headers import check_full_turn, check_sweep, filled, read_site, sized_grid
+from radard.formats.bufr.plan import Budget
+from radard.formats.georeference import metric_crs
 from radard.formats.request import Request
 from radard.geometry.projection import to_map
 from radard.model import NO_ECHO, NOT_OBSERVED, Grid, Image, ImageSet, InputError, Moment, Site, Sweep, Volume
@@ -116,7 +114,7 @@ def _mosaic_grid(record: Record) -> Grid:
             "is not north polar stereographic on WGS 84".format(*coded)
         )
     meridian, parallel = record.required("the meridian", 6198), record.required("the standard parallel", 5195)
-    crs = checked_crs(f"+proj=stere +lat_0=90 +lon_0={meridian:.10g} +lat_ts={parallel:.10g} +datum=WGS84 +units=m")
+    crs = metric_crs(f"+proj=stere +lat_0=90 +lon_0={meridian:.10g} +lat_ts={parallel:.10g} +datum=WGS84 +units=m")
     west, north = map(float, to_map(crs, record.number(6001), record.number(5001)))
     if not math.isfinite(west + north):
         raise InputError("its north-west corner is missing, or outside its projection")
@@ -126,7 +124,7 @@ def _mosaic_grid(record: Record) -> Grid:
 def _local_grid(record: Record, site: Site) -> Grid:
     if not site.is_placed or record.number(29_001) != 4:
         raise InputError("it cannot be placed: it lacks its radar's position, or is not projected about it")
-    crs = checked_crs(f"+proj=aeqd +lat_0={site.latitude:.10g} +lon_0={site.longitude:.10g} +datum=WGS84 +units=m")
+    crs = metric_crs(f"+proj=aeqd +lat_0={site.latitude:.10g} +lon_0={site.longitude:.10g} +datum=WGS84 +units=m")
     grid = sized_grid(record, crs)
     # The distances run to the middle of the north-west pixel: 255.5 km, in 512 pixels of 1 km.
     to_west, to_north = (record.required("the distance to its corner", descriptor) for descriptor in (5192, 6192))

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from radard.formats.times import YEARS
+from radard.formats.times import YEARS, full_year, utc_time
 from radard.model import InputError
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -138,11 +138,10 @@ def _parts(text: str) -> _Parts | None:
 
 def _clock(parts: _Parts, order: DateOrder) -> Clock | None:
     year, month, day = (parts.date[order.index(letter)] for letter in "ymd")
-    year += 0 if year > 99 else 2000 if year < 71 else 1900
-    if year not in YEARS:
+    if (year := full_year(year)) not in YEARS:
         return None
     try:
-        face = datetime(year, month, day, tzinfo=UTC) + timedelta(seconds=round(parts.seconds or 0))
+        face = utc_time(year, month, day) + timedelta(seconds=round(parts.seconds or 0))
     except ValueError:
         return None
     return Clock(face, parts.zone, parts.seconds is not None)

@@ -1,15 +1,18 @@
-"""ODIM's attributes, which may sit at any level of the tree: the innermost wins."""
+"""What an ODIM file's attributes say: values, times, moments and the radar. The innermost level of the tree wins."""
 
 import math
 import re
-from datetime import UTC, datetime, timedelta
+from collections.abc import Mapping
+from datetime import datetime
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.formats.hdf5 import Attribute, Node
-from radard.model import InputError
+from radard.formats.hdf5 import DAMAGE, Attribute, Node
+from radard.formats.times import time_of_digits
+from radard.model import InputError, Moment, Site
+from radard.model.site import wavelength_cm
 
 Group = Literal["what", "where", "how"]
 
@@ -68,14 +71,10 @@ class Level:
             return None
         is_number = isinstance(self.find("what", f"{prefix}time"), float)
         clock = clock + "00" if len(clock) == 4 and not is_number else clock.zfill(6)
-        hours, minutes, seconds = int(clock[:2]), int(clock[2:4]), int(clock[4:])
         try:
-            midnight = datetime(int(day[:4]), int(day[4:6]), int(day[6:]), tzinfo=UTC)
+            return time_of_digits(day + clock)
         except ValueError:
             return None
-        if not 1950 <= midnight.year < 9999 or hours > 24 or minutes > 59 or seconds > 60:
-            return None
-        return midnight + timedelta(hours=hours, minutes=minutes, seconds=seconds)
 
 
 def _to_number(text: str) -> float:
@@ -83,3 +82,74 @@ def _to_number(text: str) -> float:
         return float(text)
     except ValueError:
         return math.nan
+
+
+_OLD_NAMES = {"DBZ": "DBZH", "VRAD": "VRADH", "WRAD": "WRADH", "SQI": "SQIH", "SNR": "SNRH"}
+
+
+def quantity_of(data: Level) -> str:
+    """Return the quantity under its present name."""
+    name = data.text("what", "quantity").upper()
+    return _OLD_NAMES.get(name, name)
+
+
+def read_moment(data: Level) -> Moment:
+    array = data.node.child("data")
+    if array is None:
+        raise InputError("its array is missing")
+    try:
+        codes = array.array()
+    except DAMAGE as error:
+        raise InputError("its compressed data are damaged") from error
+    gain, offset = data.number("what", "gain"), data.number("what", "offset")
+    if gain == 0 or (gain is None and codes.dtype.kind != "f"):
+        raise InputError("what/gain is missing or zero, so the stored numbers have no meaning")
+    return Moment(codes, gain or 1.0, offset or 0.0, data.number("what", "nodata"), data.number("what", "undetect"))
+
+
+_NO_VALUE = re.compile(r"0*|none|unknown", re.IGNORECASE)
+
+
+def parse_source(text: str) -> dict[str, str]:
+    """Return the pairs of a `source` such as "WMO:06475,NOD:behel", less those that say nothing."""
+    pairs = [[part.strip() for part in item.split(":", 1)] for item in re.split("[,;]", text) if ":" in item]
+    return {kind.upper(): value for kind, value in pairs if kind and not _NO_VALUE.fullmatch(value)}
+
+
+def name_from(identifiers: Mapping[str, str]) -> str:
+    """Return the best name for a radar: its OPERA node name, wherever it was put, or another identifier."""
+    if "NOD" in identifiers:
+        return identifiers["NOD"].lower()
+    for kind in ("PLC", "CMT"):
+        if re.fullmatch("[a-z]{5}", identifiers.get(kind, "")):
+            return identifiers[kind]
+    kinds = (kind for kind in ("RAD", "WMO", "WIGOS", "PLC", "ORG") if kind in identifiers)
+    return next((identifiers[kind].lower() for kind in kinds), "")
+
+
+def read_site(level: Level) -> Site:
+    """Describe the radar. Give the first dataset as the level: some countries keep `how` only there."""
+    identifiers = parse_source(level.text("what", "source"))
+    latitude, longitude, altitude = (level.number("where", name) for name in ("lat", "lon", "height"))
+    if latitude is None or longitude is None or latitude == longitude == 0:
+        latitude = longitude = math.nan
+    beam_width = level.number("how", "beamwV", "beamwidth", "beamwH")
+    speed = abs(level.number("how", "antspeed") or 6 * (level.number("how", "rpm") or 0))
+    return Site(
+        id=name_from(identifiers),
+        latitude=latitude,
+        longitude=longitude,
+        altitude_m=math.nan if altitude is None else altitude,
+        identifiers=identifiers,
+        wavelength_cm=_wavelength_cm(level),
+        beam_width_deg=beam_width if beam_width and 0.1 <= beam_width <= 30 else None,
+        antenna_speed_deg_s=speed or None,
+    )
+
+
+def _wavelength_cm(level: Level) -> float | None:
+    """Real files give the wavelength in m or mm and the frequency in kHz to GHz: take the unit that fits a radar."""
+    wavelength, frequency = level.number("how", "wavelength"), level.number("how", "frequency")
+    candidates = [wavelength * to_cm for to_cm in (1, 100, 0.1)] if wavelength else []
+    candidates += [wavelength_cm(frequency * to_hz) for to_hz in (1, 1e3, 1e6, 1e9)] if frequency else []
+    return next((cm for cm in candidates if 0.8 <= cm <= 25), None)

@@ -10,9 +10,8 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.formats.raw.equation import dbz_at_mds
-from radard.formats.raw.quantities import ECHO_SHARE, PULSE_SD, PULSE_SD5, REFLECTIVITY
-from radard.formats.raw.settings import RawSettings
+from radard.formats.raw.equation import ECHO_SHARE, PULSE_SD, PULSE_SD5, REFLECTIVITY, dbz_at_mds
+from radard.formats.settings import RawSettings
 from radard.model import NO_ECHO, Bytes, Floats, Sweep
 from radard.model.kernel import kernel
 

@@ -1,12 +1,26 @@
-"""The weather radar equation (Antonini et al. 2017, eq. 1 and 2; Doviak and Zrnic 1993)."""
+"""The quantities that a raw dump yields, and the radar equation (Antonini et al. 2017, eq. 1 and 2).
+
+ODIM has no names for the statistics of pulses. The equation is that of Doviak and Zrnic 1993.
+"""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.formats.raw.settings import RawSettings
-from radard.formats.waves import LIGHT_SPEED_M_S, wavelength_cm
+from radard.formats.settings import RawSettings
+from radard.model.site import LIGHT_SPEED_M_S, wavelength_cm
+
+REFLECTIVITY = "TH"
+PULSE_SD = "TH_SD"
+"""The standard deviation of the pulses, in dB: 5.6 in rain and noise, and near 0 in steady clutter."""
+PULSE_SD5 = "TH_SD5"
+"""The same about the running mean of five pulses, which takes out the beam's sweep across a target."""
+ECHO_SHARE = "TH_SHARE"
+"""The share of the pulses above 10 dBZ, from 0 to 1."""
+
+QUANTITIES = (REFLECTIVITY, PULSE_SD, PULSE_SD5, ECHO_SHARE)
+
 
 _DIELECTRIC_FACTOR = 0.93
 """|K|^2 of water. The paper prints it as K."""

@@ -8,11 +8,11 @@ import numpy as np
 
 from radard.formats.limits import check_geometry, check_shape
 from radard.formats.names import NameFields, name_pattern
-from radard.formats.raw.quantities import QUANTITIES
-from radard.formats.raw.settings import RawSettings
+from radard.formats.raw.equation import QUANTITIES
 from radard.formats.request import Request
-from radard.formats.waves import wavelength_cm
+from radard.formats.settings import RawSettings
 from radard.model import InputError, Moment, Site, Sweep, Volume
+from radard.model.site import wavelength_cm
 
 _USUAL_RAYS = 360
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radard.model import Bytes, Floats
+from radard.statistics.contingency import Contingency
 
 THRESHOLDS_DBZ = (10, 20, 30, 40)
 
@@ -24,7 +25,7 @@ def classes_of(dbz: Floats) -> Bytes:
 
 
 @dataclass
-class Contingency:
+class SkillCounts:
     """Only observed cells count. Where the forecast is unknown it has not warned, so rain there is a miss."""
 
     forecasts: int = 0
@@ -37,14 +38,10 @@ class Contingency:
         self.forecasts += 1
 
     def scores(self, threshold_dbz: int) -> dict[str, float | None]:
-        """Return CSI = H / (H + M + F), POD = H / (H + M), FAR = F / (H + F) and the share of unknown cells."""
+        """Return CSI, POD, FAR and the share of unknown cells."""
         least = THRESHOLDS_DBZ.index(threshold_dbz) + 1
         warned, happened = self.cells[least:_UNKNOWN].sum(), self.cells[:, least:].sum()
         hits = self.cells[least:_UNKNOWN, least:].sum()
-        ratios = {
-            "csi": (hits, warned + happened - hits),
-            "pod": (hits, happened),
-            "far": (warned - hits, warned),
-            "unknown": (self.cells[_UNKNOWN].sum(), self.cells.sum()),
-        }
-        return {name: round(float(part / whole), 4) if whole else None for name, (part, whole) in ratios.items()}
+        unknown = float(self.cells[_UNKNOWN].sum() / self.cells.sum()) if self.cells.any() else None
+        scores = Contingency(hits, happened - hits, warned - hits).scores() | {"unknown": unknown}
+        return {name: None if score is None else round(score, 4) for name, score in scores.items()}

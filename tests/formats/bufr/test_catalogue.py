@@ -2,9 +2,7 @@ from importlib.resources import files
 
 import pytest
 
-from radard.formats.bufr.catalogue import Catalogue, Origin
-from radard.formats.bufr.descriptors import Element
-from radard.formats.bufr.table_file import read_table
+from radard.formats.bufr.catalogue import Catalogue, Element, Origin, read_table
 from radard.model import InputError
 from tests.formats.bufr import samples
 

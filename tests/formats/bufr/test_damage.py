@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from radard.formats.bufr import budget
+from radard.formats.bufr import plan
 from radard.formats.bufr.catalogue import Origin
 from radard.formats.bufr.sections import assemble, find_messages
 from radard.formats.bufr.writer import write_image, write_volume
@@ -85,13 +85,13 @@ def test_a_small_file_cannot_ask_for_a_huge_array(content):
 
 
 def test_a_loop_that_reads_no_bits_ends(monkeypatch):
-    monkeypatch.setattr(budget, "MAX_STEPS", 10_000)
+    monkeypatch.setattr(plan, "MAX_STEPS", 10_000)
     with pytest.raises(InputError, match="more than 10,000"):
         samples.read(assemble(Origin(85, 0, 16, 12), 0, samples.TIME, [1_01_000, 31_192, 2_01_000], b"\xff" * 4))
 
 
 def test_the_limit_on_cells_holds_across_messages(files, monkeypatch):
-    monkeypatch.setattr(budget, "MAX_CELLS", 30)
+    monkeypatch.setattr(plan, "MAX_CELLS", 30)
     images = samples.read(files["classed image"] * 4)
     assert len(images.images) == 2
     assert "more than 30 cells" in images.notes[0]

@@ -3,11 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from radard.formats.bufr.bits import unpack
-from radard.formats.bufr.budget import Budget
 from radard.formats.bufr.catalogue import Origin
 from radard.formats.bufr.decoder import decode
-from radard.formats.bufr.sections import Message, find_messages
+from radard.formats.bufr.plan import Budget
+from radard.formats.bufr.sections import Message, find_messages, unpack
 from radard.model import InputError
 
 

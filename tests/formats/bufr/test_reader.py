@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from radard.formats.bufr import reader
-from radard.formats.bufr.odim_values import array_values
+from radard.formats.bufr.writer import array_values
 from radard.formats.request import Request
 from radard.geometry.projection import to_degrees
 from radard.model import InputError

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from radard.formats.bufr.budget import Budget
 from radard.formats.bufr.classed import polar_codes, top_view
 from radard.formats.bufr.decoder import decode
-from radard.formats.bufr.odim_parts import inflate
+from radard.formats.bufr.odim import inflate
+from radard.formats.bufr.plan import Budget
 from radard.formats.bufr.sections import find_messages
 from radard.formats.bufr.writer import write_volume
 from radard.formats.odim import reader as odim

@@ -6,8 +6,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from radard.formats.bufr import sections
-from radard.formats.bufr.budget import Budget
 from radard.formats.bufr.decoder import decode
+from radard.formats.bufr.plan import Budget
 from radard.formats.bufr.writer import write_image, write_volume
 from radard.model import Grid, Image, ImageKind, Moment, QualityLayer, RadardError
 from radard.model.image import QUALITY, RAIN_RATE, RAIN_TOTAL

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from radard.formats.raw import quantities
+from radard.formats.raw import equation
 from radard.formats.raw.cells import reduce_pulses
 from radard.formats.raw.equation import dbz_at_mds
-from radard.formats.raw.settings import RawSettings
+from radard.formats.settings import RawSettings
 from radard.geometry.terrain import Terrain
 from radard.model import Moment, Site, Sweep, Volume
 from radard.quality.clutter import pulses
@@ -25,13 +25,13 @@ def scan(pulses_per_ray=40):
     rain[RAIN], ground[GROUND] = 30, 35
     receiver = Receiver(float(dbz_at_mds(np.array([1000.0]), raw)[0]))
     counts = simulate_counts(rain, sweep.ranges_m, receiver, raw.rays, np.random.default_rng(1), ground)
-    fields = reduce_pulses(counts.ravel(), np.arange(raw.rays) * 60, sweep, raw, quantities.QUANTITIES)
+    fields = reduce_pulses(counts.ravel(), np.arange(raw.rays) * 60, sweep, raw, equation.QUANTITIES)
     sweep.moments.update({name: Moment.of(field) for name, field in fields.items()})
     return VolumeWork.start(Volume(Site("a"), NOW, (sweep,)))
 
 
 def test_the_names_are_the_readers():
-    assert pulses.QUANTITIES == (quantities.PULSE_SD, quantities.PULSE_SD5, quantities.ECHO_SHARE)
+    assert pulses.QUANTITIES == (equation.PULSE_SD, equation.PULSE_SD5, equation.ECHO_SHARE)
 
 
 def test_the_decision_tree():

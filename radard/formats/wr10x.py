@@ -2,12 +2,15 @@
 
 No vendor manual was at hand. The layout follows the reader of CCMMMA, Parthenope University of Naples,
 and the files of its two radars.
+
+`DataAcq.xml`, beside a volume's files, describes the radar. It also holds the operator's FTP logins, so it is never
+parsed as a whole, kept or quoted in a message: three numbers are picked out of it by name.
 """
 
 import os
 import re
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from enum import IntEnum
 from pathlib import Path
 
@@ -17,9 +20,44 @@ from numpy.typing import NDArray
 from radard.formats.limits import check_geometry
 from radard.formats.rays import even_centres, map_rays
 from radard.formats.request import Request
-from radard.formats.times import YEARS, plausible
-from radard.formats.wr10x.acquisition import read_site
-from radard.model import InputError, Moment, Sweep, Volume
+from radard.formats.text import decode
+from radard.formats.times import YEARS, plausible, time_of_digits, utc_time
+from radard.model import InputError, Moment, Site, Sweep, Volume
+from radard.model.site import wavelength_cm
+
+FILE_NAME = "DataAcq.xml"
+
+_MAX_BYTES = 1 << 20
+_NOMINAL_FREQUENCY_MHZ = 9410.0
+_NOMINAL_BEAM_WIDTH_DEG = 3.0
+
+
+def read_site(folder: Path) -> Site:
+    """Return the radar's own figures, or those of its type where the file is absent or damaged."""
+    element = _signal_processor(folder)
+    return Site(
+        wavelength_cm=wavelength_cm((_number(element, "TrasFreq", 8000, 12_000) or _NOMINAL_FREQUENCY_MHZ) * 1e6),
+        beam_width_deg=_number(element, "ThetaAZ", 0.1, 20) or _NOMINAL_BEAM_WIDTH_DEG,
+        mds_dbm=_number(element, "MDS", -150, -50),
+    )
+
+
+def _signal_processor(folder: Path) -> str:
+    for name in (FILE_NAME, FILE_NAME.lower(), FILE_NAME.upper()):
+        try:
+            if (folder / name).is_file():
+                with (folder / name).open("rb") as file:
+                    match = re.search(r"<SignalProc\s[^<>]*", decode(file.read(_MAX_BYTES)))
+                return match[0] if match else ""
+        except (OSError, InputError):
+            break
+    return ""
+
+
+def _number(element: str, name: str, lowest: float, highest: float) -> float | None:
+    match = re.search(rf"""\s{name}\s*=\s*["']\s*(-?[0-9]+(?:[.,][0-9]+)?)\s*["']""", element)
+    return number if match and lowest <= (number := float(match[1].replace(",", "."))) <= highest else None
+
 
 Words = NDArray[np.uint16]
 
@@ -120,7 +158,7 @@ def _ray_time(header: Words) -> datetime:
     year, month_day, hour_minute, second, millisecond = header[Word.YEAR : Word.RAY].tolist()
     (month, day), (hour, minute) = divmod(month_day, 100), divmod(hour_minute, 100)
     try:
-        return plausible(datetime(year, month, day, hour, minute, second, 1000 * millisecond, UTC))
+        return plausible(utc_time(year, month, day, hour, minute, second).replace(microsecond=1000 * millisecond))
     except ValueError as error:
         raise InputError(f"ray {header[Word.RAY]} has no valid time ({error})") from error
 
@@ -129,7 +167,7 @@ def _nominal_time(path: Path, start: datetime) -> datetime:
     """Return the volume's time, which only the name gives, or else the sweep's own."""
     for digits in re.findall(r"(?<![0-9])[0-9]{12}(?![0-9])", f"{path.name} {path.parent.name}"):
         try:
-            time = datetime.fromisoformat(f"{digits[:8]}T{digits[8:]}Z")
+            time = time_of_digits(digits)
         except ValueError:
             continue
         if abs(time - start) <= _NOMINAL_TIME_SLACK:

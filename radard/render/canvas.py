@@ -25,7 +25,7 @@ _OWN_PAINTS = ("#ffffff", "#fffdf4", "#f0f2f3", "#d6d5cf", "#c7cacc", "#b0b3b5",
 _INK = (24, 32, 42)
 
 
-class Sheet:
+class Canvas:
     def __init__(self, width: int, height: int, colours: Sequence[str]) -> None:
         self.width, self.height, self._colours = width, height, colours
         self.paint, self.ink = np.zeros((2, height, width), np.uint8)

@@ -1,11 +1,34 @@
-"""The layout of a raw dump and the radar's constants: a dump itself tells neither."""
+"""The tables of a site that belong to one format. They stand apart from the readers, which are slow to import."""
 
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from radard.formats.limits import MAX_GATES, MAX_RAYS, MAX_SWEEPS
-from radard.model.options import AnyCase, Settings
+from radard.model.options import AnyCase, Location, Settings
+
+
+class OdimSettings(Settings):
+    rstart_unit: Annotated[Literal["km", "m"] | None, AnyCase] = Field(
+        None, description="The unit of `where/rstart`. Default: km up to ODIM 2.3, m from 2.4."
+    )
+
+
+class BufrSettings(Settings):
+    tables: Location | None = Field(
+        None,
+        description="A folder of BUFR tables in OPERA's CSV layout, such as localtabb_85_14.csv and "
+        "localtabd_85_14.csv. They add to the tables that radard ships, and overrule them.",
+    )
+
+
+class Wr10xSettings(Settings):
+    filtered: bool = Field(
+        False,
+        description="Use the files after the radar's own clutter filter (-C.z, as DBZH), which also removes "
+        "some rain, in place of those before it (-U.z, as TH).",
+    )
+
 
 Elevation = Annotated[float, Field(ge=-10, le=90)]
 

@@ -1,1 +1,0 @@
-"""The local area weather radars (LAWR) of the University of Hamburg."""

@@ -1,1 +1,0 @@
-"""The `.z` files of the ELDES WR10X."""
