@@ -45,7 +45,9 @@ def backdrop(grid: Grid, size: tuple[int, int]) -> Backdrop:
         return [line[np.isfinite(line).all(axis=1)] for line in projected]
 
     enclosing = np.zeros((height, width), np.uint8)
-    if areas := [{"type": "Polygon", "coordinates": [ring.tolist()]} for ring in placed(coastlines.rings) if len(ring) > 3]:
+    if areas := [
+        {"type": "Polygon", "coordinates": [ring.tolist()]} for ring in placed(coastlines.rings) if len(ring) > 3
+    ]:
         # The shift is too small to see, and spares a warning about an identity transform.
         rasterize(areas, out=enclosing, transform=Affine.translation(0, 1e-3), merge_alg=MergeAlg.add)
     is_hatched = np.add.outer(np.arange(height, dtype=np.int16), np.arange(width, dtype=np.int16)) % _HATCH_PX == 0
@@ -53,7 +55,11 @@ def backdrop(grid: Grid, size: tuple[int, int]) -> Backdrop:
 
     canvas = Image.new("L", (width * _FINER, height * _FINER))
     draw = ImageDraw.Draw(canvas)
-    for lines, strength in ((coastlines.lakes, 0.3), (coastlines.borders, 0.8), (coastlines.coasts, 1 if width > 600 else 0.7)):
+    for lines, strength in (
+        (coastlines.lakes, 0.3),
+        (coastlines.borders, 0.8),
+        (coastlines.coasts, 1 if width > 600 else 0.7),
+    ):
         for line in placed(lines):
             draw.line((line * _FINER - 0.5).round().ravel().tolist(), round(strength * FULL_INK), _FINER)
     draw.rectangle((0, 0, canvas.width - 1, canvas.height - 1), outline=FULL_INK // 2, width=_FINER)
