@@ -130,7 +130,7 @@ def clutter_probability(
 ) -> Floats:
     """Return the probability that each gate of `dbz`, the sweep's TH or DBZH, is clutter.
 
-    `lesson` is what `radard learn bayes` stored, if anything. The result is NaN where there is no telling: in weak or
+    `learned` is what `radard learn bayes` stored, if anything. The result is NaN where there is no telling: in weak or
     isolated echo, and everywhere in a sweep without polarimetric moments.
     """
     log_odds, _ = classify(sweep, dbz, learned, settings or BayesSettings())

@@ -88,8 +88,8 @@ def test_the_step_flags_its_gates_and_uses_the_lesson():
 
 
 def test_an_unsound_lesson_gives_the_starting_parameters():
-    lesson = {"window_gates": np.array([4, 9]), "ZDR_5": np.zeros((2, 3)), "PHIDP_5": np.full((2, 3), np.nan)}
-    assert classifier_from(lesson) == Classifier()
+    learned = {"window_gates": np.array([4, 9]), "ZDR_5": np.zeros((2, 3)), "PHIDP_5": np.full((2, 3), np.nan)}
+    assert classifier_from(learned) == Classifier()
 
 
 def test_sweeps_without_moments_get_no_evidence():

@@ -67,10 +67,10 @@ def test_a_rainy_sweep_teaches_nothing():
 
 
 def test_settings_win_over_a_lesson_and_a_lesson_cannot_eat_rain():
-    lesson = pulses.learned_record([2.0, 4.2, 3.0])
-    assert thresholds_db(PulseSettings(), lesson) == (2.0, 4.2)
-    assert thresholds_db(PulseSettings(min_sd_db=1), lesson) == (1, 4.2)
-    assert thresholds_db(PulseSettings(max_sd_db=1.5), lesson) == (1.5, 1.5)
+    learned = pulses.learned_record([2.0, 4.2, 3.0])
+    assert thresholds_db(PulseSettings(), learned) == (2.0, 4.2)
+    assert thresholds_db(PulseSettings(min_sd_db=1), learned) == (1, 4.2)
+    assert thresholds_db(PulseSettings(max_sd_db=1.5), learned) == (1.5, 1.5)
     assert thresholds_db(PulseSettings(), pulses.learned_record([5.5, 6.0])) == (3.5, 6.0)
     with pytest.raises(ValidationError, match="must not be above"):
         PulseSettings(min_sd_db=4, max_sd_db=3)
