@@ -11,6 +11,7 @@ from radard.geometry.projection import to_degrees
 from radard.model import Grid, Image, ImageKind, Moment, Provenance, QualityLayer, Site, Sweep, Volume, image
 from radard.model.times import spell_time
 from radard.pipeline.slot_output import SlotOutput
+from radard.products.table import PRODUCTS
 from radard.settings.loading import validate
 from radard.web.server import serving
 from radard.web.viewer import viewer_routes
@@ -44,9 +45,14 @@ def publish(folder, time=NOON, dbz=45.0, grid=GRID, formats=("geotiff",), revisi
         Image(image.REFLECTIVITY_MAXIMUM, grid, target(grid, dbz)),
         Image(image.RAIN_RATE, grid, target(grid, dbz / 2, rest=0)),
         Image(image.RAIN_TOTAL, grid, target(grid, 7, 19, rest=0), details={"hours": [1, 3]}),
-        Image(image.ECHO_TOP, grid, target(grid, 8500)),
+        Image(PRODUCTS["echo_top"].kind, grid, target(grid, 8500)),
         Image(image.QUALITY, grid, target(grid, 0.8, rest=0)),
-        Image(image.SOURCE, grid, target(grid, 2, 1, rest=1), details={"bands": ["vmi", "sri"], "legend": legend}),
+        Image(
+            PRODUCTS["source"].kind,
+            grid,
+            target(grid, 2, 1, rest=1),
+            details={"bands": ["vmi", "sri"], "legend": legend},
+        ),
         Image(NOWCAST, grid, target(grid, 40, 30), details={"leads_minutes": [15, 30]}),
     ]
     output = SlotOutput(folder, time, is_durable=False)
