@@ -1,6 +1,6 @@
 """What each filter removes of clutter and loses of rain on the simulator, and what attenuation correction gains.
 
-Run `python benchmarks/filters.py`. It prints the tables of docs/learned-clutter.md.
+Run `python benchmarks/filters.py`. Its two tables are summarised in docs/validation.md.
 """
 
 from collections import Counter

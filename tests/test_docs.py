@@ -1,30 +1,56 @@
 import re
 from pathlib import Path
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+README = ROOT / "README.md"
+DOCS = ROOT / "docs"
+PAGES = [README, *sorted(DOCS.rglob("*.md"))]
+
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def prose(page):
+    """Return the page without fenced code, whose comments would pass for headings."""
+    return re.sub(r"^```.*?^```", "", page.read_text(), flags=re.M | re.S)
 
 
 def anchors(page):
     return {
-        re.sub(r"[^\w -]", "", title).lower().replace(" ", "-")
-        for title in re.findall(r"^#+ (.*)", page.read_text(), re.M)
+        re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in re.findall(r"^#+ (.*)", prose(page), re.M)
     }
 
 
-def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
-    broken = []
-    for page in PAGES:
-        for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-            target = page.parent / name if name else page
-            if not target.exists() or (anchor and anchor not in anchors(target)):
-                broken.append((page.name, name, anchor))
+def links(page):
+    """Return the file and the anchor of each local link and image."""
+    return [
+        ((page.parent / name).resolve() if name else page, anchor)
+        for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose(page))
+    ]
+
+
+@each_page
+def test_every_link_anchor_and_image_exists(page):
+    broken = [
+        (target, anchor)
+        for target, anchor in links(page)
+        if not target.exists() or (anchor and anchor not in anchors(target))
+    ]
     assert broken == []
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
 
 
-def test_every_method_names_a_real_module_and_test():
-    rows = re.findall(r"\| `(\S+\.py)` \| `(\S+\.py)` \|", (ROOT / "docs/methods.md").read_text())
-    paths = [path for module, test in rows for path in (ROOT / "radard" / module, ROOT / "tests" / test)]
-    assert len(rows) > 30
-    assert [path for path in paths if not path.is_file()] == []
+def test_the_readme_lists_every_page():
+    assert set(PAGES) - {README} - {target for target, _ in links(README)} == set()
+
+
+def test_every_image_is_shown():
+    assert set((DOCS / "images").iterdir()) - {target for page in PAGES for target, _ in links(page)} == set()
+
+
+@each_page
+def test_only_the_developers_pages_name_source_files(page):
+    if DOCS / "developing" not in page.parents:
+        benchmarks = {script.name for script in (ROOT / "benchmarks").glob("*.py")}
+        named = {name.removeprefix("benchmarks/") for name in re.findall(r"[\w/]+\.py\b", page.read_text())}
+        assert named - benchmarks == set()

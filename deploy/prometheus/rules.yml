@@ -1,4 +1,4 @@
-# docs/runbook.md says what each alert means and what to do. Limits in time follow each network's own cadence.
+# docs/operating/runbook.md says what each alert means and what to do. Limits in time follow each network's own cadence.
 groups:
   - name: radard
     rules:
