@@ -54,3 +54,10 @@ def test_only_the_developers_pages_name_source_files(page):
         benchmarks = {script.name for script in (ROOT / "benchmarks").glob("*.py")}
         named = {name.removeprefix("benchmarks/") for name in re.findall(r"[\w/]+\.py\b", page.read_text())}
         assert named - benchmarks == set()
+
+
+def test_every_path_on_the_developers_pages_exists():
+    text = "".join(page.read_text() for page in (DOCS / "developing").glob("*.md"))
+    paths = re.findall(r"`((?:radard|tests|fixtures|benchmarks|examples)/[^`]*)`", text)
+    assert len(paths) > 10
+    assert [path for path in paths if not (ROOT / path).exists()] == []
