@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from radard.calibration.measured import MOST_BLOCKAGE, ray_time
 from radard.formats.gauges.series import Gauge
 from radard.formats.mrr import Profile
+from radard.geometry.melting_layer import MeltingLayer
 from radard.geometry.projection import bearing
 from radard.geometry.sampling import beam_over, rays_at
 from radard.model import Site
@@ -29,7 +30,6 @@ FIRST_GATE = 2
 """The two lowest gates are in the near field, where power does not fall with the square of the range."""
 
 _SLOWEST_RAIN_M_S = 3.0
-_MELTING_DEPTH_M = 500.0
 _MOST_MRR_LOSS_DB = 10.0
 _LEAST_WEIGHT = 0.75
 _LEAST_COVER, _LEAST_LIQUID, _LEAST_PERIOD_MM, _FEWEST_PERIODS = 0.9, 0.8, 1.0, 3
@@ -48,7 +48,9 @@ def rain_gates(heights_m: Numbers, fall_speed_m_s: Numbers, loss_db: Numbers) ->
     """Return the gates that can be trusted. Snow falls slowly, and what melts below it is taken for heavy rain."""
     is_beyond_near_field = np.arange(len(heights_m)) >= FIRST_GATE
     snow_m = heights_m[is_beyond_near_field & (fall_speed_m_s < _SLOWEST_RAIN_M_S)].min(initial=math.inf)
-    return np.asarray(is_beyond_near_field & (heights_m <= snow_m - _MELTING_DEPTH_M) & ~(loss_db > _MOST_MRR_LOSS_DB))
+    return np.asarray(
+        is_beyond_near_field & (heights_m <= MeltingLayer.around(snow_m).bottom_m) & ~(loss_db > _MOST_MRR_LOSS_DB)
+    )
 
 
 def across_beam(heights_m: Numbers, dbz: Numbers, axis_m: float, half_width_m: float) -> float:

@@ -47,7 +47,7 @@ def process(
         raise typer.BadParameter("--lead-in and --run-length need --scheduler")
     try:
         spread = (
-            batch.Spread(scheduler, abs(parse_duration(lead_in)) if lead_in else None, run_length)
+            batch.ClusterOptions(scheduler, abs(parse_duration(lead_in)) if lead_in else None, run_length)
             if scheduler
             else None
         )

@@ -37,7 +37,7 @@ class ShortMemory:
 
     slot: datetime
     records: dict[str, dict[datetime, Record]] = field(default_factory=dict)
-    lessons: Mapping[str, Record] = field(default_factory=dict)
+    learned_records: Mapping[str, Record] = field(default_factory=dict)
 
     def at(self, slot: datetime) -> Self:
         return replace(self, slot=slot)
@@ -53,7 +53,7 @@ class ShortMemory:
             del records[slot]
 
     def learned(self, name: str) -> Record | None:
-        return self.lessons.get(name)
+        return self.learned_records.get(name)
 
 
 def slots_to_recall(slots: list[datetime], now: datetime, count: int, within: timedelta | None) -> list[datetime]:

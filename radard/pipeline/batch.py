@@ -44,7 +44,7 @@ class Result:
 
 
 @dataclass(frozen=True)
-class Spread:
+class ClusterOptions:
     """How to spread the work over a Dask cluster."""
 
     scheduler: str
@@ -58,7 +58,7 @@ def process(
     config: Config,
     make_observers: MakeObservers,
     progress: Progress = lambda *_: None,
-    spread: Spread | None = None,
+    options: ClusterOptions | None = None,
 ) -> Result:
     """Publish under `output`, and keep the state there too unless the settings name a folder for it."""
     output = output.resolve()
@@ -67,8 +67,8 @@ def process(
     files = find_files(paths, config)
     with locked(state), _ledger_in(state) as ledger:
         batch = _Batch(config, ledger, make_observers, progress)
-        if spread:
-            batch.on_cluster(files, spread)
+        if options:
+            batch.on_cluster(files, options)
         else:
             batch.here(files)
     if batch.result == Result():
@@ -104,11 +104,11 @@ class _Batch:
                         self._note_slot(job, _publish(publisher, job))
             self._note_files(archive.outcomes)
 
-    def on_cluster(self, files: list[Path], spread: Spread) -> None:
-        with connected(spread.scheduler) as cluster:
+    def on_cluster(self, files: list[Path], options: ClusterOptions) -> None:
+        with connected(options.scheduler) as cluster:
             plan = self._plan(files, cluster.read_headers)
             self._note_files(plan.refusals, with_log=True)
-            runs = cluster.cut(plan, spread.lead_in, spread.run_length) if plan.headers else []
+            runs = cluster.cut(plan, options.lead_in, options.run_length) if plan.headers else []
             total, pending = sum(len(run.slots) for run in runs), []
             for run in runs:
                 manifests = [self._manifest(slot) for slot in run.slots]

@@ -56,7 +56,9 @@ def test_promtool_passes_the_job_and_the_rules(arguments):
 
 def test_the_runbook_covers_every_alert():
     alerts = re.findall(r"alert: (\w+)", (PROMETHEUS / "rules.yml").read_text())
-    assert sorted(re.findall(r"^## (Radard\w+)", (ROOT / "docs/operating/runbook.md").read_text(), re.M)) == sorted(alerts)
+    assert sorted(re.findall(r"^## (Radard\w+)", (ROOT / "docs/operating/runbook.md").read_text(), re.M)) == sorted(
+        alerts
+    )
 
 
 @needs("prometheus")

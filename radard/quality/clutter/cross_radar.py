@@ -25,7 +25,7 @@ _STORM_EDGE_M = 3000
 """Shallow echo within this distance of deep echo is taken for the edge of the storm."""
 
 
-class NetworkSettings(Settings):
+class CrossRadarSettings(Settings):
     margin_db: NonNegativeFloat = Field(
         10,
         description="Another radar should have seen an echo only if it is this far above the weakest that it reports.",
@@ -38,7 +38,7 @@ class NetworkSettings(Settings):
     )
 
 
-def find_unconfirmed(view: RadarView, others: Sequence[RadarView], settings: NetworkSettings) -> list[Indices]:
+def find_unconfirmed(view: RadarView, others: Sequence[RadarView], settings: CrossRadarSettings) -> list[Indices]:
     """Return for each sweep the flat indices of the echo that two others should have seen, and none did."""
     unconfirmed, gates = _unconfirmed_columns(view, others), []
     has_unconfirmed = np.asarray(unconfirmed.any(axis=1))
@@ -79,7 +79,7 @@ def _unconfirmed_columns(view: RadarView, others: Sequence[RadarView]) -> Mask:
 
 
 def _check_with(
-    other: RadarView, owner: RadarView, gate_set: GateSet, dbz: Floats, settings: NetworkSettings
+    other: RadarView, owner: RadarView, gate_set: GateSet, dbz: Floats, settings: CrossRadarSettings
 ) -> tuple[Indices, Indices]:
     """Return the gates at which the other radar should have seen the echo, and those near which it has some."""
     positions = other.locate(gate_set.places, owner)
@@ -110,7 +110,7 @@ def _check_with(
     return positions.which[looks_at_it & looks_as_low], positions.which[has_echo]
 
 
-def compare(view: RadarView, others: Sequence[RadarView], settings: NetworkSettings) -> None:
+def compare(view: RadarView, others: Sequence[RadarView], settings: CrossRadarSettings) -> None:
     """Note the unconfirmed echo as evidence. It is removed only when every radar has been compared."""
     volume, found = view.volume, find_unconfirmed(view, others, settings)
     for work, gates in zip(volume.sweeps, found, strict=True):
@@ -120,7 +120,7 @@ def compare(view: RadarView, others: Sequence[RadarView], settings: NetworkSetti
     volume.figures["unconfirmed_ratio"] = sum(map(len, found)) / sum(work.dbz.size for work in volume.sweeps)
 
 
-def _remove_unconfirmed(volume: VolumeWork, _: NetworkSettings) -> None:
+def _remove_unconfirmed(volume: VolumeWork, _: CrossRadarSettings) -> None:
     for work in volume.sweeps:
         if (evidence := work.evidence.pop(NETWORK.name, None)) is not None:
             work.flag(_FLAG_BIT, evidence > 0)
@@ -131,7 +131,7 @@ NETWORK = Step(
     "network",
     "network",
     _remove_unconfirmed,
-    settings=NetworkSettings,
+    settings=CrossRadarSettings,
     flags={"network": _FLAG_BIT},
     figures={"unconfirmed_ratio": "Share of the gates that were removed because no other radar saw their echo."},
 )

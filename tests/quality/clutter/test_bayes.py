@@ -80,7 +80,7 @@ def test_a_reflectivity_that_the_radar_has_cleaned_is_spared():
 def test_the_step_flags_its_gates_and_uses_the_lesson():
     volume = volume_of(DBZH=25 + noise(10), SNRH=40, **ROUGH)
     swapped = Classifier(3, {name: Likelihoods(*reversed(pair)) for name, pair in STARTING.items()})
-    taught = ShortMemory(TIME, lessons={"bayes": as_record([swapped], 3)})
+    taught = ShortMemory(TIME, learned_records={"bayes": as_record([swapped], 3)})
     shares = [
         (run(volume, "bayes", memory=each).sweeps[0].flags >> FLAG_BITS["bayes"] & 1).mean() for each in (None, taught)
     ]
