@@ -6,7 +6,6 @@ see `Step.ambiguous_sign`.
 """
 
 import functools
-import math
 from collections.abc import Iterable, Sequence
 from typing import Annotated, Literal
 
@@ -14,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from radard.geometry.beam import beam_height_m, ground_distance_m
+from radard.geometry.sampling import beam_over, rays_at
 from radard.model import Bytes, Floats, Mask
 from radard.model.kernel import kernel
 from radard.model.options import AnyCase, Settings
@@ -89,20 +90,18 @@ def _are_cores(work: SweepWork, sweeps: Sequence[SweepWork], indices: NDArray[np
         return is_core
     rays, gates = np.divmod(indices[strong], lower.gates)
     least_dbz = work.dbz[rays, gates] - _MOST_DROP_DB
-    azimuths_deg, ranges_m = lower.azimuths_deg[rays], lower.ranges_m[gates]
-    for each in sweeps:
-        upper = each.sweep
-        if upper.elevation_deg - lower.elevation_deg < clear_rise_deg(beam_width_deg):
+    distances_m = ground_distance_m(lower.ranges_m, lower.elevation_deg)
+    heights_m = beam_height_m(lower.ranges_m, lower.elevation_deg)
+    for upper in sweeps:
+        if upper.sweep.elevation_deg - lower.elevation_deg < clear_rise_deg(beam_width_deg):
             continue
-        low, high = math.radians(lower.elevation_deg), math.radians(min(upper.elevation_deg, 89))
-        slant_m = ranges_m * (math.cos(low) / math.cos(high))
-        rise_m = ranges_m * (math.cos(low) * (math.tan(high) - math.tan(low)))
-        if rise_m.min() > _RISE_M[1]:
+        beam = beam_over(upper.sweep, distances_m)
+        rise_m = beam.heights_m - heights_m
+        if rise_m[gates].min() > _RISE_M[1]:
             break
-        columns = ((slant_m - upper.range_start_m) // upper.gate_length_m).astype(np.intp)
-        rows = ((azimuths_deg - upper.azimuth_start_deg) * (upper.rays / 360)).astype(np.intp) % upper.rays
-        is_seen = (rise_m >= _RISE_M[0]) & (rise_m <= _RISE_M[1]) & (columns >= 0) & (columns < upper.gates)
-        is_core[strong] |= is_seen & (each.dbz[rows, columns * is_seen] >= least_dbz)
+        is_well_above = beam.is_covered & (rise_m >= _RISE_M[0]) & (rise_m <= _RISE_M[1])
+        above_dbz = upper.dbz[rays_at(upper.sweep, lower.azimuths_deg)[rays], beam.gates[gates]]
+        is_core[strong] |= is_well_above[gates] & (above_dbz >= least_dbz)
     return is_core
 
 
