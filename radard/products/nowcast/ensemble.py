@@ -50,4 +50,4 @@ def rain_ensemble(scene: Scene, settings: Any, minutes: float) -> RainEnsemble:
     *bands, wide = split(root, levels)
     for band in reversed(bands):
         wide = enlarge(wide, band, 0)
-    return RainEnsemble((root + wide) / 2, _RELATIVE_SPREAD * wide + np.abs(root - wide) / 2, levels)
+    return RainEnsemble((root + wide) / np.float32(2), _RELATIVE_SPREAD * wide + np.abs(root - wide) / 2, levels)
