@@ -12,7 +12,7 @@ import numpy as np
 from cachetools import LRUCache, cached
 from numpy.typing import NDArray
 
-from radard.geometry.projection import bearing, outline, to_degrees
+from radard.geometry.projection import bearing, outline, to_degrees, to_map, travel
 from radard.model import Floats, Grid, Site, Window
 from radard.model.kernel import kernel
 
@@ -22,6 +22,8 @@ OUT_OF_REACH = STEPS - 1
 
 _LATTICE_M = 4000
 """Geodesics are solved this far apart and interpolated between, which errs by less than a metre."""
+_KNOTS = 17
+"""Along each spoke. Interpolating between them and between the spokes errs by some ten metres at 250 km."""
 _CACHE_BYTES = 512 << 20
 
 
@@ -31,6 +33,10 @@ class Lookup:
     reach_m: float
     azimuth: NDArray[np.uint16]
     distance: NDArray[np.uint16]
+    spokes: NDArray[np.complex128]
+    """The way back: column + i row in the window, for each whole degree and at even steps from 0 to the reach."""
+    cell_m: float
+    """The side of a cell on the ground, which the projection's scale can make unlike that on the map."""
 
     @property
     def step_m(self) -> float:
@@ -56,7 +62,7 @@ def window_round(x: NDArray[np.float64], y: NDArray[np.float64], grid: Grid) -> 
 
 
 def _size_bytes(lookup: Lookup | None) -> int:
-    return min(_CACHE_BYTES, 4096 + (2 * lookup.azimuth.nbytes if lookup else 0))
+    return min(_CACHE_BYTES, 4096 + (2 * lookup.azimuth.nbytes + lookup.spokes.nbytes if lookup else 0))
 
 
 @cached(LRUCache(_CACHE_BYTES, _size_bytes), lock=threading.Lock())
@@ -70,11 +76,29 @@ def _lookup(latitude: float, longitude: float, reach_m: int, grid: Grid) -> Look
     x = part.west + (np.arange(0, part.columns + stride, stride) + 0.5) * part.cell_width_m
     y = part.north - (np.arange(0, part.rows + stride, stride) + 0.5) * part.cell_height_m
     azimuth_deg, distance_m = bearing(site, *to_degrees(grid.crs, *np.meshgrid(x, y)))
-    lookup = Lookup(window, reach_m, np.empty(part.shape, np.uint16), np.empty(part.shape, np.uint16))
+    azimuth, distance = np.empty(part.shape, np.uint16), np.empty(part.shape, np.uint16)
+    lookup = Lookup(window, reach_m, azimuth, distance, *_spokes(site, reach_m, part))
     # Offsets to the north and east are smooth everywhere; azimuth and distance are not, near the radar.
     offsets = np.asarray(distance_m / lookup.step_m * np.exp(1j * np.radians(azimuth_deg)), np.complex128)
     _interpolate(offsets, stride, lookup.azimuth, lookup.distance)
     return lookup
+
+
+def _spokes(site: Site, reach_m: float, grid: Grid) -> tuple[NDArray[np.complex128], float]:
+    """Return a look-up's `spokes` and `cell_m`."""
+    distances_m, azimuths_deg = np.meshgrid(np.linspace(0, reach_m, _KNOTS), np.arange(360.0))
+    x, y = to_map(grid.crs, *travel(site, azimuths_deg, distances_m))
+    with np.errstate(invalid="ignore"):
+        columns, rows = (x - grid.west) / grid.cell_width_m, (grid.north - y) / grid.cell_height_m
+        spokes = np.asarray(columns + 1j * rows, np.complex128)
+        steps = np.abs(np.diff(spokes))
+        if not np.isfinite(steps).any():
+            return spokes, grid.cell_width_m
+        usual = float(np.median(steps[np.isfinite(steps)]))
+        # Nothing is interpolated across the cut of a projection, such as the date line.
+        spokes[:, 1:][steps > 4 * usual] = np.nan
+        spokes[np.abs(spokes - np.roll(spokes, 1, axis=0)) > 4 * usual] = np.nan
+    return spokes, reach_m / (_KNOTS - 1) / usual
 
 
 @kernel

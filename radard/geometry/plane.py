@@ -13,10 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radard.geometry.beam import Lengths, ground_distance_m, slant_range_m
-from radard.geometry.lookup import OUT_OF_REACH, STEPS, Lookup
+from radard.geometry.lookup import OUT_OF_REACH
 from radard.geometry.sampling import beam_over, rays_at
 from radard.model import NOT_OBSERVED, Floats, Sweep
-from radard.model.kernel import kernel
 
 _MAX_SUBDIVISION = 8
 _MAX_CELLS = 8_000_000
@@ -81,33 +80,7 @@ class Plane:
         gates, heights_m = beam.gates[beam.is_covered], beam.heights_m[beam.is_covered]
         return Trace(rays.astype(np.uint32), first_bin, gates.astype(np.uint32), heights_m.astype(np.float32))
 
-    def to_map(self, values: Floats, lookup: Lookup) -> Floats:
-        """Give each cell of the look-up's window the value of the bin that its centre lies in."""
-        steps = np.minimum(np.round(self.edges_m / lookup.step_m), OUT_OF_REACH).astype(np.intp)
-        bins = np.full(STEPS, OUT_OF_REACH, np.uint16)
-        bins[steps[0] : steps[-1]] = np.repeat(np.arange(len(steps) - 1, dtype=np.uint16), np.diff(steps))
-        turn = np.uint16(round(-self.azimuth_start_deg / 360 * STEPS) % STEPS)
-        cells = np.empty(lookup.azimuth.shape, np.float32)
-        _gather(values, lookup.azimuth.reshape(-1), lookup.distance.reshape(-1), turn, bins, cells.reshape(-1))
-        return cells
-
 
 def reach_m(sweeps: Sequence[Sweep]) -> float:
     """Return how far along the ground the sweeps see."""
     return max(float(ground_distance_m(sweep.range_end_m, sweep.elevation_deg)) for sweep in sweeps)
-
-
-@kernel
-def _gather(
-    values: Floats,
-    azimuth: NDArray[np.uint16],
-    distance: NDArray[np.uint16],
-    turn: np.uint16,
-    bins: NDArray[np.uint16],
-    cells: Floats,
-) -> None:
-    rays = np.uint64(values.shape[0])
-    for cell in range(cells.size):
-        found = bins[distance[cell]]
-        ray = np.uint64(np.uint16(azimuth[cell] + turn)) * rays // np.uint64(STEPS)
-        cells[cell] = NOT_OBSERVED if found == OUT_OF_REACH else values[ray, found]

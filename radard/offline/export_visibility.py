@@ -8,6 +8,7 @@ import numpy as np
 
 from radard.formats.geotiff import write_image
 from radard.geometry.blockage import beam_blockage
+from radard.geometry.gridding import Gridding
 from radard.geometry.lookup import Lookup, look_from
 from radard.geometry.plane import Plane, reach_m
 from radard.geometry.terrain import Terrain
@@ -112,7 +113,7 @@ def _on_map(sweep: Sweep, values: Floats, lookup: Lookup) -> Floats:
     plane = Plane.below([sweep])
     trace, laid = plane.trace(sweep), plane.blank()
     laid[:, trace.bins] = values[np.ix_(trace.rays, trace.gates)]
-    return plane.to_map(laid, lookup)
+    return Gridding(plane, lookup).to_map(laid)
 
 
 def _distinct(volume: Volume) -> list[Sweep]:

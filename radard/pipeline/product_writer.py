@@ -65,24 +65,35 @@ class ProductWriter:
     def image(self, name: str, scope: Scope) -> Image:
         if (scene := scope.scene) is None:
             raise NotMadeError("the site sees nothing of the grid")
-        return PRODUCTS[name].image(scene, self.config.products)
+        settings = self.config.products if scope.composites else self.config.products_of(scope.works[0].settings)
+        return PRODUCTS[name].image(scene, settings)
 
     def _scene(self, name: str, grid: Grid, maps: Callable[[str], list[Floats]], works: Sequence[SiteWork]) -> Scene:
         memory, columns = self.store.memory(name, self.time), tuple(work.columns for work in works if work.columns)
         return Scene(self.time, self.config.slot, grid, maps, memory, self.freezing_level_m, columns)
 
     def provenance(self, name: str, scope: Scope) -> Provenance:
-        parts, network, law = [work.observation for work in scope.works], self.config.network, self.config.products.sri
+        parts, network = [work.observation for work in scope.works], self.config.network
         sweeps = [sweep for part in parts if isinstance(part, Volume) for sweep in part.sweeps]
         times = [time for sweep in sweeps for time in (sweep.start, sweep.end)] or [part.time for part in parts]
         sites = tuple(part.site for part in parts)
         method = composite_method(name, self.config.composite) if scope.composites else None
         parameters: dict[str, float | str] = {}
         if name in PRODUCTS and PRODUCTS[name].uses_rain_law:
-            parameters |= {"radard_zr": law.law} if law.law == "dwd" else {"zr_a": law.a, "zr_b": law.b}
+            parameters |= _rain_laws(scope.works)
         offsets = {
             work.settings.id: work.volume.figures.get("applied_offset_db") for work in scope.works if work.volume
         }
         if applied := ",".join(f"{site}:{offset:.2f}" for site, offset in offsets.items() if offset):
             parameters["radard_offsets_db"] = applied
         return Provenance(network.name, self.time, min(times), max(times), sites, method, network.centre, parameters)
+
+
+def _rain_laws(works: Sequence[SiteWork]) -> dict[str, float | str]:
+    """Return what a file says of its Z-R law. ODIM has room for one, so several are listed as "site:a/b"."""
+    laws = {work.settings.id: work.settings.products.sri for work in works}
+    names = {site: f"{law.a:g}/{law.b:g}" if law.law == "power" else law.law for site, law in laws.items()}
+    if len(set(names.values())) != 1:
+        return {"radard_zr": ",".join(f"{site}:{name}" for site, name in names.items())}
+    law = next(iter(laws.values()))
+    return {"zr_a": law.a, "zr_b": law.b} if law.law == "power" else {"radard_zr": law.law}

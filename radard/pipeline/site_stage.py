@@ -95,17 +95,24 @@ def correct(work: SiteWork) -> None:
     if reason := why_ungraded(volume.measured, settings.index):
         volume.skipped["index"] = reason
     beams = [
-        Beam(each.sweep, each.dbz, functools.partial(total_quality, each, volume, settings), each.moments.get("KDP"))
+        Beam(
+            each.sweep,
+            each.dbz,
+            functools.partial(total_quality, each, volume, settings),
+            each.moments.get("KDP"),
+            each.verdicts,
+        )
         for each in volume.sweeps
     ]
     work.columns = Columns(volume.site, beams, volume.melting_layer, volume.antenna_m)
 
 
 def put_on_map(work: SiteWork, config: Config, grid: Grid) -> None:
+    products = config.products_of(work.settings)
     if isinstance(work.observation, ImageSet):
         if found := regridding(work.observation.images[0].grid, grid):
-            work.maps = ImageMaps(work.observation, grid, found.window, config.products, work.settings.image_quality)
+            work.maps = ImageMaps(work.observation, grid, found.window, products, work.settings.image_quality)
     elif (columns := work.columns) and work.volume:
         lookup = look_from(columns.site, reach_m([beam.sweep for beam in columns.beams]), grid)
         if lookup:
-            work.maps = VolumeMaps(columns, lookup, config.products, is_graded="index" not in work.volume.skipped)
+            work.maps = VolumeMaps(columns, lookup, products, is_graded="index" not in work.volume.skipped)

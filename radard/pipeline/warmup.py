@@ -45,7 +45,8 @@ def warm_up(config: Config) -> None:
 def _trial_settings(config: Config, names: list[str]) -> Config:
     """Leave out all that reads the operator's files or tells anybody."""
     qualities = itertools.cycle(dict.fromkeys(site.quality for site in config.sites))
-    sites = tuple(SiteSettings(id=name, quality=next(qualities)) for name in names)
+    laws = itertools.cycle(dict.fromkeys(site.products for site in config.sites))
+    sites = tuple(SiteSettings(id=name, quality=next(qualities), products=next(laws)) for name in names)
     products = config.output.products + (_ALERTS_USE if config.alerts.catchments else ())
     output = config.output.model_copy(update={"products": products})
     kept = {name: getattr(config, name) for name in ("network", "products", "composite", "pictures")}

@@ -9,9 +9,10 @@ from pydantic import Field
 
 from radard.geometry.melting_layer import MeltingLayer
 from radard.geometry.plane import Indices, Plane, Trace
-from radard.model import Bytes, Floats, Site, Sweep
+from radard.model import Bytes, Floats, Mask, Site, Sweep
 from radard.model.kernel import kernel
 from radard.model.once import OnceCache
+from radard.model.verdicts import REMOVED, WEATHER
 
 SAME_ELEVATION_DEG = 0.08
 """Sweeps nearer than this in elevation look at the same air."""
@@ -23,10 +24,14 @@ EMPTY_DBZ = 0.0
 """What a beam without echo counts as when a value is interpolated between it and a beam with echo."""
 FRINGE_DBZ = 5.0
 """Weaker echo is the fringe of a cloud. Interpolated nearer to a beam without echo than to one with, it is no echo."""
+RAIN_DBZ = 7.0
+"""About 0.1 mm/h."""
 
 Height = Annotated[float, Field(ge=0, le=HIGHEST_M)]
 
 _NO_SWEEP = 255
+_ABOVE_FILLED_M = 3000
+"""Echo that is higher than this above a filled gate, such as an anvil, says less of the ground than the filling."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,8 @@ class Beam:
     """Worked out only if a product asks. It is given `for_ranking=True` for the variant by which sites are ranked."""
     kdp: Floats | None = None
     """Specific differential phase in degrees per km; NaN where it is not known."""
+    verdicts: Bytes | None = None
+    """The filters' verdict on each gate. One that was removed and yet is observed has been filled."""
 
 
 def distinct_beams(beams: Sequence[Beam]) -> list[Beam]:
@@ -92,17 +99,20 @@ class Columns:
         return self._maximum(list(zip(self.beams, self.traces, strict=True)))
 
     def surface_dbz(self) -> Floats:
-        """Return the reflectivity of the lowest beam that observed each column."""
+        """Return the reflectivity of each column's surface beam.
+
+        That is the lowest that observed it, except that a filled gate gives way to clean rain in the next beam up.
+        """
         return self._surface()[0]
 
     def surface_height_m(self) -> Floats:
-        """Return the height above sea level of the lowest beam that observed each column."""
+        """Return the height above sea level of each column's surface beam."""
         heights = np.full((_NO_SWEEP + 1, self.plane.shape[1]), np.nan, np.float32)
         heights[: len(self.beams)] = self.heights_m()
         return np.take_along_axis(heights, self._surface()[1], axis=0)
 
     def surface_quality(self) -> Floats:
-        """Return the quality of the lowest beam that observed each column."""
+        """Return the quality of each column's surface beam."""
         return self._at_surface(lambda beam: beam.quality())
 
     def surface_composite_weight(self) -> Floats:
@@ -110,7 +120,7 @@ class Columns:
         return self._at_surface(lambda beam: beam.quality(for_ranking=True))
 
     def surface_kdp(self) -> Floats:
-        """Return the KDP of the lowest beam that observed each column; NaN where that beam has none."""
+        """Return the KDP of each column's surface beam; NaN where that beam has none."""
         return self._at_surface(lambda beam: beam.kdp)
 
     def _at_surface(self, values_of: Callable[[Beam], Floats | None]) -> Floats:
@@ -127,13 +137,16 @@ class Columns:
         return highest
 
     def _surface(self) -> tuple[Floats, Bytes]:
-        """Return the reflectivity and the number of the lowest beam that observed each column."""
+        """Return the reflectivity and the number of each column's surface beam."""
         return self.once("surface", self._find_surface)
 
     def _find_surface(self) -> tuple[Floats, Bytes]:
         dbz, levels = self.plane.blank(), np.full(self.plane.shape, _NO_SWEEP, np.uint8)
+        is_settled, heights_m = np.zeros(self.plane.shape, np.bool_), self.heights_m()
         for level, (beam, trace) in enumerate(zip(self.beams, self.traces, strict=True)):
-            _fill_gaps(beam.dbz, trace.rays, trace.first_bin, trace.gates, level, levels, dbz)
+            verdicts = np.full(beam.dbz.shape, WEATHER, np.uint8) if beam.verdicts is None else beam.verdicts
+            gates = trace.rays, trace.first_bin, trace.gates
+            _add_to_surface(beam.dbz, verdicts, *gates, level, heights_m, is_settled, levels, dbz)
         return dbz, levels
 
 
@@ -147,14 +160,32 @@ def _raise_to(dbz: Floats, rays: Indices, first_bin: int, gates: Indices, highes
 
 
 @kernel
-def _fill_gaps(
-    dbz: Floats, rays: Indices, first_bin: int, gates: Indices, level: int, levels: Bytes, surface: Floats
+def _add_to_surface(
+    dbz: Floats,
+    verdicts: Bytes,
+    rays: Indices,
+    first_bin: int,
+    gates: Indices,
+    level: int,
+    heights_m: Floats,
+    is_settled: Mask,
+    levels: Bytes,
+    surface: Floats,
 ) -> None:
     for ray in range(rays.size):
-        line, found, values = dbz[rays[ray]], levels[ray, first_bin:], surface[ray, first_bin:]
+        line, judged, settled = dbz[rays[ray]], verdicts[rays[ray]], is_settled[ray, first_bin:]
+        found, values = levels[ray, first_bin:], surface[ray, first_bin:]
         for index in range(gates.size):
-            if found[index] == _NO_SWEEP and not np.isnan(line[gates[index]]):
-                found[index], values[index] = level, line[gates[index]]
+            if settled[index] or np.isnan(line[gates[index]]):
+                continue
+            value, verdict = line[gates[index]], judged[gates[index]]
+            if found[index] == _NO_SWEEP:
+                found[index], values[index], settled[index] = level, value, verdict != REMOVED
+            elif verdict == WEATHER:
+                settled[index] = True
+                rise_m = heights_m[level, first_bin + index] - heights_m[found[index], first_bin + index]
+                if value >= RAIN_DBZ and rise_m <= _ABOVE_FILLED_M:
+                    found[index], values[index] = level, value
 
 
 @kernel

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
+from radard.geometry.gridding import Gridding
 from radard.geometry.lookup import look_from
 from radard.geometry.plane import reach_m
 from radard.model import Floats, Grid, Image, ImageKind
@@ -57,7 +58,8 @@ def side_views(sites: Sequence[Columns], grid: Grid, top_m: float) -> tuple[Floa
     for columns in sites:
         if lookup := look_from(columns.site, reach_m([beam.sweep for beam in columns.beams]), grid):
             plane, (rows, cells) = columns.plane, lookup.window.slices
-            numbers = plane.to_map(np.arange(np.prod(plane.shape), dtype=np.float32).reshape(plane.shape), lookup)
+            numbers = np.arange(np.prod(plane.shape), dtype=np.float32).reshape(plane.shape)
+            numbers = Gridding(plane, lookup).to_map(numbers)
             _project(profiles(columns, heights_m), numbers, by_row[rows], by_column[cells])
     upward, rightward = (((np.arange(count) + 0.5) * LEVELS / count).astype(np.intp) for count in grid.shape)
     return by_column.T[upward[::-1]], by_row[:, rightward]

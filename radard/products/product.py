@@ -7,6 +7,7 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
+from radard.geometry.gridding import CellValue
 from radard.model import Floats, Grid, Image, ImageKind
 from radard.model.memory import Memory
 from radard.model.once import OnceCache
@@ -82,6 +83,8 @@ class Product:
     """The labels of an image that is made without `from_scene`."""
     reason_not_made: str = "no site's sweeps can give it"
     """What the operator is told if `from_columns` returns no bands."""
+    cell_value: CellValue = "centre"
+    """What a cell of the map takes of the bins in it. A product whose cells are means is in linear units."""
     composite_method: Method = "max"
     """The method that suits it. A `composite.method` in the settings overrules this."""
     composite_follows: str | None = None

@@ -120,5 +120,6 @@ SRI = Product(
     RAIN_RATE,
     from_columns=lambda columns, settings: [surface_rain(columns, settings.sri)],
     settings=RainSettings,
+    cell_value="mean",
     uses_rain_law=True,
 )

@@ -30,4 +30,4 @@ PPI = Product(
     from_columns=lambda columns, _: columns.levels(),
     bands=lambda scene, _: sweep_labels([columns.elevations_deg for columns in scene.columns]),
 )
-VMI = Product(REFLECTIVITY_MAXIMUM, from_columns=lambda columns, _: [columns.maximum()])
+VMI = Product(REFLECTIVITY_MAXIMUM, from_columns=lambda columns, _: [columns.maximum()], cell_value="max")

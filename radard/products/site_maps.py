@@ -8,6 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from radard.geometry.beam import beam_height_m
+from radard.geometry.gridding import Gridding
 from radard.geometry.lookup import Lookup
 from radard.geometry.projection import bearing, to_degrees
 from radard.geometry.regrid import cell_centres, regridding
@@ -77,11 +78,13 @@ class VolumeMaps(SiteMaps):
     def __init__(self, columns: Columns, lookup: Lookup, settings: ProductSettings, *, is_graded: bool) -> None:
         super().__init__(lookup.window, is_graded=is_graded)
         self._columns, self._lookup, self._settings = columns, lookup, settings
+        self._to_map = Gridding(columns.plane, lookup).to_map
         self.elevations_deg = columns.elevations_deg
 
     def _make_product(self, name: str) -> list[Floats]:
-        make = PRODUCTS[name].from_columns
-        return [self._to_map(band) for band in make(self._columns, self._settings)] if make else []
+        product = PRODUCTS[name]
+        bands = product.from_columns(self._columns, self._settings) if product.from_columns else []
+        return [self._to_map(band, product.cell_value) for band in bands]
 
     def _make_weight(self) -> Floats:
         # The weight differs from the quality only in the melting layer.
@@ -94,9 +97,6 @@ class VolumeMaps(SiteMaps):
 
     def _make_distance(self) -> Floats:
         return self._lookup.distance_m()
-
-    def _to_map(self, values: Floats) -> Floats:
-        return self._columns.plane.to_map(values, self._lookup)
 
 
 class ImageMaps(SiteMaps):

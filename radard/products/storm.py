@@ -16,10 +16,10 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field
 
-from radard.geometry.lookup import Lookup, look_from
+from radard.geometry.gridding import Gridding
+from radard.geometry.lookup import look_from
 from radard.geometry.melting_layer import USUAL_FREEZING_LEVEL_M, MeltingLayer, storm_freezing_level_m
-from radard.geometry.plane import Plane
-from radard.model import NOT_OBSERVED, Floats, Image, ImageKind, Mask
+from radard.model import NOT_OBSERVED, Floats, Image, ImageKind, Mask, Window
 from radard.model.once import OnceCache
 from radard.model.options import Settings
 from radard.products.column_integrals import CORE_DBZ, integrate_columns
@@ -72,8 +72,9 @@ class Storm:
 
     @classmethod
     def of(cls, columns: Columns, settings: Any) -> Self:
-        """Return the one that all products share. It keeps the settings alive, so their id stays unique."""
-        return columns.once(("storm", id(settings)), lambda: cls(columns, settings))
+        """Return the one that all products share."""
+        tables = settings.storm, settings.echo_top, settings.vil, settings.poh
+        return columns.once(("storm", tables), lambda: cls(columns, settings))
 
     def result(self, formula: Formula) -> StormValues:
         return self._once(formula, lambda: formula(self))
@@ -116,6 +117,7 @@ def storm_product(
         shared_settings={"storm": StormSettings},
         needs=("echo_top",),
         reason_not_made="it needs sweeps at two elevations or more",
+        cell_value="max",
     )
     return product
 
@@ -130,21 +132,21 @@ def assumptions(scene: Scene, settings: StormSettings) -> dict[str, Any]:
     }
 
 
-def cones_of_silence(scene: Scene, settings: Any) -> Iterator[tuple[Storm, Plane, Lookup]]:
+def cones_of_silence(scene: Scene, settings: Any) -> Iterator[tuple[Storm, Gridding, Window]]:
     """Yield each site of a composite, with the cells over which its highest beam is below `storm.cone_top_m`."""
     for columns in scene.columns if len(scene.columns) > 1 else ():
         is_low = np.fmax.reduce(columns.heights_m()) < settings.storm.cone_top_m
         if len(columns.beams) > 1 and is_low.any():
             radius_m = float(columns.plane.edges_m[1:][is_low].max())
             if lookup := look_from(columns.site, radius_m, scene.grid):
-                yield Storm.of(columns, settings), columns.plane, lookup
+                yield Storm.of(columns, settings), Gridding(columns.plane, lookup), lookup.window
 
 
 def _fill_cones_of_silence(composite: Floats, formula: Formula, scene: Scene, settings: Any) -> Floats:
     """Raise each site's cone of silence to its lower bounds. Where no other site has a top, it is not observed."""
     result = composite.copy()
-    for storm, plane, lookup in cones_of_silence(scene, settings):
-        bounds, cells = plane.to_map(storm.result(formula).lower_bounds(), lookup), lookup.window.slices
+    for storm, gridding, window in cones_of_silence(scene, settings):
+        bounds, cells = gridding.to_map(storm.result(formula).lower_bounds(), "max"), window.slices
         filled = np.where(scene.maps("echo_top")[0][cells] > 0, np.maximum(result[cells], bounds), NOT_OBSERVED)
         np.copyto(result[cells], filled, where=~np.isnan(bounds))
     return result

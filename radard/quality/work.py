@@ -11,9 +11,9 @@ from radard.geometry.terrain import Terrain, antenna_altitude_m
 from radard.model import Bytes, Floats, Mask, Moment, Site, Sweep, Volume
 from radard.model.kernel import kernel
 from radard.model.memory import Memory, ShortMemory
-
-REMOVED, DOUBTFUL, WEATHER = 0, 1, 2
-"""The verdicts on a gate. Half of one is the gate's clutter index."""
+from radard.model.verdicts import DOUBTFUL as DOUBTFUL
+from radard.model.verdicts import REMOVED as REMOVED
+from radard.model.verdicts import WEATHER as WEATHER
 
 ENOUGH_TO_DOUBT, ENOUGH_TO_REMOVE = 50, 100
 """Evidence is in per cent of what it takes to remove a gate."""

@@ -20,10 +20,18 @@ from radard.settings.gauges import GaugesSettings
 from radard.settings.output import OutputSettings
 from radard.settings.retention import RetentionSettings
 from radard.settings.service import HttpSettings, IngestSettings, NetworkSettings, StateSettings
-from radard.settings.site import SiteSettings
+from radard.settings.site import SiteProductSettings, SiteSettings
 from radard.settings.viewer import PictureSettings, ViewerSettings
 
 _INIT = "`radard init SAMPLES` writes settings that fit your files"
+
+
+def _with_its_law(site: Any) -> Any:
+    """A site that gives a or b means Z = a R^b, also in a network whose law ignores them."""
+    match site:
+        case {"products": {"sri": {"a": _} | {"b": _}}}:
+            return overlaid({"products": {"sri": {"law": "power"}}}, site)
+    return site
 
 
 class Config(Settings):
@@ -54,7 +62,9 @@ class Config(Settings):
         if not isinstance(document, dict) or not isinstance(document.get("sites"), list):
             return document
         shared = {name: document.get(name, {}) for name in ("quality", "terrain")}
-        return document | {"sites": [overlaid(shared, site) for site in document["sites"]]}
+        if isinstance(products := document.get("products"), dict) and "sri" in products:
+            shared["products"] = {"sri": products["sri"]}
+        return document | {"sites": [overlaid(shared, _with_its_law(site)) for site in document["sites"]]}
 
     @field_validator("sites")
     @classmethod
@@ -74,7 +84,12 @@ class Config(Settings):
 
     def site_with_defaults(self, name: str) -> SiteSettings:
         """Return the settings of a site that has no table of its own."""
-        return SiteSettings(id=name, quality=self.quality, terrain=self.terrain)
+        products = SiteProductSettings(sri=self.products.sri)
+        return SiteSettings(id=name, quality=self.quality, terrain=self.terrain, products=products)
+
+    def products_of(self, site: SiteSettings) -> ProductSettings:
+        """Return the `[products]` settings with the site's own rain law."""
+        return self.products.model_copy(update={"sri": site.products.sri})
 
     @property
     def slot(self) -> timedelta:

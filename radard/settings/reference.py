@@ -21,7 +21,8 @@ each problem and its cure. This page is made from the code by `make docs`.
 - An unknown key is an error. Choices such as `"max"` may be in any letter case.
 - Paths are relative to the settings file. Lengths of time are written `"30s"`, `"5min"`, `"1h"` or `"7d"`.
 - What a site's table says about the radar wins over what its files say.
-- `[sites.quality]` and `[sites.terrain]` take any part of `[quality]` and `[terrain]`, for the site above them.
+- `[sites.quality]`, `[sites.terrain]` and `[sites.products.sri]` take any part of `[quality]`, `[terrain]` and
+  `[products.sri]`, for the site above them.
 """
 
 
@@ -29,7 +30,7 @@ def reference() -> str:
     sections = [_INTRODUCTION]
     for name, model in all_tables(Config).items():
         fields = {key: field for key, field in model.model_fields.items() if not table_in(field.annotation)}
-        if fields and not name.startswith(("sites.quality", "sites.terrain")):
+        if fields and not name.startswith(("sites.quality", "sites.terrain", "sites.products")):
             is_list = name in ("sites", "alerts.rules")
             rows = [f"| `{key}` | {_default(field)} | {_meaning(field)} |" for key, field in fields.items()]
             heading = f"## `[[{name}]]`" if is_list else f"## `[{name}]`"

@@ -10,7 +10,8 @@ from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, field_v
 from radard.formats.feed import FeedSettings
 from radard.formats.table import FORMATS
 from radard.model import Band, Site
-from radard.model.options import AnyCase, Location, Offset, Share
+from radard.model.options import AnyCase, Location, Offset, Settings, Share
+from radard.products.rain_rate import RainSettings
 from radard.quality.settings import QualitySettings
 from radard.settings.ancillary import TerrainSettings
 
@@ -21,6 +22,10 @@ _USUAL_WAVELENGTH_CM: dict[Band, float] = {"X": 3.2, "C": 5.3, "S": 10.7}
 _ELEVATION_TOLERANCE_DEG = 0.15
 _RADAR_FIELDS = {"id", "latitude", "longitude", "altitude_m", "wavelength_cm", "beam_width_deg", "antenna_speed_deg_s"}
 _RADAR_FIELDS |= {"mds_dbm", "radome_corrected", "calibrated_on"}
+
+
+class SiteProductSettings(Settings):
+    sri: RainSettings = Field(RainSettings(), description="Any part of `[products.sri]`, for this site alone.")
 
 
 class SiteSettings(FeedSettings):
@@ -61,6 +66,7 @@ class SiteSettings(FeedSettings):
     image_quality: Share = Field(0.5, description="The quality index of images that come without one.")
     terrain: TerrainSettings = Field(TerrainSettings(), description="Any part of `[terrain]`, for this site alone.")
     quality: QualitySettings = Field(QualitySettings(), description="Any part of `[quality]`, for this site alone.")
+    products: SiteProductSettings = SiteProductSettings()
 
     @field_validator("id")
     @classmethod

@@ -4,6 +4,7 @@ import pytest
 
 from radard.geometry.beam import beam_height_m, ground_distance_m, slant_range_m
 from radard.geometry.extent import Coverage, GridSettings, grid_covering
+from radard.geometry.gridding import Gridding
 from radard.geometry.lookup import OUT_OF_REACH, STEPS, look_from
 from radard.geometry.plane import Plane
 from radard.geometry.projection import holds
@@ -50,7 +51,7 @@ def test_each_cell_gets_the_gate_that_its_centre_lies_in(rays, azimuth_start, ra
     azimuth, distance = true_bearings(lookup)
     ray, gate = (azimuth - azimuth_start) % 360 // (360 / rays), (slant_range_m(distance, 0.5) - range_start) // 1000
     expected = np.where((gate >= 0) & (gate < 150), ray * 150 + gate, -1)
-    assert (np.nan_to_num(plane.to_map(numbers, lookup), nan=-1) == expected).mean() > 0.99
+    assert (np.nan_to_num(Gridding(plane, lookup).to_map(numbers), nan=-1) == expected).mean() > 0.99
 
 
 def test_a_radar_far_from_the_grid_has_no_lookup():

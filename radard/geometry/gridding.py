@@ -1,0 +1,177 @@
+"""From the plane below a radar to the cells of a map, by all the bins in a cell (Lengfeld et al. 2014, 3.5).
+
+A bin belongs to the cell that its centre lies in. Far out a ray is wider than a cell, and most cells hold no centre.
+The paper splits the rays there; here such a cell takes the stretch of its own ray that crosses it, which is much the
+same and far less work. A cell is observed if the bin under its centre is, so that all products agree on where that is.
+"""
+
+import math
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radard.geometry.beam import Lengths
+from radard.geometry.lookup import OUT_OF_REACH, STEPS, Lookup
+from radard.geometry.plane import Plane
+from radard.model import NOT_OBSERVED, Floats
+from radard.model.kernel import kernel
+
+CellValue = Literal["centre", "max", "mean"]
+"""What a cell takes of its bins: the one under its centre, their maximum, or their mean."""
+
+Steps = NDArray[np.uint16]
+Cells = NDArray[np.int32]
+
+
+class Gridding:
+    """One plane over one look-up's window."""
+
+    def __init__(self, plane: Plane, lookup: Lookup) -> None:
+        self._plane, self._lookup = plane, lookup
+
+    def to_map(self, values: Floats, cell_value: CellValue = "centre") -> Floats:
+        """Return the window's cells. The values of a mean must be in linear units."""
+        lookup, cells = self._lookup, np.empty(self._lookup.azimuth.shape, np.float32)
+        turn = np.uint16(round(-self._plane.azimuth_start_deg / 360 * STEPS) % STEPS)
+        flat, places = cells.reshape(-1), (lookup.azimuth.reshape(-1), lookup.distance.reshape(-1), turn)
+        length = round(lookup.cell_m / float(np.diff(self._plane.edges_m[:2])[0]))
+        if cell_value == "centre" or length < 2:
+            _take_centres(values, *places, self._bins, flat)
+        else:
+            stretches = np.empty(values.shape, np.float32)
+            (_stretch_maxima if cell_value == "max" else _stretch_means)(values, length, stretches)
+            _take_stretches(values, stretches, *places, self._bins, self._first_bins(length), flat)
+        if cell_value == "max":
+            _raise_cells(values, self.cells_of_bins, flat)
+        elif cell_value == "mean":
+            narrow_m = lookup.cell_m * self._plane.rays / math.tau
+            narrow, summed = np.searchsorted(self._plane.distances_m, [narrow_m, narrow_m + 2 * lookup.cell_m])
+            totals, counts = np.zeros(flat.size, np.float32), np.zeros(flat.size, np.float32)
+            _average_cells(values, self.cells_of_bins, int(narrow), int(summed), totals, counts, flat)
+        return cells
+
+    @cached_property
+    def cells_of_bins(self) -> Cells:
+        """For each bin, the flat index of the cell that holds its centre; -1 outside the window."""
+        plane, lookup = self._plane, self._lookup
+        azimuths_deg = (plane.azimuth_start_deg + (np.arange(plane.rays) + 0.5) * 360 / plane.rays) % 360
+        cells = np.empty(plane.shape, np.int32)
+        knots = plane.distances_m / lookup.reach_m * (lookup.spokes.shape[1] - 1)
+        _locate(lookup.spokes, azimuths_deg, knots, lookup.window.rows, lookup.window.columns, cells)
+        return cells
+
+    @cached_property
+    def _bins(self) -> Steps:
+        """The bin at each step of distance."""
+        steps = np.minimum(np.round(self._plane.edges_m / self._lookup.step_m), OUT_OF_REACH).astype(np.intp)
+        bins = np.full(STEPS, OUT_OF_REACH, np.uint16)
+        bins[steps[0] : steps[-1]] = np.repeat(np.arange(len(steps) - 1, dtype=np.uint16), np.diff(steps))
+        return bins
+
+    def _first_bins(self, length: int) -> Steps:
+        """Return the first bin of the stretch that is centred on each step of distance."""
+        starts = np.ceil(self._plane.distances_m / self._lookup.step_m).clip(max=STEPS).astype(np.intp)
+        passed = np.repeat(np.arange(len(starts) + 1), np.diff(starts, prepend=0, append=STEPS))
+        middle = self._bins.astype(np.intp) if length % 2 else passed
+        return np.asarray(np.maximum(middle - length // 2, 0), np.uint16)
+
+
+@kernel
+def _take_centres(values: Floats, azimuth: Steps, distance: Steps, turn: np.uint16, bins: Steps, cells: Floats) -> None:
+    rays = np.uint64(values.shape[0])
+    for cell in range(cells.size):
+        found = bins[distance[cell]]
+        ray = np.uint64(np.uint16(azimuth[cell] + turn)) * rays // np.uint64(STEPS)
+        cells[cell] = NOT_OBSERVED if found == OUT_OF_REACH else values[ray, found]
+
+
+@kernel
+def _take_stretches(
+    values: Floats,
+    stretches: Floats,
+    azimuth: Steps,
+    distance: Steps,
+    turn: np.uint16,
+    bins: Steps,
+    first_bins: Steps,
+    cells: Floats,
+) -> None:
+    rays = np.uint64(values.shape[0])
+    for cell in range(cells.size):
+        found = bins[distance[cell]]
+        ray = np.uint64(np.uint16(azimuth[cell] + turn)) * rays // np.uint64(STEPS)
+        is_unseen = found == OUT_OF_REACH or np.isnan(values[ray, found])
+        cells[cell] = NOT_OBSERVED if is_unseen else stretches[ray, first_bins[distance[cell]]]
+
+
+@kernel
+def _stretch_maxima(values: Floats, length: int, maxima: Floats) -> None:
+    """Find the maximum of the observed among the `length` bins from each bin on."""
+    for ray in range(values.shape[0]):
+        highest = maxima[ray]
+        highest[:] = -np.inf
+        for shift in range(length):
+            line = values[ray, shift:]
+            for index in range(line.size):
+                highest[index] = line[index] if line[index] > highest[index] else highest[index]
+
+
+@kernel
+def _stretch_means(values: Floats, length: int, means: Floats) -> None:
+    """Find the mean of the observed among the `length` bins from each bin on."""
+    counts, zero, one = np.empty(values.shape[1], np.float32), np.float32(0), np.float32(1)
+    for ray in range(values.shape[0]):
+        totals = means[ray]
+        totals[:], counts[:] = 0, 0
+        for shift in range(length):
+            line = values[ray, shift:]
+            for index in range(line.size):
+                is_observed = line[index] == line[index]
+                totals[index] += line[index] if is_observed else zero
+                counts[index] += one if is_observed else zero
+        for index in range(totals.size):
+            totals[index] /= counts[index]
+
+
+@kernel
+def _locate(
+    spokes: NDArray[np.complex128], azimuths_deg: Lengths, knots: Lengths, rows: int, columns: int, cells: Cells
+) -> None:
+    for ray in range(azimuths_deg.size):
+        before, share = int(azimuths_deg[ray]), azimuths_deg[ray] % 1
+        line = spokes[before % 360] * (1 - share) + spokes[(before + 1) % 360] * share
+        for index in range(knots.size):
+            knot = min(int(knots[index]), line.size - 2)
+            start, step, part = line[knot], line[knot + 1] - line[knot], knots[index] - knot
+            column, row = start.real + part * step.real, start.imag + part * step.imag
+            cells[ray, index] = int(row) * columns + int(column) if 0 <= row < rows and 0 <= column < columns else -1
+
+
+@kernel
+def _raise_cells(values: Floats, cells_of_bins: Cells, cells: Floats) -> None:
+    for ray in range(values.shape[0]):
+        for index in range(values.shape[1]):
+            cell = cells_of_bins[ray, index]
+            if cell >= 0:
+                value, so_far = values[ray, index], cells[np.uint32(cell)]
+                cells[np.uint32(cell)] = value if value > so_far else so_far
+
+
+@kernel
+def _average_cells(
+    values: Floats, cells_of_bins: Cells, narrow: int, summed: int, totals: Floats, counts: Floats, cells: Floats
+) -> None:
+    """Average the cells that hold any of each ray's first `narrow` bins. All their bins are among `summed`."""
+    for ray in range(values.shape[0]):
+        for index in range(summed):
+            cell = cells_of_bins[ray, index]
+            if cell >= 0 and not np.isnan(values[ray, index]):
+                totals[cell] += values[ray, index]
+                counts[cell] += 1
+    for ray in range(values.shape[0]):
+        for index in range(narrow):
+            cell = cells_of_bins[ray, index]
+            if cell >= 0 and counts[cell] > 0 and not np.isnan(cells[cell]):
+                cells[cell] = totals[cell] / counts[cell]
