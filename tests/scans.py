@@ -89,6 +89,8 @@ def arrays(manifest):
         if name.endswith(".tif"):
             with rasterio.open(manifest.parent / name) as image:
                 found[name] = image.read()
+        elif name.endswith(".geojson"):
+            found[name] = json.loads((manifest.parent / name).read_bytes())
         else:
             with h5py.File(manifest.parent / name) as file:
                 paths = []

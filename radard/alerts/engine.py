@@ -2,7 +2,6 @@
 
 import hashlib
 import sqlite3
-from contextlib import suppress
 from pathlib import Path
 
 import structlog
@@ -14,6 +13,7 @@ from radard.alerts.readings import take_readings, update_totals
 from radard.alerts.rules import CatchmentRules
 from radard.alerts.store import MIGRATIONS, AlertStore, Message, path_of
 from radard.alerts.tables import as_csv, as_geojson
+from radard.formats.catchments import stamps_of
 from radard.model import Grid, InputError
 from radard.model.times import spell_time, utc_now
 from radard.pipeline.observer import FinishedSlot
@@ -24,14 +24,12 @@ from radard.state.database import connect
 
 log = structlog.get_logger()
 
-_SIDECAR_SUFFIXES = (".dbf", ".prj", ".shx", ".cpg", ".gpkg-wal")
-
 
 class AlertEngine:
     def __init__(self, config: Config, catchments: Path) -> None:
         self._config, self._path = config, catchments
         self._rules: CatchmentRules | None = None
-        self._stamps: list[tuple[int, int]] | None = None
+        self._stamps: object = None
         self._error: str | None = None
         self._signature = ""
         self._database: sqlite3.Connection | None = None
@@ -66,7 +64,7 @@ class AlertEngine:
 
     def _refresh(self, grid: Grid) -> None:
         """A file that has become unreadable leaves the catchments that were last read in force."""
-        stamps = [_stamp(path) for path in (self._path, *map(self._path.with_suffix, _SIDECAR_SUFFIXES))]
+        stamps = stamps_of(self._path)
         if stamps == self._stamps and not self._error:
             return
         try:
@@ -106,10 +104,3 @@ class AlertEngine:
             # The record of what was sent must survive a power cut.
             self._database.execute("PRAGMA synchronous = FULL")
         return self._database
-
-
-def _stamp(path: Path) -> tuple[int, int]:
-    with suppress(OSError):
-        status = path.stat()
-        return status.st_size, status.st_mtime_ns
-    return 0, 0

@@ -47,6 +47,14 @@ _NOWCAST_SCORES = {
     "far": "FAR",
     "unknown": "unknown",
 }
+_CELL_SCORES = {
+    "lead_minutes": "lead, min",
+    "forecasts": "forecasts",
+    "survivors": "survivors",
+    "error_km": "error, km",
+    "persistence_error_km": "persistence",
+    "in_cone": "in cone",
+}
 
 group = command_group("verify", "Score products against a reference.")
 
@@ -156,17 +164,20 @@ def nowcast(paths: Paths, config: OptionalConfigFile = None, as_json: Json = Fal
     if as_json:
         show_json(report)
     else:
-        _show_nowcast(report["scores"])
+        _show_scores(report["scores"], _NOWCAST_SCORES)
+        if report["cells"]:
+            typer.echo("\nPaths of storm cells")
+            _show_scores(report["cells"], _CELL_SCORES)
     raise typer.Exit(1 if report["rejected"] else 0)
 
 
-def _show_nowcast(scores: list[dict[str, Any]]) -> None:
+def _show_scores(scores: list[dict[str, Any]], headings: dict[str, str]) -> None:
     from rich.console import Console
     from rich.table import Column, Table
 
-    table = Table(*(Column(heading, justify="right") for heading in _NOWCAST_SCORES.values()), box=None)
+    table = Table(*(Column(heading, justify="right") for heading in headings.values()), box=None)
     for row in scores:
-        values = (row[name] for name in _NOWCAST_SCORES)
+        values = (row[name] for name in headings)
         table.add_row(
             *("-" if each is None else f"{each:.3f}" if isinstance(each, float) else str(each) for each in values)
         )

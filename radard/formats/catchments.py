@@ -16,6 +16,7 @@ import shapely.geometry
 
 from radard.formats.text import decode
 from radard.model import InputError
+from radard.model.inputs import stamp_or_zeros
 
 Shape = Any
 """A geometry of shapely's."""
@@ -23,6 +24,7 @@ Shape = Any
 _Feature = tuple[Shape, dict[str, Any]]
 _BINARY_MARKS = (b"SQLite format 3", b"\0\0\x27\x0a", b"PK\3\4")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_SIDECAR_SUFFIXES = (".dbf", ".prj", ".shx", ".cpg", ".gpkg-wal")
 _LONGEST_TEXT = 200
 _PIECES = 64
 """A side that is straight in one projection bends in another, so a long one is cut up first."""
@@ -69,6 +71,11 @@ def read_catchments(
             new = replace(old, shape=_areas(shapely.union(old.shape, shape)))
         found[new.id] = new
     return list(found.values())
+
+
+def stamps_of(path: Path) -> tuple[tuple[int, ...], ...]:
+    """Return what changes whenever the file does, or one of those that belong to it."""
+    return tuple(stamp_or_zeros(each)[:2] for each in (path, *map(path.with_suffix, _SIDECAR_SUFFIXES)))
 
 
 def projected(catchments: Sequence[Catchment], crs: str) -> list[Shape]:

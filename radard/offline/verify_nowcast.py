@@ -1,7 +1,7 @@
 """Score the composite's nowcast on an archive, beside persistence. Nothing is published or stored."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from radard.model import Bytes, Floats, Grid, InputError
 from radard.model.memory import Record, ShortMemory
 from radard.model.options import spell_duration
 from radard.offline.replay import Replay
+from radard.products.cells.skill import PathErrors
 from radard.products.nowcast.forecast import forecast
 from radard.products.nowcast.skill import THRESHOLDS_DBZ, SkillCounts, classes_of
 from radard.products.product import NotMadeError, Scene
@@ -23,15 +24,20 @@ def score_archive(paths: Sequence[Path], config: Config, progress: Progress = la
         cadence, leads = archive.config.slot, archive.config.products.nowcast.leads_minutes
         replay = Replay(archive)
         maps = ((time, bands[0]) for time, composites in replay.composites() if (bands := composites.bands("vmi")))
-        scores = score_maps(maps, archive.plan.grid(), cadence, leads)
+        paths_of_cells = PathErrors(archive.config.products.cells)
+        scores = score_maps(maps, archive.plan.grid(), cadence, leads, paths_of_cells.add)
     left_out = {str(path): reason for path, reason in replay.rejected.items()}
-    return {"slot": spell_duration(cadence), "scores": scores, "rejected": left_out}
+    return {"slot": spell_duration(cadence), "scores": scores, "cells": paths_of_cells.scores(), "rejected": left_out}
 
 
 def score_maps(
-    maps: Iterable[tuple[datetime, Floats]], grid: Grid, cadence: timedelta, leads_minutes: Sequence[int]
+    maps: Iterable[tuple[datetime, Floats]],
+    grid: Grid,
+    cadence: timedelta,
+    leads_minutes: Sequence[int],
+    also: Callable[[Scene], None] = lambda _: None,
 ) -> list[dict[str, Any]]:
-    """Forecast from every map, oldest first, and compare with those that follow."""
+    """Forecast from every map, oldest first, and compare with those that follow. `also` is shown each scene."""
     leads = [lead for lead in leads_minutes if not timedelta(minutes=lead) % cadence]
     if not leads:
         raise InputError(f"none of products.nowcast.leads_minutes is a multiple of the slot, {spell_duration(cadence)}")
@@ -44,8 +50,9 @@ def score_maps(
             for table, classes in zip(tables[lead], forecasts, strict=True):
                 table.add(classes, observed)
         due = defaultdict(list, {each: waiting for each, waiting in due.items() if each > time})
+        also(scene := Scene(time, cadence, grid, {"vmi": [dbz]}.__getitem__, ShortMemory(time, records)))
         try:
-            bands = forecast(Scene(time, cadence, grid, {"vmi": [dbz]}.__getitem__, ShortMemory(time, records)), leads)
+            bands = forecast(scene, leads)
         except NotMadeError:
             continue
         for lead, band in zip(leads, bands, strict=True):

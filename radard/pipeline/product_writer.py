@@ -49,6 +49,12 @@ class ProductWriter:
 
     def write(self, name: str, scope: Scope) -> None:
         """Write the product in each of its formats, or raise a NotMadeError."""
+        if name == "cells":
+            from radard.pipeline.cells import write_cells
+
+            assert scope.scene
+            write_cells(scope.scene, self.config, self.output)
+            return
         provenance, formats = self.provenance(name, scope), self.config.output.formats_of(name)
         if name == "volume":
             (work,) = scope.works

@@ -9,6 +9,7 @@ from pydantic import create_model
 from radard import plugins
 from radard.model.options import Settings
 from radard.plugins.loading import installed
+from radard.products.cells.detection import CellSettings
 from radard.products.composite import CompositeSettings, Method
 from radard.products.plugin_products import as_product
 from radard.products.product import Product
@@ -49,6 +50,7 @@ _OTHER_NAMES = (
     "volume",
     "srt_adjusted",
     "alerts",
+    "cells",
 )
 """Of the products that are made outside this table."""
 PLUGINS = installed(plugins.Product, taken={*PRODUCTS, *_settings_fields(PRODUCTS.values()), *_OTHER_NAMES})
@@ -61,7 +63,11 @@ if TYPE_CHECKING:
 
 else:
     ProductSettings = create_model(
-        "ProductSettings", __base__=Settings, __module__=__name__, **_settings_fields(PRODUCTS.values())
+        "ProductSettings",
+        __base__=Settings,
+        __module__=__name__,
+        **_settings_fields(PRODUCTS.values()),
+        cells=(CellSettings, CellSettings()),
     )
 
 

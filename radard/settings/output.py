@@ -11,12 +11,13 @@ from radard.products.table import PRODUCTS
 if TYPE_CHECKING:
     ProductName = str
 else:
-    ProductName = Literal[("volume", *PRODUCTS)]
+    ProductName = Literal[("volume", *PRODUCTS, "cells")]
 Scope = Literal["composite", "site"]
 FormatName = Literal["geotiff", "odim", "bufr", "png"]
 
 _ONLY_SCOPE: dict[str, Scope] = {
     "volume": "site",
+    "cells": "composite",
     **{name: product.only_scope for name, product in PRODUCTS.items() if product.only_scope},
 }
 _ONLY_FORMATS: dict[str, tuple[str, ...]] = {"volume": ("odim", "bufr")}
@@ -49,4 +50,6 @@ class OutputSettings(Settings):
         return [name for name in names if _ONLY_SCOPE.get(name, scope) == scope]
 
     def formats_of(self, product: str) -> list[str]:
+        if product == "cells":
+            return ["geojson"]
         return [name for name in dict.fromkeys(self.formats) if name in _ONLY_FORMATS.get(product, self.formats)]

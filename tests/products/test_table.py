@@ -19,7 +19,7 @@ from tests.scans import NOON, entry, even, place, value_at, write_odim
 
 def test_the_settings_and_needs_follow_from_the_table():
     own = {name for name, product in PRODUCTS.items() if product.settings}
-    assert set(ProductSettings.model_fields) == own | {"storm"}
+    assert set(ProductSettings.model_fields) == own | {"storm", "cells"}
     assert column_products_for(["volume", "srt", "poh"]) == {"sri", "vmi", "poh", "echo_top"}
 
 

@@ -24,7 +24,7 @@ network = {slot = "5min", wait = "10min"}
 grid = {crs = "EPSG:32632", resolution_m = 2500, bounds = [490000, 4625000, 835000, 4940000]}
 """,
     "steps": 'ingest = {settle = "0.1s", decoders = 1}\n',
-    "output": 'output.products = ["volume", "vmi", "sri", "quality", "srt", "nowcast"]\n',
+    "output": 'output.products = ["volume", "vmi", "sri", "quality", "srt", "cells", "nowcast"]\n',
 }
 
 
@@ -72,6 +72,8 @@ def test_random_kills_end_with_the_products_of_an_undisturbed_run(daemon, tmp_pa
     print(f"{KILLS} kills, {mid_publish} of them while files were being written, {SLOTS} slots")
     for ours, theirs in zip(manifests(daemon.products), manifests(calm.products), strict=True):
         np.testing.assert_equal(arrays(ours), arrays(theirs))
+    (cells,) = (content for name, content in arrays(ours).items() if "_cells_" in name)
+    assert max(len(each["properties"]["track"]) for each in cells["features"]) == min(SLOTS, 13)
     assert not list(daemon.products.rglob(".*.part"))
     published = [line["slot"] for line in daemon.logged("slot published")]
     assert len(published) == len(set(published))

@@ -1,0 +1,1 @@
+"""Storm cells: found in the column maximum, followed from slot to slot, and carried on for an hour."""
