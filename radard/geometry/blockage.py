@@ -44,6 +44,7 @@ class _NominalSweep(NamedTuple):
     gates: int
     gate_length_m: float
     range_start_m: float
+    earth_radius_m: float
 
 
 def beam_blockage(sweep: Sweep, site: Site, terrain: Terrain) -> Blockage:
@@ -57,6 +58,7 @@ def beam_blockage(sweep: Sweep, site: Site, terrain: Terrain) -> Blockage:
         sweep.gates,
         round(sweep.gate_length_m, 2),
         round(sweep.range_start_m),
+        sweep.earth_radius_m,
     )
     return _work_out(terrain, nominal)
 
@@ -78,8 +80,8 @@ def _work_out(terrain: Terrain, nominal: _NominalSweep) -> Blockage:
     ground = np.require(terrain.heights_m, np.float32, ["C", "W"])
     cell_m = max(terrain.cell_m, terrain.bin_length_m)
     ranges_m, gates = _steps(nominal, cell_m)
-    distances_m = ground_distance_m(ranges_m, nominal.elevation_deg)
-    axis_m = nominal.antenna_m + beam_height_m(ranges_m, nominal.elevation_deg)
+    distances_m = ground_distance_m(ranges_m, nominal.elevation_deg, nominal.earth_radius_m)
+    axis_m = nominal.antenna_m + beam_height_m(ranges_m, nominal.elevation_deg, nominal.earth_radius_m)
     radii_m = ranges_m * math.radians(max(nominal.beam_width_deg, 0.01)) / 2
     # The model cannot tell how the ground lies within a cell of the antenna, where the beam is only metres wide.
     counts = (distances_m >= cell_m) & (distances_m <= ground.shape[1] * terrain.bin_length_m)

@@ -53,13 +53,14 @@ class Plane:
         split_rays = min(round(max(sweep.rays for sweep in sweeps) / lowest.rays), _MAX_SUBDIVISION)
         split_gates = min(round(lowest.gate_length_m / min(sweep.gate_length_m for sweep in sweeps)), _MAX_SUBDIVISION)
         length_m = lowest.gate_length_m / split_gates
-        end_m = float(slant_range_m(reach_m(sweeps), lowest.elevation_deg))
+        end_m = float(slant_range_m(reach_m(sweeps), lowest.elevation_deg, lowest.earth_radius_m))
         # A fine, short sweep below a long one must not ask for all the memory, or for more bins than 16 bits count.
         most_bins = min(max(_MAX_CELLS // (lowest.rays * split_rays), lowest.gates), OUT_OF_REACH - 1)
         length_m *= max(1, math.ceil(end_m / length_m / most_bins - 1e-6))
         start_m = lowest.range_start_m % length_m
         bins = max(1, math.ceil((end_m - start_m) / length_m - 1e-6))
-        edges_m = ground_distance_m(start_m + np.arange(bins + 1) * length_m, lowest.elevation_deg)
+        ranges_m = start_m + np.arange(bins + 1) * length_m
+        edges_m = ground_distance_m(ranges_m, lowest.elevation_deg, lowest.earth_radius_m)
         return cls(lowest.rays * split_rays, lowest.azimuth_start_deg, edges_m)
 
     @property
@@ -83,4 +84,6 @@ class Plane:
 
 def reach_m(sweeps: Sequence[Sweep]) -> float:
     """Return how far along the ground the sweeps see."""
-    return max(float(ground_distance_m(sweep.range_end_m, sweep.elevation_deg)) for sweep in sweeps)
+    return max(
+        float(ground_distance_m(sweep.range_end_m, sweep.elevation_deg, sweep.earth_radius_m)) for sweep in sweeps
+    )

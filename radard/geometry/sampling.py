@@ -28,10 +28,12 @@ class BeamSamples(NamedTuple):
 
 def beam_over(sweep: Sweep, distances_m: ArrayLike) -> BeamSamples:
     """Return the slant range, height and gate of the beam over these ground distances from the radar."""
-    ranges_m = np.minimum(slant_range_m(distances_m, sweep.elevation_deg), _NEVER_M)
+    ranges_m = np.minimum(slant_range_m(distances_m, sweep.elevation_deg, sweep.earth_radius_m), _NEVER_M)
     gates = np.floor((ranges_m - sweep.range_start_m) / sweep.gate_length_m).astype(np.int64)
     nearest = np.clip(gates, 0, sweep.gates - 1)
-    return BeamSamples(ranges_m, beam_height_m(ranges_m, sweep.elevation_deg), nearest, gates == nearest)
+    return BeamSamples(
+        ranges_m, beam_height_m(ranges_m, sweep.elevation_deg, sweep.earth_radius_m), nearest, gates == nearest
+    )
 
 
 def rays_at(sweep: Sweep, azimuths_deg: ArrayLike) -> NDArray[np.int64]:

@@ -38,7 +38,7 @@ class Terrain:
         if self.is_sea is None:
             return None
         rays, bins = self.is_sea.shape
-        distances_m = ground_distance_m(sweep.ranges_m, sweep.elevation_deg)
+        distances_m = ground_distance_m(sweep.ranges_m, sweep.elevation_deg, sweep.earth_radius_m)
         columns = np.clip(distances_m // self.bin_length_m, 0, bins - 1).astype(np.intp)
         return np.asarray(self.is_sea[np.ix_((sweep.azimuths_deg / 360 * rays).astype(np.intp) % rays, columns)])
 

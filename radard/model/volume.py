@@ -14,6 +14,10 @@ from radard.model.site import Site
 REFLECTIVITIES = ("DBZH", "TH", "DBZV", "TV")
 """The quantities that can serve as reflectivity, best first."""
 
+EARTH_RADIUS_M = 6_371_000
+EFFECTIVE_RADIUS_M = 4 / 3 * EARTH_RADIUS_M
+"""Of the earth over which a beam is straight in the standard atmosphere."""
+
 
 @dataclass(frozen=True, eq=False)
 class Moment:
@@ -85,6 +89,8 @@ class Sweep:
     """The ray that was measured first. It tells the time of a ray, never its direction."""
     malfunction: bool = False
     quality: tuple[QualityLayer, ...] = ()
+    earth_radius_m: float = EFFECTIVE_RADIUS_M
+    """The effective radius, which stands for the refraction of this sweep's beam."""
 
     @property
     def reflectivity(self) -> Moment | None:

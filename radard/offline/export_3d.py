@@ -21,7 +21,7 @@ from radard.geometry.beam import beam_height_m, ground_distance_m
 from radard.geometry.projection import bearing, to_map, travel
 from radard.geometry.section import SectionGrid
 from radard.ingest.archive import Progress, open_archive
-from radard.model import Floats, Grid, InputError, Provenance, SettingsError, Site
+from radard.model import Floats, Grid, InputError, Provenance, SettingsError, Site, Sweep
 from radard.model.memory import ShortMemory
 from radard.model.times import spell_time
 from radard.offline.replay import Replay
@@ -103,7 +103,7 @@ def write_points(
         sweep, chosen = beam.sweep, (beam.dbz >= min_dbz) & np.isfinite(beam.dbz)
         rays, numbers = np.nonzero(chosen)
         azimuths_deg, ranges_m = sweep.azimuths_deg[rays], sweep.ranges_m[numbers]
-        points = _place(columns, sweep.elevation_deg, azimuths_deg, ranges_m, slot.grid.crs)
+        points = _place(columns, sweep, azimuths_deg, ranges_m, slot.grid.crs)
         fields = {
             "dbz": beam.dbz[chosen].astype(np.float64).round(1),
             "height_m": points[:, 2].round(1),
@@ -134,9 +134,10 @@ def write_cones(slot: CorrectedSlot, file_format: VectorFormat, elevations_deg: 
         }
         for name, side in (("bottom_m", -0.5), ("height_m", 0), ("top_m", 0.5)):
             fields[name] = (
-                columns.altitude_m + beam_height_m(middles_m, sweep.elevation_deg + side * width_deg)
+                columns.altitude_m
+                + beam_height_m(middles_m, sweep.elevation_deg + side * width_deg, sweep.earth_radius_m)
             ).round(1)
-        return Features(_place(columns, sweep.elevation_deg, azimuths_deg, ranges_m, slot.grid.crs), fields)
+        return Features(_place(columns, sweep, azimuths_deg, ranges_m, slot.grid.crs), fields)
 
     return _write_shapes(slot, "cones", "Polygon Z", file_format, elevations_deg, facets)
 
@@ -169,10 +170,14 @@ def _beams_at(columns: Columns, elevations_deg: Sequence[float]) -> list[Beam]:
 
 
 def _place(
-    columns: Columns, elevation_deg: float, azimuths_deg: ArrayLike, ranges_m: ArrayLike, crs: str
+    columns: Columns, sweep: Sweep, azimuths_deg: ArrayLike, ranges_m: ArrayLike, crs: str
 ) -> NDArray[np.float64]:
-    x, y = to_map(crs, *travel(columns.site, azimuths_deg, ground_distance_m(ranges_m, elevation_deg)))
-    return np.stack([x, y, columns.altitude_m + beam_height_m(ranges_m, elevation_deg)], axis=-1)
+    x, y = to_map(
+        crs, *travel(columns.site, azimuths_deg, ground_distance_m(ranges_m, sweep.elevation_deg, sweep.earth_radius_m))
+    )
+    return np.stack(
+        [x, y, columns.altitude_m + beam_height_m(ranges_m, sweep.elevation_deg, sweep.earth_radius_m)], axis=-1
+    )
 
 
 def even_levels(step_m: float, top_m: float) -> CappiSettings:

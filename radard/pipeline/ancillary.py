@@ -4,7 +4,7 @@ import math
 import threading
 import time as clock
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from cachetools import LRUCache
 
 from radard.formats.dem import Relief, check_raster, read_relief, tiles_in
 from radard.formats.land_mask import check_mask, read_sea
+from radard.geometry.beam import effective_radius_m
 from radard.geometry.terrain import MAST_M, Terrain
 from radard.geometry.terrain_sampling import TerrainPoints
 from radard.model import InputError, Mask, Site, Volume
@@ -68,6 +69,13 @@ class AncillaryData:
     def terrain(self, site: SiteSettings, volume: Volume) -> Terrain | None:
         """Return None if no terrain is set. What cannot be read is logged and left out."""
         return self._ground(site, volume).terrain
+
+    def refracted(self, volume: Volume) -> Volume:
+        """Return the volume with its beams bent as the settings say."""
+        if (gradient := self._config.network.refractivity_per_km) is None:
+            return volume
+        sweeps = tuple(replace(sweep, earth_radius_m=effective_radius_m(gradient)) for sweep in volume.sweeps)
+        return replace(volume, sweeps=sweeps)
 
     def freezing_level(self, time: datetime) -> FreezingLevel:
         """Return the level of the newest sounding at that time or, if there is no fresh one, the fixed height."""

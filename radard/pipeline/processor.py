@@ -90,6 +90,10 @@ class SlotProcessor:
             works = self._clean(job, report, until, vital_sites)
         if until == "noise":
             return works
+        for work in works:
+            with report.guarding(work.settings.id, "automatic offset"):
+                if work.volume:
+                    work.volume.offset_db += self._observers.automatic_offset_db(work.settings.id, report.time)
         with report.timing("network"), report.guarding(COMPOSITE, "network check"):
             volumes = {work.settings.id: (work.volume, work.settings.quality) for work in works if work.volume}
             check_network([volumes[name] for name in sorted(volumes)], self._each)
@@ -161,8 +165,6 @@ class SlotProcessor:
         self, work: SiteWork, report: SlotReport, until: LastStage, then: Callable[[SiteWork], None]
     ) -> None:
         try:
-            if work.volume:
-                work.volume.offset_db += self._observers.automatic_offset_db(work.settings.id, report.time)
             correct(work)
             if until == "map" and self.grid:
                 put_on_map(work, self.config, self.grid)

@@ -49,6 +49,7 @@ class SiteWork:
             return cls(site, observation, None)
         if not any(sweep.reflectivity and sweep.elevation_deg <= STEEPEST_DEG for sweep in observation.sweeps):
             raise InputError(f"no sweep up to {STEEPEST_DEG} degrees with reflectivity has come")
+        observation = ancillary.refracted(observation)
         volume = VolumeWork.start(
             observation, memory, terrain=ancillary.terrain(site, observation), keep_flags=keep_flags
         )

@@ -247,7 +247,7 @@ def _run(volume: VolumeWork, settings: AttenuationSettings) -> None:
     ceiling_m = attenuating_below_m(volume.melting_layer) - volume.antenna_m
     largest = 0
     for work in volume.sweeps:
-        is_liquid = beam_height_m(work.sweep.ranges_m, work.sweep.elevation_deg) <= ceiling_m
+        is_liquid = beam_height_m(work.sweep.ranges_m, work.sweep.elevation_deg, work.sweep.earth_radius_m) <= ceiling_m
         largest = max(largest, _correct_sweep(work, is_liquid, site.band, settings))
     volume.figures["max_attenuation_db"] = largest * PIA_STEP_DB
 

@@ -56,7 +56,7 @@ def plan_patches(view: RadarView, others: Sequence[RadarView], settings: FillSet
         for sweep_view, patch, flat, dbz in zip(view.sweep_views, patches, gates, parts, strict=False):
             if not np.isnan(dbz).all():
                 # The corrections come later, so the gate must read as this radar would have read it.
-                dbz, own = dbz - sweep_view.loss_db(flat), patch.dbz[patch.may_use_others]
+                dbz, own = dbz + view.offset_db - sweep_view.loss_db(flat), patch.dbz[patch.may_use_others]
                 # A radar that shows far less than the rain all round is more likely blocked than right.
                 is_unfit = np.isnan(dbz) | (np.maximum(dbz, ECHO_DBZ) < own - _DISAGREEMENT_DB)
                 patch.dbz[patch.may_use_others] = np.where(is_unfit, own, dbz)
@@ -108,7 +108,7 @@ def _from_others(owner: RadarView, gate_set: GateSet, others: Sequence[RadarView
             asked, gaps_m = asked[is_nearer], gaps_m[is_nearer]
             if len(asked):
                 flat = sweep_view.gates_at(positions.turns[asked], positions.bins[asked])
-                values = sweep_view.work.dbz.reshape(-1)[flat] + sweep_view.loss_db(flat)
+                values = sweep_view.work.dbz.reshape(-1)[flat] - other.offset_db + sweep_view.loss_db(flat)
                 is_good = ~np.isnan(values)
                 if sweep_view.work.verdicts is not None:
                     is_good &= sweep_view.work.verdicts.reshape(-1)[flat] == WEATHER

@@ -90,7 +90,8 @@ def profile_index(sweep: Sweep, beam_width_deg: float, antenna_m: float, layer: 
     """
     ranges_m, half_deg = np.maximum(sweep.ranges_m, 1), beam_width_deg / 2
     bottom_m, top_m = (
-        antenna_m + beam_height_m(ranges_m, sweep.elevation_deg + side) for side in (-half_deg, half_deg)
+        antenna_m + beam_height_m(ranges_m, sweep.elevation_deg + side, sweep.earth_radius_m)
+        for side in (-half_deg, half_deg)
     )
     depth_m = np.maximum(top_m - bottom_m, 1e-3)
     below = np.clip((layer.bottom_m - bottom_m) / depth_m, 0, 1)

@@ -13,6 +13,7 @@ from radard.geometry.overlap import overlapping
 from radard.quality.chain import is_called_for
 from radard.quality.clutter.cross_radar import FEWEST_OTHER_RADARS, NETWORK, compare
 from radard.quality.gap_filling import FILL, Patch, apply_patches, plan_patches
+from radard.quality.offset import OFFSET
 from radard.quality.radar_view import RadarView
 from radard.quality.settings import QualitySettings
 from radard.quality.step import Step
@@ -53,14 +54,17 @@ def _attempt(step: Step, task: Callable[[_Member], None], member: _Member) -> No
 def _members(sites: Sequence[tuple[VolumeWork, QualitySettings]]) -> list[_Member]:
     # A fixed order of neighbours, since a sum of floats depends on it.
     sites = sorted(sites, key=lambda site: site[0].site.id)
-    members = [
-        _Member(RadarView(volume, settings.network.faintest_dbz_at_1_km), settings) for volume, settings in sites
-    ]
+    members = [_Member(_view_of(volume, settings), settings) for volume, settings in sites]
     views = [member.view for member in members]
     overlaps = overlapping([view.site for view in views], [view.reach_m for view in views])
     for member, places in zip(members, overlaps, strict=True):
         member.neighbours = [views[place] for place in places]
     return members
+
+
+def _view_of(volume: VolumeWork, settings: QualitySettings) -> RadarView:
+    is_offset_due = is_called_for(OFFSET, volume, settings) and not OFFSET.lacks(volume, None)
+    return RadarView(volume, settings.network.faintest_dbz_at_1_km, volume.offset_db if is_offset_due else 0.0)
 
 
 def _can_be_checked(member: _Member) -> bool:

@@ -16,15 +16,14 @@ def _lacks(volume: VolumeWork, _: object) -> str | None:
     return "the data have been corrected already" if "offset" in volume.measured.steps_done else None
 
 
-STEPS = (
-    Step(
-        "offset",
-        "correct",
-        _run,
-        lacks=_lacks,
-        suits=lambda volume, _: volume.offset_db != 0,
-        figures={"applied_offset_db": "The calibration offset that was subtracted."},
-        # An offset is asked for by setting it.
-        needs_listing=False,
-    ),
+OFFSET = Step(
+    "offset",
+    "correct",
+    _run,
+    lacks=_lacks,
+    suits=lambda volume, _: volume.offset_db != 0,
+    figures={"applied_offset_db": "The calibration offset that was subtracted."},
+    # An offset is asked for by setting it.
+    needs_listing=False,
 )
+STEPS = (OFFSET,)

@@ -72,10 +72,10 @@ class SweepView:
     def __init__(self, work: SweepWork, view: "RadarView") -> None:
         self.work, self._view, sweep = work, view, work.sweep
         self.time_s = (sweep.start.timestamp() + sweep.end.timestamp()) / 2
-        self.distances_m = ground_distance_m(sweep.ranges_m, sweep.elevation_deg)
-        self.gate_heights_m = (view.volume.antenna_m + beam_height_m(sweep.ranges_m, sweep.elevation_deg)).astype(
-            np.float32
-        )
+        self.distances_m = ground_distance_m(sweep.ranges_m, sweep.elevation_deg, sweep.earth_radius_m)
+        self.gate_heights_m = (
+            view.volume.antenna_m + beam_height_m(sweep.ranges_m, sweep.elevation_deg, sweep.earth_radius_m)
+        ).astype(np.float32)
         beam = beam_over(sweep, (np.arange(_FINE_BINS) + 0.5) * view.step_m)
         self.gates = beam.gates
         self.heights_m = np.where(beam.is_covered, self.gate_heights_m[self.gates], np.float32(np.nan))
@@ -100,7 +100,7 @@ class SweepView:
         """Return what terrain takes from each gate; NaN if it is blocked too far, or lies behind attenuating rain."""
         rays, gates = np.divmod(flat, self.work.sweep.gates)
         loss_db = np.where(gates < self._clear_gates[rays], np.float32(0), np.float32(np.nan))
-        if self.work.blockage is not None:
+        if self.work.blockage is not None and "blockage" not in self._view.volume.measured.steps_done:
             blockage = self.work.blockage[rays, gates]
             loss_db -= 10 * np.log10(np.where(blockage > MOST_BLOCKAGE, np.float32(np.nan), 1 - blockage))
         return loss_db
@@ -108,7 +108,8 @@ class SweepView:
     @functools.cached_property
     def _clear_gates(self) -> Indices:
         a, b = LAWS[self._view.volume.site.band or "X"]
-        losses_db = 2 * a * 10 ** (b * (np.arange(80) + 0.25) / 10) * self.work.sweep.gate_length_m / 1000
+        true_dbz = np.arange(80) + 0.25 - self._view.offset_db
+        losses_db = 2 * a * 10 ** (b * true_dbz / 10) * self.work.sweep.gate_length_m / 1000
         clear = np.empty(self.work.sweep.rays, np.int64)
         _count_clear_gates(self.work.dbz, losses_db, clear)
         return clear
@@ -128,8 +129,10 @@ class ColumnSummary(NamedTuple):
 class RadarView:
     """One radar's volume, which it never changes. Each part is worked out when it is first asked for."""
 
-    def __init__(self, volume: VolumeWork, faintest_dbz_at_1_km: float | None = None) -> None:
+    def __init__(self, volume: VolumeWork, faintest_dbz_at_1_km: float | None = None, offset_db: float = 0.0) -> None:
         self.volume, self.site, self._faintest_dbz = volume, volume.site, faintest_dbz_at_1_km
+        self.offset_db = offset_db
+        """By how much the volume still reads high: radars are compared before they are corrected."""
         self.half_beam_rad = math.radians(self.site.assumed_beam_width_deg) / 2
         self.reach_m = max(reach_m([work.sweep for work in volume.sweeps]), 1.0)
         self.step_m = self.reach_m / _FINE_BINS

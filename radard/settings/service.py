@@ -28,6 +28,13 @@ class NetworkSettings(Settings):
         None, description="How long after a slot's first file to wait for the rest. Default: one slot."
     )
     centre: int = Field(255, ge=0, le=65535, description="Your WMO originating centre, for ODIM composites and BUFR.")
+    refractivity_per_km: float | None = Field(
+        None,
+        ge=-130,
+        le=80,
+        description="The gradient dN/dh that bends the beams, in N units per km. Default: -39, or an earth of 4/3 its "
+        "radius.",
+    )
 
     @field_validator("slot")
     @classmethod

@@ -1,5 +1,8 @@
 """Faults that show only where stages meet. Each test takes files through the whole chain, with default settings."""
 
+import importlib
+import json
+
 import numpy as np
 import pytest
 import rasterio
@@ -63,3 +66,58 @@ def test_each_site_can_have_its_own_rain_law(slot, tmp_path):
     ):
         assert both.tags()["radard_zr"] == "west:50/2,east:dwd"
         assert float(one.tags()["zr_a"]) == 50
+
+
+def with_clutter(dbz):
+    """Put rough, strong echo halfway between the sites west and east, as west sees it."""
+    dbz[86:95, 14:19] = np.random.default_rng(0).choice([35, 65], (9, 5))
+    return dbz
+
+
+def test_a_hole_is_filled_from_a_neighbour_on_the_same_scale(slot, tmp_path):
+    write_odim(tmp_path / "in/west.h5", {0.5: with_clutter(even(26)), 2.5: even(26)})
+    write_odim(tmp_path / "in/east.h5", {0.5: even(30.5), 2.5: even(30.5)}, site="east")
+    manifest = slot('sites = [{id = "west", offset_db = 0.88}, {id = "east", offset_db = 5.65}]', ["ppi"])
+    assert json.loads(manifest.read_text())["sites"]["west"]["figures"]["filled_ratio"] > 0
+    filled = [value_at(manifest, "ppi", place("west", 90.5, far_m), "west") for far_m in (15_500, 16_500, 17_500)]
+    assert np.median(filled) == pytest.approx(25, abs=0.6)
+
+
+def test_a_site_whose_verdict_fails_is_left_out(slot, tmp_path, monkeypatch):
+    step = next(step for step in importlib.import_module("radard.quality.steps").STEPS if step.name == "verdict")
+    weigh = step.run
+    monkeypatch.setitem(
+        vars(step), "run", lambda volume, table: weigh(volume, table) if volume.site.id == "east" else 1 / 0
+    )
+    write_odim(tmp_path / "in/west.h5", {0.5: with_clutter(even(20)), 2.5: even(20)})
+    write_odim(tmp_path / "in/east.h5", site="east")
+    manifest = slot()
+    assert np.nanmax(pixels(manifest, "vmi")) < 21
+    assert json.loads(manifest.read_text())["sites"]["west"]["status"] == "failed"
+
+
+def layered(elevations_deg, top_m, gates=100, gate_m=1000):
+    """Return sweeps of 30 dBZ up to a height above the antenna, as a beam of no width sees them."""
+    ranges_m = (np.arange(gates) + 0.5) * gate_m
+    heights_m = {angle: ranges_m * np.sin(np.radians(angle)) + ranges_m**2 / 17e6 for angle in elevations_deg}
+    return {angle: np.where(each <= top_m, even(30, gates=gates), DRY) for angle, each in heights_m.items()}
+
+
+def test_a_site_without_an_altitude_stands_on_its_mountain(slot, tmp_path):
+    place_on_map = {"crs": "EPSG:4326", "transform": rasterio.Affine(0.02, 0, 9, 0, -0.02, 44)}
+    with rasterio.open(tmp_path / "dem.tif", "w", "GTiff", 100, 100, 1, dtype="int16", **place_on_map) as dem:
+        dem.write(np.full((1, 100, 100), 1300, np.int16))
+    sweeps = layered(np.arange(1.0, 12), 3000, gates=40)
+    write_odim(tmp_path / "in/west.h5", sweeps, edit=lambda file: file["where"].attrs.pop("height"))
+    manifest = slot('terrain.dem = "dem.tif"', ["echo_top"])
+    assert value_at(manifest, "echo_top", place("west", 0, 25_000)) == pytest.approx(4310, abs=300)
+
+
+def test_refractivity_bends_the_beams(slot, tmp_path):
+    write_odim(tmp_path / "in/west.h5", {0.5: even(30, gates=60), 1.5: even(30, gates=60)})
+    tops_m = []
+    for gradient in (-39.24, -120):
+        network = NETWORK.replace('wait = "1s"', f"refractivity_per_km = {gradient}")
+        manifest = slot("products.storm.cone_top_m = 0", ["echo_top"], network)
+        tops_m.append(value_at(manifest, "echo_top", place("west", 0, 50_000)))
+    assert tops_m[0] - tops_m[1] == pytest.approx(50_000**2 / 2 * 80.76e-9, abs=15)

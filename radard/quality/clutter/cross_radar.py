@@ -87,6 +87,7 @@ def _check_with(
     headroom_db = (
         dbz[positions.which] - settings.margin_db - np.maximum(other.columns.faintest_dbz[positions.bins], ECHO_DBZ)
     )
+    headroom_db += np.float32(other.offset_db - owner.offset_db)
     looks_at_it, looks_as_low = np.zeros((2, len(positions.which)), np.bool_)
     apart_s = np.zeros(len(positions.which))
     for sweep_view in other.usable_sweep_views:

@@ -168,5 +168,6 @@ def verdict_step(filters: Sequence[Step]) -> Step:
         settings=VerdictSettings,
         # Lengfeld et al. 2014, section 3.2.2, remove what any one filter finds.
         presets={"lawr": {"rule": "any"}},
+        is_vital=True,
         is_optional=False,
     )

@@ -79,7 +79,9 @@ def _running_bias_db(volume: VolumeWork, sweeps: dict[SweepWork, Floats]) -> flo
         if work.sweep.elevation_deg <= _BIAS_STEEPEST_DEG and (rhohv := correlation_of(work)) is not None:
             gates = light_rain(work.dbz, rhohv, work.moments.get("PHIDP")) & (work.sweep.ranges_m >= _BIAS_NEAREST_M)
             if layer := volume.melting_layer:
-                heights_m = volume.antenna_m + beam_height_m(work.sweep.ranges_m, work.sweep.elevation_deg)
+                heights_m = volume.antenna_m + beam_height_m(
+                    work.sweep.ranges_m, work.sweep.elevation_deg, work.sweep.earth_radius_m
+                )
                 gates &= (heights_m < layer.bottom_m - _BELOW_MELTING_M) | (heights_m >= layer.top_m)
             samples.append(zdr[gates])
     biases = [float(record["bias_db"]) for _, record in volume.memory.recall("zdr", _BIAS_SCANS, _BIAS_VALID)]
