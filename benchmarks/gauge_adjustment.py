@@ -1,4 +1,4 @@
-"""Leave-one-out errors of hourly radar totals, before and after the adjustment by mean field bias.
+"""Leave-one-out errors of hourly radar totals, before and after their adjustment to gauges.
 
     python benchmarks/gauge_adjustment.py FOLDER
 
@@ -9,15 +9,14 @@ the two gauge files. The gauges pass through the CSV reader, and the radar's rat
 import argparse
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
 
 from radard.formats.gauges.reader import read_gauges
-from radard.gauges.mean_field_bias import factors_without_each, screened
-from radard.gauges.pairs import HOUR_S, GaugeNetwork, limits_of, place, radar_hours_mm
-from radard.gauges.scores import score_totals
+from radard.gauges.mean_field_bias import screened
+from radard.gauges.pairs import HOUR_S, Pairs, RadarHours, place, radar_hours
+from radard.gauges.scores import adjusted_without_each, score_totals
 from radard.model import Grid
 from radard.model.memory import ShortMemory
 from radard.products.accumulation.totals import rain_so_far
@@ -41,8 +40,7 @@ def gauge_csv(folder: Path) -> bytes:
     return "\n".join(lines).encode()
 
 
-def radar_totals(folder: Path) -> tuple[GaugeNetwork, Any, Any]:
-    """Return the gauges, the radar's totals at them for each hour, and the hours' edges."""
+def hourly_pairs(folder: Path) -> Pairs:
     with h5py.File(folder / "openmrg_rad_8d.nc") as file:
         x, y, codes, times_s = file["x"][:], file["y"][:], file["R"][:], file["time"][:].tolist()
         side_m, crs = float(x[1] - x[0]), file.attrs["proj_string"].decode()
@@ -57,29 +55,27 @@ def radar_totals(folder: Path) -> tuple[GaugeNetwork, Any, Any]:
         scene = Scene(time, timedelta(minutes=5), grid, maps.__getitem__, memory.at(time))
         rain_so_far(scene, settings, 1)
         if time_s == edges_s[-1] + HOUR_S:
-            hours.append(radar_hours_mm(scene, settings, network.cells, np.array(edges_s[-1:])))
+            hours.append(radar_hours(scene, settings, network.cells, np.array([edges_s[-1], time_s])))
             edges_s.append(time_s)
-    return network, np.hstack(hours), np.array(edges_s)
+    gauge_mm, radar = network.totals_mm(np.array(edges_s)), RadarHours(*np.concatenate(hours, axis=2))
+    return Pairs(network.places_km(grid), np.broadcast_to(edges_s[1:], gauge_mm.shape), gauge_mm, radar)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
-    network, radar_mm, edges_s = radar_totals(parser.parse_args().folder)
-    gauge_mm, limits = network.totals_mm(edges_s), limits_of(GaugesSettings())
-    print(f"{len(network.gauges)} gauges, {radar_mm.shape[1]} hours")
+    published = hourly_pairs(parser.parse_args().folder)
+    print("{} gauges, {} hours".format(*published.gauge_mm.shape))
     for title, gain in (("As published", 1.0), ("With the radar's rain halved", 0.5)):
-        tested_mm = gain * radar_mm
-        cases: dict[str, Any] = {
-            "unadjusted": 1.0,
-            "adjusted": factors_without_each(gauge_mm, tested_mm, limits),
-            "adjusted, gauges 1 h late": factors_without_each(gauge_mm, tested_mm, limits, delay_hours=1),
-            "adjusted, min_hours = 1": factors_without_each(gauge_mm, tested_mm, limits._replace(min_hours=1)),
-            "adjusted, min_hours = 12": factors_without_each(gauge_mm, tested_mm, limits._replace(min_hours=12)),
-        }
+        tested = published._replace(radar=RadarHours(*gain * np.array(published.radar)))
+        cases = {"unadjusted": tested.radar.cell_mm}
+        for method in ("kriging", "mean_field_bias"):
+            settings = GaugesSettings(method=method)
+            cases[method] = adjusted_without_each(tested, settings)
+            cases[f"{method}, 1 h late"] = adjusted_without_each(tested, settings, delay_hours=1)
         print(f"\n{title}")
-        for name, factors in cases.items():
-            scores = score_totals(screened(gauge_mm), tested_mm, factors, 1)
+        for name, totals_mm in cases.items():
+            scores = score_totals(screened(tested.gauge_mm), tested.radar.cell_mm, totals_mm, 1)
             pairs = scores.pop("pairs")
             figures = (f"{key} {each['value']:5.2f} ± {each['uncertainty']:.2f}" for key, each in scores.items())
             print(f"  {name:26} {pairs} pairs", *figures, sep="  ")

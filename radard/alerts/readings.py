@@ -12,7 +12,7 @@ from radard.pipeline.observer import FinishedSlot
 from radard.products.accumulation.totals import rain_so_far
 from radard.products.catchments import Doubles, Zones
 from radard.products.nowcast.forecast import rain_to_come
-from radard.products.product import NotMadeError
+from radard.products.product import NotMadeError, Scene
 
 _ROUNDING = 1e-4
 
@@ -57,7 +57,7 @@ def _maps(slot: FinishedSlot, measure: Measure) -> list[_Part]:
     scope, settings = slot.composite, slot.writer.config.products
     makers = (
         (measure.is_hail, lambda: (slot.writer.image("poh", scope).values[0], None)),
-        (measure.past, lambda: rain_so_far(scene, settings, measure.past.total_seconds() / 3600)),
+        (measure.past, lambda: _past_rain(slot, scene, measure.past.total_seconds() / 3600)),
         (measure.forecast, lambda: (rain_to_come(scene, settings, measure.forecast.total_seconds() / 60), None)),
     )
     parts: list[_Part] = []
@@ -66,6 +66,15 @@ def _maps(slot: FinishedSlot, measure: Measure) -> list[_Part]:
         with slot.report.guarding(scope.name, "alerts"), contextlib.suppress(NotMadeError):
             parts[-1] = make()
     return parts
+
+
+def _past_rain(slot: FinishedSlot, scene: Scene, hours: float) -> tuple[Floats, Floats]:
+    """If the adjustment to the gauges fails, the radar's own total stands."""
+    rain_mm, share = rain_so_far(scene, slot.writer.config.products, hours)
+    for adjust in slot.adjusters if slot.writer.config.alerts.adjusted_totals else ():
+        with slot.report.guarding("composite", "alerts"):
+            rain_mm = adjust(rain_mm, hours)
+    return rain_mm, share
 
 
 def _measure(measure: Measure, parts: list[_Part], zones: Zones, enough: float) -> tuple[Doubles, Doubles]:

@@ -120,8 +120,8 @@ def verify_gauges(
 ) -> None:
     """Score the composite's rain totals against gauges.
 
-    Also scores them adjusted by mean field bias, each gauge with the factor of the others. A positive offset means
-    that the radar gives more rain.
+    Also scores them as `gauges.method` adjusts them, with each gauge left out. A positive offset means that the radar
+    gives more rain.
     """
     from radard.model import SettingsError
     from radard.offline.verify_gauges import gauge_charts, report_gauges

@@ -18,6 +18,8 @@ from radard.settings.config import Config
 
 _SETTLING_S = 5
 _CLOCK_SLACK_S = 86_400
+_FEW_READINGS = 100
+"""So few are quicker to join first and cut afterwards."""
 
 log = structlog.get_logger()
 
@@ -55,12 +57,12 @@ class GaugeFiles:
                 self._read(path, stamp)
         in_order = sorted(self._contents.keys() & found.keys(), key=lambda path: (found[path].modified_ns, path))
         recent = (
-            replace(gauge, readings=gauge.readings[gauge.readings[:, 1].searchsorted(since_s) :])
+            gauge if len(gauge.readings) < _FEW_READINGS else _from(gauge, since_s)
             for path in in_order
             for gauge in self._contents[path]
             if gauge.readings[-1, 1] >= since_s
         )
-        return merged(recent, self._stations)
+        return [_from(gauge, since_s) for gauge in merged(recent, self._stations)]
 
     def _find(self, failed: dict[Path, str]) -> dict[Path, Stamp]:
         def fail(path: Path, error: OSError) -> None:
@@ -110,6 +112,10 @@ class GaugeFiles:
         if kind not in logged:
             logged.add(kind)
             log.warning(event, file=str(path), reason=reason)
+
+
+def _from(gauge: Gauge, since_s: float) -> Gauge:
+    return replace(gauge, readings=gauge.readings[gauge.readings[:, 1].searchsorted(since_s) :])
 
 
 def load_gauges(paths: Sequence[Path], config: Config) -> tuple[list[Gauge], dict[Path, str]]:

@@ -90,6 +90,17 @@ def mean_field_bias(gauge_mm: Totals, radar_mm: Totals, limits: BiasLimits) -> B
     )
 
 
+def plain_bias(gauge_mm: Totals, radar_mm: Totals) -> Bias:
+    """Return the ratio of the sums over the hours in which both are wet, with no screening and no limit."""
+    is_pair = (gauge_mm >= WET_MM) & (radar_mm >= WET_MM)
+    by_gauge = np.where(is_pair, [np.ones_like(gauge_mm), gauge_mm, radar_mm], 0).sum(axis=2)[:, is_pair.any(axis=1)]
+    (pairs, caught, seen), count = by_gauge.sum(axis=1).tolist(), by_gauge.shape[1]
+    if count < _FEWEST_GAUGES:
+        return Bias(caught / seen if count else 1.0, None, int(pairs), count)
+    uncertainty = math.sqrt(jackknife_variance(lambda sums: sums[1] / sums[2], by_gauge))
+    return Bias(caught / seen, uncertainty, int(pairs), count)
+
+
 def factors_without_each(
     gauge_mm: Totals, radar_mm: Totals, limits: BiasLimits, hours: int = 1, delay_hours: int = 0
 ) -> Totals:

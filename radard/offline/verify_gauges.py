@@ -9,7 +9,7 @@ import numpy as np
 
 from radard.gauges.files import load_gauges
 from radard.gauges.mean_field_bias import Totals
-from radard.gauges.pairs import HOUR_S, GaugeNetwork, limits_of, place, radar_hours_mm
+from radard.gauges.pairs import HOUR_S, GaugeNetwork, Pairs, RadarHours, place, radar_hours
 from radard.gauges.scores import score_network
 from radard.ingest.archive import Progress, open_archive
 from radard.model import InputError
@@ -32,20 +32,21 @@ def report_gauges(
         network, replay = place(gauges, archive.plan.grid()), Replay(archive)
         if not network.gauges:
             raise InputError("no gauge stands on the radars' grid; see that latitude and longitude are not swapped")
-        by_hour = _radar_hours(replay, network)
+        offset_s, places_km = network.usual_offset_s(), network.places_km(archive.plan.grid())
+        by_hour = _radar_hours(replay, network, offset_s)
     if not by_hour:
-        raise InputError("the radar files do not cover a whole hour of the clock")
+        raise InputError("the radar files do not cover a whole hour of the gauges")
     first, last = min(by_hour) // hours * hours, (max(by_hour) // hours + 1) * hours
-    radar_mm = np.full((len(network.gauges), last - first), np.nan)
+    radar_mm = np.full((len(RadarHours._fields), len(network.gauges), last - first), np.nan)
     for hour, totals in by_hour.items():
-        radar_mm[:, hour - first] = totals
-    edges_s = HOUR_S * np.arange(first, last + 1.0)
-    return Report(
-        score_network(network, radar_mm, edges_s, hours, limits_of(config.gauges)), rejected | replay.rejected
-    )
+        radar_mm[..., hour - first] = totals
+    edges_s = offset_s + HOUR_S * np.arange(first, last + 1.0)
+    ends_s = np.broadcast_to(edges_s[1:], radar_mm.shape[1:])
+    pairs = Pairs(places_km, ends_s, network.totals_mm(edges_s), RadarHours(*radar_mm))
+    return Report(score_network(network, pairs, hours, config.gauges), rejected | replay.rejected)
 
 
-def _radar_hours(replay: Replay, network: GaugeNetwork) -> dict[int, Totals]:
+def _radar_hours(replay: Replay, network: GaugeNetwork, offset_s: float) -> dict[int, Totals]:
     """Return the radar's totals at the gauges, by the count of hours from 1970 to their start."""
     config, grid, found = replay.archive.config, replay.archive.plan.grid(), dict[int, Totals]()
     memory = ShortMemory(datetime.now(UTC))
@@ -53,10 +54,11 @@ def _radar_hours(replay: Replay, network: GaugeNetwork) -> dict[int, Totals]:
         if not composites.bands("sri"):
             continue
         scene = Scene(slot, config.slot, grid, composites.bands, memory.at(slot))
-        if (hour := int(slot.timestamp() // HOUR_S) - 1) in found:
+        if (hour := int((slot.timestamp() - offset_s) // HOUR_S) - 1) in found:
             rain_so_far(scene, config.products, 1)
         else:
-            found[hour] = radar_hours_mm(scene, config.products, network.cells, np.array([hour * HOUR_S], float))[:, 0]
+            edges_s = offset_s + HOUR_S * np.array([hour, hour + 1.0])
+            found[hour] = np.array(radar_hours(scene, config.products, network.cells, edges_s))[..., 0]
     return {hour: totals for hour, totals in found.items() if np.isfinite(totals).any()}
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Protocol
 
+from radard.model import Floats
 from radard.pipeline.product_writer import ProductWriter, Scope
 from radard.pipeline.reports import SlotReport
 from radard.pipeline.site_stage import SiteWork
@@ -23,6 +24,8 @@ class FinishedSlot:
     writer: ProductWriter
     """Makes any product on demand, and holds the output that more files can be added to."""
     report: SlotReport
+    adjusters: list[Callable[[Floats, float], Floats]] = field(default_factory=list)
+    """The gauges' observer leaves here what adjusts a total of so many hours, for the observers after it."""
 
 
 class Observer(Protocol):

@@ -78,6 +78,9 @@ class AlertsSettings(Settings):
     )
     name_attribute: str | None = Field(None, description="The attribute with the name. Default: `name`, else the id.")
     rules: tuple[Rule, ...] = Field((), description="One `[[alerts.rules]]` table for each thing to watch.")
+    adjusted_totals: bool = Field(
+        False, description="Whether the rain that has fallen is adjusted to the gauges, as in srt_adjusted."
+    )
     min_coverage: float = Field(
         0.75, gt=0, le=1, description="With a smaller share of its area and time observed, a catchment is unknown."
     )

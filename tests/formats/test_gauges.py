@@ -94,7 +94,6 @@ def test_an_option_settles_what_a_file_leaves_open(text, cause, cure):
         ("time,rain\n" + "".join(f"2024-06-13 13:{m:02}Z,0.2\n" for m in (1, 3, 8, 20, 27)), "set the interval"),
         ("time,rain\n2024-06-13 13:00Z,1,5\n2024-06-13 14:00Z,0", "decimal comma"),
         ("date,rain\n2024-06-13,1\n2024-06-14,1", "no time of day"),
-        ("time,rain\n" + "".join(f"2024-06-13 13:{m:02}Z,{50 + m // 5}\n" for m in range(30)), "running total"),
         ("time,A,a\n2024-06-13 13:00Z,1,2\n2024-06-13 14:00Z,1,2", "two columns"),
         ("time,A,B\n2024-06-13 13:00Z,1,2\ntime,B,A\n2024-06-13 14:00Z,1,2", "another table"),
         (LONG.replace("lat,lon", "x,y"), "set the CRS"),

@@ -8,6 +8,7 @@ from structlog.testing import capture_logs
 from radard.gauges.files import GaugeFiles
 from radard.gauges.observer import problems
 from radard.settings.loading import load
+from tests.catchments import square, write_geojson
 from tests.scans import MINUTE, NOON, entry, even, pixels, place, write_odim
 
 SETTINGS = """
@@ -16,7 +17,7 @@ grid = {crs = "EPSG:32632", resolution_m = 2000, bounds = [550000, 4730000, 6100
 output = {products = ["srt"], scopes = ["composite"], formats = ["geotiff", "odim", "png"]}
 quality.skip = ['attenuation']
 products.srt.hours = [1, 2]
-gauges = {inbox = "gauges", min_hours = 1}
+gauges = {inbox = "gauges", min_hours = 1, method = "mean_field_bias"}
 """
 RATE_MM_H = (10**3 / 200) ** (1 / 1.6)
 
@@ -61,6 +62,29 @@ def test_late_gauges_adjust_later_slots_and_a_bad_file_stops_none(process, tmp_p
     assert (factors, found["gauges_left_out"]) == (pytest.approx([1.8, 1.5], rel=0.02), {"g6": "absurd"})
     expected = pixels(manifest, "srt") * np.reshape(factors, (2, 1, 1))
     np.testing.assert_allclose(pixels(manifest, "srt_adjusted"), expected, atol=0.04)
+
+
+def test_by_default_the_map_is_kriged_with_late_hours_that_end_at_any_minute(process, tmp_path):
+    settings = SETTINGS.replace(', method = "mean_field_bias"', "")
+    write_gauges(tmp_path / "gauges" / "a.csv", [2, 2, 2, 2, 1, 1, 1, 20], hours=[5 / 6, 11 / 6])
+    manifest = process(settings, scans(tmp_path, range(9))).manifests[-1]
+    found = entry(manifest, "srt_adjusted")
+    assert (found["method"], list(found["gauges_left_out"])) == ("kriging", ["g7"])
+    assert [(each["pairs"], each["gauges"]) for each in found["adjustment"]] == [(7, 7), (14, 7)]
+    radar, adjusted = pixels(manifest, "srt"), pixels(manifest, "srt_adjusted")
+    np.testing.assert_array_equal(np.isnan(adjusted), np.isnan(radar))
+    for ratio in adjusted / radar:
+        assert (np.nanmin(ratio), np.nanmax(ratio)) == pytest.approx((1, 2), abs=0.2)
+
+
+@pytest.mark.parametrize(("choice", "level"), [("true", "red"), ("false", "yellow")])
+def test_alerts_use_the_adjusted_totals_if_told_to(process, tmp_path, choice, level):
+    write_geojson(tmp_path / "basins.json", square(id="a"))
+    write_gauges(tmp_path / "gauges" / "a.csv", [2] * 7, hours=[1])
+    alerts = f'alerts = {{catchments = "basins.json", adjusted_totals = {choice}, rules = [{{yellow = 2, red = 4}}]}}'
+    manifest = process(SETTINGS.replace("mean_field_bias", "kriging") + alerts, scans(tmp_path, range(5))).manifests[-1]
+    (feature,) = json.loads(entry(manifest, "alerts", file_format="geojson")["path"].read_bytes())["features"]
+    assert feature["properties"]["level"] == level
 
 
 def test_without_a_folder_there_is_no_trace(process, tmp_path):

@@ -72,14 +72,22 @@ def names_amount(heading: str) -> bool:
     return bool(words) and all(_RAIN.fullmatch(word) or _AMOUNT.fullmatch(word) for word in words)
 
 
+@functools.lru_cache(maxsize=4096)
+def names_running_total(heading: str) -> bool:
+    """The word "accumulated" does not count, since it is as often said of one interval."""
+    return any(re.fullmatch(r"running|counter|cumulative|kumulativ\w*|zahlerstand", word) for word in words_of(heading))
+
+
 def without_unit(heading: str) -> str:
     return re.sub(r"(?i)\s*[(\[][\d., /]*(mm|cm|in|inch|inches)(/\w+)?[)\]]$|[ _]mm$", "", heading)
 
 
+@functools.lru_cache(maxsize=4096)
 def mm_per_unit(text: str) -> float:
     return next((mm for pattern, mm in _MM_IN.items() if re.search(pattern, text.lower())), 1.0)
 
 
+@functools.lru_cache(maxsize=4096)
 def is_rate(text: str) -> bool:
     return bool(re.search(r"(mm|in)[/_ ]h(r|our)?\b", text.lower()))
 

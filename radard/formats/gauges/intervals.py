@@ -85,6 +85,8 @@ class Timing:
 
 def step_of(times_s: Numbers) -> float | None:
     """Return the commonest step, unless the times keep to none, as those of single tips of a bucket do."""
+    if len(times_s) < 2:
+        return None
     steps, counts = np.unique(np.diff(np.unique(times_s)), return_counts=True)
     return float(steps[counts.argmax()]) if counts.size and 2 * counts.max() >= counts.sum() else None
 

@@ -12,6 +12,7 @@ import numpy as np
 from radard.formats.gauges import headings
 from radard.formats.gauges.headings import key_of, role_of
 from radard.formats.gauges.intervals import Timing, is_header, step_of
+from radard.formats.gauges.running_totals import amounts_of, is_running_total, may_be_running_total
 from radard.formats.gauges.series import Gauge, Numbers, disjoint
 from radard.formats.gauges.settings import GaugeFileSettings
 from radard.formats.gauges.stations import COORDINATES, NAMES, position_of
@@ -23,7 +24,8 @@ _TRACE = re.compile(r"t|tr|trace|spur|< ?0[.,]\d+")
 _BAD_FLAG = re.compile(r"bad|invalid|suspect|missing|error|faulty|rejected|ungültig", re.IGNORECASE)
 _SMALLEST_MARKER = 999
 """999, 999.9 and 9999 mean missing, as does any negative amount."""
-_FEWEST_TO_TELL_A_COUNTER = 24
+_MARKERS = (999, 999.9, 9999, 9999.9, 99999)
+"""A running total may be larger than the smallest marker, so there only these count."""
 _NO_TABLE = "no header with a date or time column was found above rows of data"
 
 
@@ -52,14 +54,20 @@ def read_gauges(content: bytes, settings: GaugeFileSettings, name: str = "gauge"
     stamps_of = functools.cache(timing.stamps_s)
     stamps = [stamps_of(tuple(track.rows)) for track in tracks]
     usual_step_s = min(filter(None, (step_of(each[:, 0]) for each in stamps)), default=None)
-    gauges = []
+    records = []
     for track, stamps_s in zip(tracks, stamps, strict=True):
         if len(stamps_s) > 3 and 2 * len(np.unique(stamps_s[:, 0])) <= len(stamps_s) and not table.columns(*NAMES):
             raise InputError("its times repeat, as if of several gauges; head their column 'station'")
-        readings = _readings(table, track, timing.intervals_s(stamps_s, usual_step_s), notes)
-        if _is_counter(readings[:, 2]):
-            notes.append(f"gauge {track.id!r} only ever rises, like a running total; amounts per interval are needed")
-        elif len(readings):
+        records.append(_readings(table, track, timing.intervals_s(stamps_s, usual_step_s), notes))
+    # A counter that stands still in dry weather is known by the others in its file.
+    has_counters = any(is_running_total(each[:, 2]) for each in records)
+    gauges = []
+    for track, record in zip(tracks, records, strict=True):
+        is_counter = settings.running_totals
+        if is_counter is None:
+            is_named = headings.names_running_total(table.header[track.column])
+            is_counter = is_named or (has_counters and may_be_running_total(record[:, 2]))
+        if len(readings := _in_mm(record, track.facts["unit"], is_counter=is_counter)):
             gauges.append(Gauge(track.id, position_of(track.facts, settings.crs), readings))
     if not gauges or (notes and all(np.isnan(gauge.readings[:, 2]).all() for gauge in gauges)):
         raise InputError(notes[-1] if notes else "it holds no amounts")
@@ -155,6 +163,7 @@ def _unit(table: Table, column: int, facts: dict[str, str]) -> dict[str, str]:
 
 
 def _readings(table: Table, track: _Track, intervals_s: Numbers, notes: list[str]) -> Numbers:
+    """The values are still in the file's unit."""
     rows, unit = [table.rows[row][1] for row in track.rows], track.facts["unit"]
     amounts = [_amount(row[track.column]) for row in rows]
     if None in amounts:
@@ -163,9 +172,8 @@ def _readings(table: Table, track: _Track, intervals_s: Numbers, notes: list[str
     values = np.array(amounts, float)
     if re.search(r"-1 (for|voor) <", unit):
         values[values == -1] = 0
-    values[(values < 0) | (values >= _SMALLEST_MARKER)] = np.nan
+    values[(values < 0) | (values[:, np.newaxis] == _MARKERS).any(axis=1)] = np.nan
     spans_s, winds = intervals_s[:, 1] - intervals_s[:, 0], np.full(len(rows), np.nan)
-    values *= headings.mm_per_unit(unit) * (spans_s / 3600 if headings.is_rate(unit) else 1)
     # In a wide table a flag belongs to the gauge on its left.
     flags = table.columns("flag")
     for column in flags if len(flags) == 1 else set(flags) & {track.column + 1}:
@@ -178,6 +186,14 @@ def _readings(table: Table, track: _Track, intervals_s: Numbers, notes: list[str
     return disjoint(np.column_stack([intervals_s, values, winds])[spans_s > 0])
 
 
+def _in_mm(readings: Numbers, unit: str, *, is_counter: bool) -> Numbers:
+    readings = amounts_of(readings) if is_counter else readings
+    starts_s, ends_s, values, _ = readings.T
+    values[values >= _SMALLEST_MARKER] = np.nan
+    values *= headings.mm_per_unit(unit) * ((ends_s - starts_s) / 3600 if headings.is_rate(unit) else 1)
+    return readings
+
+
 @functools.lru_cache(maxsize=4096)
 def _amount(text: str) -> float | None:
     """Return NaN for a marker of a missing value, and None for what is not understood."""
@@ -185,9 +201,3 @@ def _amount(text: str) -> float | None:
     if not math.isnan(value := number(text.removesuffix("mm").strip())):
         return value
     return 0.0 if _TRACE.fullmatch(text) else math.nan if _MISSING.fullmatch(text) else None
-
-
-def _is_counter(amounts: Numbers) -> bool:
-    known = amounts[np.isfinite(amounts)]
-    rises = np.diff(known)
-    return bool(np.count_nonzero(known) >= _FEWEST_TO_TELL_A_COUNTER and rises.min() >= 0 and (rises > 0).sum() >= 3)

@@ -33,7 +33,7 @@ class Gauge:
         holder = np.minimum(np.searchsorted(ends, edges_s), len(ends) - 1)
         split_s = np.where((starts[holder] < edges_s) & (edges_s < ends[holder]), (ends - starts)[holder], 0)
         is_whole &= np.maximum(split_s[:-1], split_s[1:]) <= _LONGEST_SPLIT_SHARE * periods
-        return np.where(is_whole, self._summed(np.nan_to_num(amounts), edges_s).round(6), np.nan)
+        return np.where(is_whole, self._summed(np.where(np.isnan(amounts), 0, amounts), edges_s).round(6), np.nan)
 
     def winds_m_s(self, edges_s: Numbers) -> Numbers:
         """Return the mean wind that the rain of each period fell in, or NaN."""
@@ -44,7 +44,8 @@ class Gauge:
 
     def _summed(self, values: Numbers, edges_s: Numbers) -> Numbers:
         running = np.cumsum(values)
-        knots = np.column_stack([running - values, running]).ravel()
+        knots = np.repeat(running, 2)
+        knots[::2] -= values
         return np.diff(np.interp(edges_s, self.readings[:, :2].ravel(), knots))
 
 
@@ -65,6 +66,8 @@ def merged(gauges: Iterable[Gauge], stations: Mapping[str, Position]) -> list[Ga
 
 def disjoint(readings: Numbers) -> Numbers:
     """Return the readings in order of time, without those that a later row overlaps."""
+    if (readings[1:, 0] >= readings[:-1, 1]).all():
+        return readings
     _, from_last = np.unique(readings[::-1, 1], return_index=True)
     kept = len(readings) - 1 - from_last
     if (readings[kept[1:], 0] >= readings[kept[:-1], 1]).all():

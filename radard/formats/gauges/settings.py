@@ -28,6 +28,9 @@ class GaugeFileSettings(Settings):
         le=timedelta(days=1),
         description="The time that each amount covers. Without it, the usual step between a gauge's rows.",
     )
+    running_totals: bool | None = Field(
+        None, description="Whether the values are running totals. Without it, the heading or a steady rise tells."
+    )
     column: str | None = Field(None, description="The heading of the rain amounts, where it is not plain which.")
 
     @field_validator("time_zone")

@@ -1,0 +1,101 @@
+"""The adjustment of one slot's totals, by the method that the settings name."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from radard.gauges.files import GaugeFiles
+from radard.gauges.kriged_map import kriged_map
+from radard.gauges.kriging import Kriging
+from radard.gauges.mean_field_bias import STUCK_HOURS, Bias, implausible, mean_field_bias, plain_bias, screened
+from radard.gauges.merging import merge
+from radard.gauges.pairs import HOUR_S, Pairs, limits_of, place, radar_hours
+from radard.model import Floats
+from radard.products.product import Scene
+from radard.settings.config import Config
+
+_MOST_NAMED = 50
+
+
+class _Period(NamedTuple):
+    bias: Bias
+    faults: dict[int, str]
+    kriging: Kriging | None = None
+
+
+class Adjustment:
+    """Pairs the gauges with the radar once, and then adjusts a total of any period that ends at the slot."""
+
+    def __init__(self, scene: Scene, files: GaugeFiles, config: Config) -> None:
+        self._scene, self._settings, self._periods = scene, config.gauges, dict[float, _Period]()
+        now_s, lead = scene.time.timestamp(), STUCK_HOURS - 1
+        hours = max(math.ceil(max(config.products.srt.hours)), config.gauges.min_hours) + lead
+        self._network = network = place(files.gauges(now_s - (hours + 1) * HOUR_S), scene.grid)
+        self._files_rejected = len(files.rejected)
+        edges_s = network.own_edges_s(now_s, hours)
+        if config.gauges.method == "mean_field_bias":
+            # One factor needs no recent minutes, so gauges that can give the clock's hours do.
+            clock_s = HOUR_S * (now_s // HOUR_S + np.arange(-hours, 1.0))
+            edges_s[np.isfinite(network.totals_mm(clock_s)).any(axis=1)] = clock_s
+        reported_mm, edges_s = network.totals_mm(edges_s), edges_s[:, lead:]
+        self._implausible = {
+            number: reason
+            for reason, is_bad in implausible(reported_mm).items()
+            for number in np.flatnonzero(is_bad[:, lead:].any(axis=1)).tolist()
+        }
+        radar = radar_hours(scene, config.products, network.cells, edges_s)
+        self._pairs = Pairs(network.places_km(scene.grid), edges_s[:, 1:], screened(reported_mm)[:, lead:], radar)
+
+    def apply(self, radar_mm: Floats, hours: float) -> Floats:
+        period = self._period(hours)
+        if self._settings.method == "mean_field_bias":
+            return radar_mm * np.float32(round(period.bias.factor, 3))
+        if period.kriging is None:
+            return radar_mm
+        return kriged_map(period.kriging, radar_mm, self._scene.grid, self._settings.max_factor)
+
+    def for_manifest(self, periods: Sequence[float]) -> dict[str, Any]:
+        faults = {number: reason for hours in periods for number, reason in self._period(hours).faults.items()}
+        faults |= self._implausible
+        left_out = {self._network.gauges[number].id: reason for number, reason in sorted(faults.items())}
+        left_out |= {name: reason for name, reason in self._network.left_out.items() if reason == "no position"}
+        details = {
+            "method": self._settings.method,
+            "adjustment": [_entry(hours, self._period(hours)) for hours in periods],
+            "gauges_left_out": dict(list(left_out.items())[:_MOST_NAMED]),
+            "files_rejected": self._files_rejected,
+        }
+        return {name: value for name, value in details.items() if value}
+
+    def _period(self, hours: float) -> _Period:
+        if hours not in self._periods:
+            self._periods[hours] = self._solve(hours)
+        return self._periods[hours]
+
+    def _solve(self, hours: float) -> _Period:
+        settings, gauge_mm, radar_mm = self._settings, self._pairs.gauge_mm, self._pairs.radar.cell_mm
+        if settings.method == "mean_field_bias":
+            window = max(math.ceil(hours), settings.min_hours)
+            bias = mean_field_bias(gauge_mm[:, -window:], radar_mm[:, -window:], limits_of(settings))
+            return _Period(bias, dict.fromkeys(bias.outliers, "far from the other gauges"))
+        kriging, is_used, faults = merge(self._pairs, self._scene.time.timestamp(), hours, settings.min_hours)
+        bias = plain_bias(np.where(is_used, gauge_mm, np.nan), radar_mm)
+        note = None if kriging else "too few pairs: no gauge has a wet one, so the totals are the radar's"
+        return _Period(bias._replace(note=note), faults, kriging)
+
+
+def _entry(hours: float, period: _Period) -> dict[str, Any]:
+    bias = period.bias
+    entry: dict[str, Any] = {
+        "hours": int(hours) if hours % 1 == 0 else hours,
+        "factor": round(bias.factor, 3),
+        "uncertainty": None if bias.uncertainty is None else round(bias.uncertainty, 3),
+        "pairs": bias.pairs,
+        "gauges": bias.gauges,
+    }
+    if period.kriging:
+        model = period.kriging.model
+        entry |= {name: round(getattr(model, name), 2) for name in ("range_km", "nugget", "smoothing")}
+    return entry | ({"note": bias.note} if bias.note else {})
