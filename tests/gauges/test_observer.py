@@ -87,6 +87,13 @@ def test_alerts_use_the_adjusted_totals_if_told_to(process, tmp_path, choice, le
     assert feature["properties"]["level"] == level
 
 
+def test_without_gauges_kriging_gives_the_radars_totals(process, tmp_path):
+    (tmp_path / "gauges").mkdir()
+    manifest = process(SETTINGS.replace("mean_field_bias", "kriging"), scans(tmp_path, range(4))).manifests[-1]
+    assert entry(manifest, "srt_adjusted")["adjustment"][0]["note"].startswith("too few pairs")
+    np.testing.assert_array_equal(pixels(manifest, "srt_adjusted"), pixels(manifest, "srt"))
+
+
 def test_without_a_folder_there_is_no_trace(process, tmp_path):
     (manifest,) = process(SETTINGS.replace('inbox = "gauges", ', ""), scans(tmp_path, [0])).manifests
     assert {each["name"] for each in json.loads(manifest.read_text())["products"]} == {"srt"}
