@@ -81,7 +81,7 @@ class AlertEngine:
         self._signature = hashlib.sha256(f"{self._config.model_dump_json()}{stamps}".encode()).hexdigest()
 
     def _record(self, job: SlotJob, readings: SlotReadings) -> tuple[Evaluation, list[Message]]:
-        """Return the evaluation, and the slot's changes of level with those of its earlier revisions."""
+        """Return the evaluation, and the slot's CAP messages with those of its earlier revisions."""
         try:
             with self._open() as database:
                 database.execute("BEGIN IMMEDIATE")

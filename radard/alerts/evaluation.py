@@ -7,8 +7,9 @@ from datetime import datetime
 from radard.alerts.measures import COLOURS, UNKNOWN, CatchmentReadings
 from radard.alerts.messages import Change, MessageWriter
 from radard.alerts.rules import AlertCatchment
-from radard.alerts.state import AlertState, advance, explain
+from radard.alerts.state import AlertState, advance
 from radard.alerts.store import AlertStore, Message
+from radard.alerts.wording import explain
 from radard.model.times import spell_time
 from radard.pipeline.slots import SlotJob
 from radard.settings.config import Config
@@ -40,7 +41,7 @@ def evaluate(
         return Evaluation({each.id: _state_of_past_slot(store, each, found, slot) for each, found in readings})
     is_live = job.is_live and now - (job.time + config.slot) <= config.alerts.max_age
     writer = MessageWriter(config, slot, now, is_live)
-    evaluation = _advance_all(store.states(), readings, writer, job.time)
+    evaluation = _advance_all(store, readings, writer, job.time)
     if is_live and facts.get("silent"):
         evaluation.messages.insert(0, writer.of_silence(is_over=True))
     store.replace_states(evaluation.states)
@@ -51,18 +52,16 @@ def evaluate(
     return evaluation
 
 
-def _advance_all(
-    before: dict[str, AlertState], readings: SlotReadings, writer: MessageWriter, time: datetime
-) -> Evaluation:
-    evaluation, config = Evaluation(is_live=writer.is_live), writer.config
+def _advance_all(store: AlertStore, readings: SlotReadings, writer: MessageWriter, time: datetime) -> Evaluation:
+    evaluation, config, before = Evaluation(is_live=writer.is_live), writer.config, store.states()
     for catchment, found in readings:
         old = before.pop(catchment.id, None) or AlertState(catchment.name)
         new = advance(replace(old, name=catchment.name), found, time, config.slot, config.alerts)
         if writer.is_live and (new.sight == "lost") != new.told_lost:
             new = replace(new, told_lost=not new.told_lost)
             evaluation.messages.append(writer.of_coverage(catchment.id, new))
-        if new.level != writer.level_before(old):
-            change = Change(catchment.id, old, new, explain(new, found), found.readings)
+        if new.level != writer.level_before(old) or writer.is_due_for_renewal(new, store):
+            change = Change(catchment.id, old, new, explain(new, found), found)
             new, message = writer.of_level(change, catchment.rings)
             evaluation.messages.append(message)
         evaluation.states[catchment.id] = new

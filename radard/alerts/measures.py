@@ -1,8 +1,9 @@
 """What a rule measures, and what one slot shows of it in one catchment."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -23,10 +24,13 @@ class Measure:
     duration: timedelta
     forecast: timedelta
     is_maximum: bool
+    chance: int | None = None
+    """In per cent. With it, the measure is the total that this share of the ensemble reaches."""
 
     @classmethod
     def of(cls, rule: Rule) -> Self:
-        return cls(rule.on == "hail", rule.duration, rule.forecast, rule.on == "hail" or rule.statistic == "max")
+        is_hail = rule.on == "hail"
+        return cls(is_hail, rule.duration, rule.forecast, is_hail or rule.statistic == "max", rule.chance)
 
     @property
     def past(self) -> timedelta:
@@ -38,10 +42,21 @@ class Measure:
 
     @cached_property
     def name(self) -> str:
+        """The key in stored states and in the table, so it must never change. Messages do not use it."""
         if self.is_hail:
             return "probability of hail"
         ahead = f" with {spell_duration(self.forecast)} of forecast" if self.forecast else ""
+        ahead += f" at {self.chance} % chance" if self.chance else ""
         return f"{'peak' if self.is_maximum else 'mean'} rain in {spell_duration(self.duration)}{ahead}"
+
+
+class Outlook(NamedTuple):
+    """What the ensemble says of one threshold."""
+
+    chance: int
+    """In per cent."""
+    time: datetime | None
+    """When it is expected to be reached; None unless the rule's level is reached, and by the forecast."""
 
 
 class Reading(NamedTuple):
@@ -52,6 +67,10 @@ class Reading(NamedTuple):
     coverage: float
     """The share of the area and time that was observed, and at most the share of the area that is observed now."""
     is_known: bool
+    fallen_mm: float = 0
+    """The part of a total of rain that is observed."""
+    outlooks: tuple[Outlook | None, ...] = (None, None, None)
+    """For yellow, orange and red, if part of the total is forecast."""
 
     def level(self, share: float = 1) -> int:
         """Return the highest level of whose threshold this share is reached."""
@@ -60,12 +79,20 @@ class Reading(NamedTuple):
                 return level
         return 0
 
-    def describe(self) -> str:
-        name, unit, level = self.measure.name, self.measure.unit, self.level()
-        if not (level or self.is_known):
-            return f"the {name} is unknown, with {int(100 * self.coverage)} % coverage"
-        value = f"{'' if self.is_known else 'about or above '}{self.value:g} {unit}"
-        return f"the {name} is {value} ({COLOURS[level]} from {self.thresholds[level - 1]:g} {unit})"
+    def is_observed(self, level: int) -> bool:
+        """Return whether what it says of a level rests on fallen rain alone. Hail is only ever inferred."""
+        if self.measure.forecast:
+            return self.fallen_mm >= (self.thresholds[level - 1] or math.inf)
+        return not self.measure.is_hail
+
+    def expected(self, level: int) -> datetime | None:
+        return outlook.time if (outlook := self.outlooks[level - 1]) else None
+
+    def chance(self, level: int) -> int | None:
+        """Return the chance in per cent of hail, or of forecast rain that reaches a level; None if there is none."""
+        if self.measure.is_hail:
+            return round(self.value)
+        return outlook.chance if (outlook := self.outlooks[level - 1]) else None
 
 
 @dataclass(frozen=True)
@@ -83,3 +110,10 @@ class CatchmentReadings:
 
     def level(self, share: float = 1) -> int:
         return max((reading.level(share) for reading in self.readings), default=0)
+
+    def leading(self, level: int, causes: Collection[str]) -> Reading | None:
+        """Return the reading that an alert of this level rests on: the surest to reach it, or else to hold it."""
+        if reaching := [each for each in self.readings if each.level() >= level]:
+            return max(reaching, key=lambda each: (each.is_observed(level), each.chance(level) or 0))
+        held = [each for each in self.readings if each.measure.name in causes and any(each.thresholds[level - 1 :])]
+        return max(held, key=lambda each: (each.chance(level) or 0, each.is_observed(level)), default=None)

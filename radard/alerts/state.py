@@ -64,19 +64,3 @@ def advance(
         sight="seen" if found.is_seen else "lost" if is_lost else old.sight,
         last_seen=time.timestamp() if found.is_seen else old.last_seen,
     )
-
-
-def explain(state: AlertState, found: CatchmentReadings) -> str:
-    """Return the sentence that says why the catchment has its level."""
-    unknown = sorted((each for each in found.readings if not each.is_known), key=lambda each: each.coverage)
-    why_unknown = found.fault or (unknown[0].describe() if unknown else "")
-    if not state.level:
-        text = why_unknown or "every measure is below its thresholds"
-    elif found.level() >= state.level:
-        # At the same level, measured rain is named in preference to forecast rain.
-        text = max(found.readings, key=lambda each: (each.level(), not each.measure.forecast)).describe()
-    elif unknown_causes := [each for each in unknown if each.measure.name in state.causes and not each.level()]:
-        text = f"the alert is held because {unknown_causes[0].describe()}"
-    else:
-        text = f"the alert is held until it has stayed well below {state.colour} for long enough"
-    return f"{text[0].upper()}{text[1:]}."

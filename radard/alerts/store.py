@@ -23,6 +23,7 @@ MIGRATIONS = (
     CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL);
     """,
 )
+RENEWED = "renewed"
 MOST_MESSAGES = 10_000
 _KEPT_S = 366 * 86400
 
@@ -36,7 +37,12 @@ class Message:
     body: dict[str, Any]
     """What the webhook is sent."""
     cap: bytes | None = None
-    """Only a change of level has one."""
+    """Only a change of level has one, and a renewal."""
+
+    @property
+    def is_renewal(self) -> bool:
+        """It only puts off the expiry of CAP, so the webhook is not sent it."""
+        return bool(self.body["event"] == RENEWED)
 
 
 @dataclass(frozen=True)
@@ -69,8 +75,8 @@ class AlertStore:
 
     def add(self, messages: Iterable[Message], now_s: float, *, are_pending: bool) -> None:
         for message in messages:
-            body = message.body
-            row = body["id"], body["catchment"], body["slot"], now_s, json.dumps(body), message.cap, are_pending
+            body, is_pending = message.body, are_pending and not message.is_renewal
+            row = body["id"], body["catchment"], body["slot"], now_s, json.dumps(body), message.cap, is_pending
             self.database.execute("INSERT OR IGNORE INTO messages VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row)
         newest = "(SELECT max(number) FROM messages)"
         self.database.execute(f"DELETE FROM messages WHERE number <= {newest} - ?", (MOST_MESSAGES,))
@@ -83,9 +89,13 @@ class AlertStore:
     def last_change(self, catchment: str, slot: str) -> dict[str, Any]:
         """Return the body of the catchment's last change of level up to a slot, or nothing."""
         query = """SELECT body FROM messages WHERE catchment = ? AND slot <= ? AND cap IS NOT NULL
-            ORDER BY slot DESC, number DESC LIMIT 1"""
-        row = self.database.execute(query, (catchment, slot)).fetchone()
+            AND json_extract(body, '$.event') != ? ORDER BY slot DESC, number DESC LIMIT 1"""
+        row = self.database.execute(query, (catchment, slot, RENEWED)).fetchone()
         return dict(json.loads(row[0])) if row else {}
+
+    def body_of(self, identifier: str) -> dict[str, Any] | None:
+        row = self.database.execute("SELECT body FROM messages WHERE id = ?", (identifier,)).fetchone()
+        return dict(json.loads(row[0])) if row else None
 
     def forget_everything(self) -> None:
         for table in ("standings", "messages", "facts"):

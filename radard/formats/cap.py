@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 NAMESPACE = "urn:oasis:names:tc:emergency:cap:1.2"
 
+Certainty = Literal["Observed", "Likely", "Possible", "Unlikely", "Unknown"]
 Ring = Sequence[Sequence[float]]
 """Longitude and latitude in WGS 84; the last point repeats the first."""
 
@@ -23,7 +24,9 @@ class CapMessage:
     """The `reference` of each message that this one replaces."""
     event: str
     severity: str
-    is_forecast: bool
+    urgency: Literal["Immediate", "Expected", "Past"]
+    certainty: Certainty
+    expires: datetime
     is_all_clear: bool
     sender_name: str
     headline: str
@@ -38,16 +41,25 @@ class CapMessage:
         return f"{self.sender},{self.identifier},{_spell(self.sent)}"
 
 
+def certainty_of(chance: float) -> Certainty:
+    """Return CAP's word for the chance, in per cent, of a running alert. Receivers may drop an unlikely one."""
+    return "Likely" if chance > 50 else "Possible"
+
+
+def identifier_in(reference: str) -> str:
+    return reference.split(",")[1]
+
+
 def cap_xml(message: CapMessage) -> bytes:
-    """The schema prescribes the order of the elements. There is no `expires`: only a later message ends an alert."""
-    alert, is_over = ElementTree.Element("alert", xmlns=NAMESPACE), message.kind == "Cancel"
+    """The schema prescribes the order of the elements."""
+    alert = ElementTree.Element("alert", xmlns=NAMESPACE)
     _add(alert, identifier=message.identifier, sender=message.sender, sent=_spell(message.sent))
     _add(alert, status=message.status, msgType=message.kind, scope="Public", references=" ".join(message.references))
     info = ElementTree.SubElement(alert, "info")
     _add(info, language="en", category="Met", event=message.event)
     _add(info, responseType="AllClear" if message.is_all_clear else "Monitor")
-    _add(info, urgency="Past" if is_over else "Expected" if message.is_forecast else "Immediate")
-    _add(info, severity=message.severity, certainty="Likely" if message.is_forecast else "Observed")
+    _add(info, urgency=message.urgency, severity=message.severity, certainty=message.certainty)
+    _add(info, expires=_spell(message.expires))
     _add(info, senderName=message.sender_name, headline=message.headline, description=message.description)
     for name, value in message.parameters.items():
         _add(ElementTree.SubElement(info, "parameter"), valueName=name, value=value)

@@ -36,6 +36,13 @@ class Rule(Settings):
     statistic: Annotated[Literal["mean", "max"], AnyCase] = Field(
         "mean", description="Whether rain is the mean over the catchment, or that of its wettest cell."
     )
+    chance: int | None = Field(
+        None,
+        ge=5,
+        le=95,
+        description="In per cent. A level is reached when its threshold has this chance. It needs a `forecast`. "
+        "Default: when the expected rain reaches it.",
+    )
     yellow: Threshold = Field(None, description="The lowest threshold: a number, or the attribute that holds it.")
     orange: Threshold = Field(None, description="The middle threshold, likewise.")
     red: Threshold = Field(None, description="The highest threshold, likewise.")
@@ -62,6 +69,8 @@ class Rule(Settings):
             raise ValueError('the duration must be from "1min" to "72h"')
         if self.forecast > min(self.duration, timedelta(hours=3)):
             raise ValueError('the forecast is a part of the duration, and at most "3h"')
+        if self.chance and not self.forecast:
+            raise ValueError("a chance is for rain with a forecast; on hail, the thresholds are the chances")
         return self
 
 
@@ -93,6 +102,10 @@ class AlertsSettings(Settings):
     max_age: Duration = Field(
         timedelta(hours=1), description="A slot that ended longer ago than this, by the clock, notifies nobody."
     )
+    expire_after: Duration = Field(
+        timedelta(hours=1),
+        description="How long a CAP message holds, and at least four slots. A running alert is renewed at half-time.",
+    )
     webhook: SecretStr | None = Field(None, description="An http or https address that is sent each change as JSON.")
     sender: str = Field("radard", description="The sender of CAP messages, such as your service's domain name.")
     cap_status: Annotated[Literal["actual", "exercise", "test"], AnyCase] = Field(
@@ -104,6 +117,8 @@ class AlertsSettings(Settings):
         """The webhook is checked here because the error of a single field would quote it, with its secret."""
         if self.catchments and not self.rules:
             raise ValueError("the catchments need thresholds; add an [[alerts.rules]] table")
+        if self.expire_after > timedelta(days=7):
+            raise ValueError('expire_after is at most "7d"')
         if not re.fullmatch(r"[!-~]+", self.sender) or set(self.sender) & set(",<&"):
             raise ValueError("CAP allows a sender only in ASCII, without spaces, commas, < or &")
         if self.webhook is not None and not _is_address(self.webhook.get_secret_value()):

@@ -60,7 +60,10 @@ def test_even_rain_over_catchments_of_every_kind(process, tmp_path):
     assert {each["level"] for each in shown(first).values()} == {"unknown"}
     assert [each["level"] for each in shown(last).values()] == ["yellow", "orange", *4 * ["unknown"]]
     assert shown(last)["whole"]["since"] == "2024-06-01T12:05:00Z"
-    assert shown(last)["whole"]["reason"] == "The mean rain in 10min is 1.92 mm (yellow from 1.8 mm)."
+    assert (
+        shown(last)["whole"]["reason"]
+        == "1.9 mm of rain has fallen in the last 10 minutes, on average over the catchment. Yellow starts at 1.8 mm."
+    )
     whole, tiny, half, unseen, *_ = rows(last)
     assert [float(row["value"]) for row in (whole, tiny)] == pytest.approx(2 * [RATE_MM_H / 6], abs=0.02)
     assert float(half["coverage"]) == pytest.approx(0.5, abs=0.06)

@@ -147,6 +147,40 @@ def test_the_alert_of_a_removed_catchment_is_withdrawn(alerts):
     assert (alerts.sent(), alerts.store.states()) == ([("raised", "yellow"), ("cleared", "unknown")], {})
 
 
+def test_an_alert_is_renewed_before_it_expires_but_only_in_cap(alerts):
+    alerts.run(*14 * [12], 0, 0, start=10)
+    alerts.slot(16, 12, now=NOON + 125 * MINUTE)
+    assert alerts.caps("msgType") == ["Alert", "Update", "Update", "Cancel"]
+    assert [each[11:16] for each in alerts.caps("sent")] == ["12:50", "13:20", "13:50", "14:05"]
+    assert [each[11:16] for each in alerts.caps("expires")] == ["13:50", "14:20", "14:50", "15:05"]
+    assert [each.split(",")[1] for each in alerts.caps("references")[-1].split()] == alerts.caps("identifier")[:-1]
+    assert alerts.sent() == [("raised", "yellow"), ("cleared", "none")]
+    assert alerts.store.last_change("a", "2024-06-01T13:55:00Z")["event"] == "raised"
+
+
+def test_an_alert_that_expired_in_a_gap_or_is_held_unseen_is_sent_again(alerts):
+    alerts.slot(10, 12)
+    alerts.slot(10, 12, now=NOON + 90 * MINUTE)
+    alerts.run(12, *6 * [None], start=50)
+    assert alerts.caps("certainty") == ["Observed", "Observed", "Unknown"]
+
+
+def test_an_alert_of_the_first_release_keeps_its_cause_and_is_not_sent_again(alerts):
+    database = alerts.store.database
+    alerts.slot(10, 12)
+    database.execute("UPDATE messages SET body = json_remove(body, '$.expires', '$.chance', '$.expected')")
+    assert alerts.store.states()["a"].causes == ["mean rain in 1h"]
+    assert alerts.run(*20 * [12], start=11) == 20 * "y"
+    assert alerts.caps("msgType") == ["Alert"]
+
+
+@pytest.mark.parametrize(("hail", "certainty"), [(50, "Possible"), (51, "Likely"), (100, "Likely")])
+def test_hail_is_as_certain_as_its_chance(alerts, hail, certainty):
+    alerts.slot(0, 0, hail=hail)
+    assert alerts.caps("certainty") == [certainty]
+    assert alerts.caps("description")[0].startswith(f"There is a {hail} % chance of hail now.")
+
+
 def test_messages_are_bounded(alerts, monkeypatch):
     monkeypatch.setattr(stores, "MOST_MESSAGES", 5)
     alerts.run(*10 * [12, 0, 0])

@@ -32,7 +32,8 @@ def test_a_storm_through_a_restart_is_raised_once_and_cleared_once(daemon):
             daemon.await_revisions(*(number + 1) * [1])
 
     with receiving() as server:
-        rules = '[{duration = "10min", yellow = 2, red = 50}]'
+        on_chance = '{duration = "15min", forecast = "10min", chance = 25, yellow = 2}'
+        rules = f'[{{duration = "10min", yellow = 2, red = 50}}, {on_chance}]'
         alerts = f'catchments = "basins.json", clear_after = "10min", webhook = "{server.url}", rules = {rules}'
         daemon.configure(more=f"alerts = {{{alerts}}}")
         daemon.start()
@@ -56,6 +57,7 @@ def test_a_storm_through_a_restart_is_raised_once_and_cleared_once(daemon):
         ("raised", "Val d'Era", "yellow"),
         ("cleared", "Val d'Era", "none"),
     ]
+    assert (server.taken[0]["chance"] >= 25, server.taken[0]["expected"] > server.taken[0]["slot"]) == (True, True)
     assert len({body["id"] for *_, body in server.requests}) == 2
     assert [each["event"] for slot in daemon.slots() for each in slot["products"] if "event" in each] == [
         "raised",

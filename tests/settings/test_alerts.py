@@ -18,6 +18,8 @@ from radard.settings.loading import validate
         ('rules = [{on = "Hail", yellow = 0.5}]', "per cent"),
         ('rules = [{on = "hail", duration = "1h", yellow = 50}]', "takes no duration"),
         ('rules = [{forecast = "2h", yellow = 5}]', "part of the duration"),
+        ("rules = [{chance = 40, yellow = 5}]", "with a forecast"),
+        ('rules = [{chance = 0.4, forecast = "1h", yellow = 5}]', "chance"),
         ('sender = "a, b"', "CAP"),
         ('webhook = "file:///SECRET"', "must be an address"),
         ('webhook = "https://example.org:port/SECRET"', "must be an address"),

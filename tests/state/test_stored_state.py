@@ -37,6 +37,7 @@ def test_the_daemon_carries_on_from_a_stored_state(daemon, fixture):
     assert np.nanmax(pixels(manifest, "srt")) > 2
     (basin,) = json.loads(entry(manifest, "alerts", file_format="geojson")["path"].read_text())["features"]
     assert (basin["properties"]["level"], basin["properties"]["since"] < slot["time"]) == ("yellow", True)
+    assert [each for each in slot["products"] if "event" in each] == []
     assert Store(state).learned("hills", "static") is not None
     assert all(rows_in(state)[name] >= count > 0 for name, count in before.items())
 
