@@ -10,10 +10,9 @@ from typing import Any, Self
 import numpy as np
 import rasterio.features
 import shapely
-import shapely.geometry
 from numpy.typing import NDArray
 
-from radard.formats.catchments import Catchment, Shape, projected
+from radard.formats.catchments import Catchment, projected
 from radard.geometry.projection import WGS84, to_degrees
 from radard.model import Grid
 from radard.model.times import spell_time
@@ -164,7 +163,7 @@ def _gaps_m(pairs: list[tuple[int, int]], outlines: NDArray[Any], catchments: ND
 
 
 def _outlines(footprints: Footprints) -> NDArray[Any]:
-    """Return each cell's polygon in the grid's projection, with the steps of its pixels smoothed."""
+    """Return each cell's polygon in the grid's projection, without holes, and with its pixels' steps smoothed."""
     grid, (rows, columns) = footprints.grid, footprints.places.astype(np.intp)
     top, left = rows.min(), columns.min()
     labels = np.zeros((rows.max() - top + 1, columns.max() - left + 1), np.int32)
@@ -173,7 +172,7 @@ def _outlines(footprints: Footprints) -> NDArray[Any]:
     transform = rasterio.Affine(grid.cell_width_m, 0, corner[0], 0, -grid.cell_height_m, corner[1])
     outlines = np.empty(footprints.count, object)
     for geometry, label in rasterio.features.shapes(labels, labels > 0, transform=transform):
-        outlines[int(label) - 1] = shapely.geometry.shape(geometry)
+        outlines[int(label) - 1] = shapely.polygons(np.array(geometry["coordinates"][0]))
     return np.asarray(shapely.simplify(outlines, 0.75 * grid.cell_width_m))
 
 
@@ -190,15 +189,13 @@ def _as_places(places: Doubles, grid: Grid) -> list[list[Properties]]:
 
 def _as_geometries(shapes: NDArray[Any], grid: Grid) -> list[Properties]:
     """Return GeoJSON's polygons. One that straddles the date line runs on past 180°, so that it stays whole."""
-
-    def in_degrees(points: Doubles) -> Doubles:
-        return np.column_stack(to_degrees(grid.crs, *points.T)).round(5)
-
-    def as_geometry(shape: Shape) -> Properties:
-        polygon = shapely.geometry.polygon.orient(shape)
-        rings = [shapely.get_coordinates(ring) for ring in (polygon.exterior, *polygon.interiors)]
-        for ring in rings if np.ptp(rings[0][:, 0]) > 180 else ():
+    rings = shapely.get_exterior_ring(shapes)
+    points = np.column_stack(to_degrees(grid.crs, *shapely.get_coordinates(rings).T))
+    parts, geometries = np.split(points, shapely.get_num_coordinates(rings).cumsum()[:-1]), []
+    for ring, is_anticlockwise in zip(parts, shapely.is_ccw(rings), strict=True):
+        if np.ptp(ring[:, 0]) > 180:
             ring[:, 0] %= 360
-        return {"type": "Polygon", "coordinates": [ring.tolist() for ring in rings]}
-
-    return [as_geometry(shape) for shape in shapely.transform(shapes, in_degrees)]
+        geometries.append(
+            {"type": "Polygon", "coordinates": [ring[:: 1 if is_anticlockwise else -1].round(5).tolist()]}
+        )
+    return geometries
