@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 
+from radard.formats.plausibility import checked_across_files
 from radard.geometry.projection import separation_m
 from radard.ingest.identity import SAME_PLACE_M, merged
 from radard.model import REFLECTIVITIES, Image, ImageSet, InputError, Observation, Sweep, Volume
@@ -83,7 +84,7 @@ def assemble(parts: Sequence[Observation]) -> Observation:
             sweep.range_start_m,
         )
         sweeps[key] = replace(sweep, moments={**sweeps[key].moments, **sweep.moments}) if key in sweeps else sweep
-    return Volume(
+    joined = Volume(
         site=merged([volume.site for volume in volumes]),
         time=min(volume.time for volume in volumes),
         sweeps=tuple(sweeps[key] for key in sorted(sweeps)),
@@ -91,3 +92,4 @@ def assemble(parts: Sequence[Observation]) -> Observation:
         steps_done=tuple(dict.fromkeys(step for volume in volumes for step in volume.steps_done)),
         notes=tuple(dict.fromkeys(note for volume in volumes for note in volume.notes)),
     )
+    return checked_across_files(joined) if len(volumes) > 1 else joined

@@ -41,15 +41,16 @@ class Moment:
     def values(self) -> Floats:
         """Return a new array of physical values, with -inf for no echo and NaN for not observed."""
         table = self.table()
-        return self._unpack(self.codes) if table is None else table.take(self.codes)
+        return self.unpack(self.codes) if table is None else table.take(self.codes)
 
     def table(self) -> Floats | None:
         """Return the value of every possible code, if the codes are unsigned and of 8 or 16 bits."""
         if self.codes.dtype not in (np.uint8, np.uint16):
             return None
-        return self._unpack(np.arange(256**self.codes.itemsize))
+        return self.unpack(np.arange(256**self.codes.itemsize))
 
-    def _unpack(self, codes: NDArray[Any]) -> Floats:
+    def unpack(self, codes: NDArray[Any]) -> Floats:
+        """Return what these codes stand for."""
         with np.errstate(over="ignore", invalid="ignore"):
             values: Floats = (codes * self.gain + self.offset).astype(np.float32, order="C")
             values[values == np.inf] = NOT_OBSERVED
