@@ -34,3 +34,8 @@ def slant_range_m(distance_m: ArrayLike, elevation_deg: float, radius_m: float =
     arc = np.asarray(distance_m, np.float64) / radius_m
     slope = np.cos(arc + np.radians(elevation_deg))
     return np.where(slope > 0, radius_m * np.sin(arc) / np.maximum(slope, 1e-12), np.inf)
+
+
+def beam_sigma_m(range_m: ArrayLike, beam_width_deg: float) -> Lengths:
+    """Return the standard deviation across a Gaussian beam of its two-way pattern, from the half-power width."""
+    return np.asarray(np.asarray(range_m, np.float64) * np.radians(beam_width_deg) / np.sqrt(16 * np.log(2)))

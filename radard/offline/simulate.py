@@ -10,7 +10,7 @@ from radard.model import Provenance, SettingsError
 from radard.model.options import spell_duration
 from radard.model.times import IN_NAMES, slot_of
 from radard.settings.loading import validate
-from radard.simulator.network import RADARS, weather
+from radard.simulator.network import REALISTIC_RADARS, rain_system
 from radard.simulator.radar import Radar
 
 _MARK = "# A simulated network"
@@ -25,9 +25,6 @@ slot = "{slot}"
 crs = "EPSG:32632"
 resolution_m = 500
 bounds = [490000, 4625000, 835000, 4940000]
-
-[composite]
-method = "quality"
 
 [http]
 listen = "{listen}"
@@ -45,7 +42,7 @@ _CATCHMENTS = {
 
 
 def write_settings(
-    folder: Path, cadence: timedelta, listen: str, more: str = "", radars: Sequence[Radar] = RADARS
+    folder: Path, cadence: timedelta, listen: str, more: str = "", radars: Sequence[Radar] = REALISTIC_RADARS
 ) -> Path:
     """Write the settings file, with more tables if given, and make the inboxes.
 
@@ -75,13 +72,13 @@ def write_catchments(path: Path) -> None:
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
 
 
-def write_slot(folder: Path, time: datetime, seed: int, radars: Sequence[Radar] = RADARS) -> None:
+def write_slot(folder: Path, time: datetime, seed: int, radars: Sequence[Radar] = REALISTIC_RADARS) -> None:
     """Deliver each radar's volume to its inbox by rename, as a good feed does."""
     for radar in radars:
         path = folder / "inbox" / radar.site.id / f"{radar.site.id}_{time:{IN_NAMES}}.h5"
         hidden = path.with_name(f".{path.name}")
         provenance = Provenance("simulated", time, time, time, (radar.site,), parameters={"simulated": "True"})
-        write_volume(hidden, radar.scan(weather(seed), time), provenance)
+        write_volume(hidden, radar.scan(rain_system(seed), time), provenance)
         hidden.replace(path)
 
 

@@ -11,13 +11,14 @@ from radard.offline.simulate import write_catchments, write_settings, write_slot
 from radard.service import daemon
 from radard.settings.config import Config
 from radard.settings.loading import load, validate
-from radard.simulator.network import RADARS
+from radard.simulator.network import REALISTIC_RADARS
 from radard.state.product_folder import read_manifest, slot_folder
 
 _CADENCE = timedelta(seconds=30)
 _SLOTS_OF_HISTORY = 12
 """Enough to fill the shortest rain total."""
-_RADARS = (replace(RADARS[0], faults=replace(RADARS[0].faults, noise_dbz_at_1_km=-30)), *RADARS[1:])
+_FIRST, *_OTHERS = REALISTIC_RADARS
+_RADARS = (replace(_FIRST, faults=replace(_FIRST.faults, noise_dbz_at_1_km=-30)), *_OTHERS)
 """One radar leaves its receiver's noise in, so that the operators' page has a level to show."""
 _PATIENCE_S = 120
 _SHOWN = """

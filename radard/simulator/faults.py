@@ -18,6 +18,15 @@ _GHOST_RADIUS_M = 1200
 
 
 @dataclass(frozen=True)
+class Hill:
+    azimuth_deg: float
+    width_deg: float
+    range_m: float
+    top_deg: float
+    """The elevation of its top, as the radar sees it."""
+
+
+@dataclass(frozen=True)
 class Faults:
     attenuation: bool = True
     jitter_db: float = 0.7
@@ -40,6 +49,8 @@ class Faults:
     """The sea lies clockwise from the first azimuth to the second."""
     noise_dbz_at_1_km: float | None = None
     """The receiver's noise, which is then left in the data."""
+    hills: tuple[Hill, ...] = ()
+    """They cut off the part of the beam below their top."""
 
 
 FLAWLESS = Faults(attenuation=False, jitter_db=0, clutter_range_m=0, speck_share=0, faintest_dbz_at_1_km=-200)

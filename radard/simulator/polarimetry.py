@@ -10,7 +10,7 @@ import numpy as np
 from radard.geometry.beam import beam_height_m
 from radard.model import NO_ECHO, Floats, Moment, Sweep, Volume
 from radard.simulator.radar import Radar
-from radard.simulator.weather import Weather
+from radard.simulator.weather import Sky
 
 _RAIN = {"X": (3.45e-4, 0.80, 0.045), "C": (4.8e-4, 0.744, 0.027), "S": (3.6e-4, 0.625, 0.004)}
 """KDP = c Z^d in degrees per km, and the loss of ZDR in dB per degree. On purpose not what the correction assumes."""
@@ -36,13 +36,13 @@ class PolarimetricRadar:
     freezing_level_m: float | None = None
     """The melting layer is the 500 m below it. It changes ZDR and RHOHV only."""
 
-    def scan(self, weather: Weather, time: datetime) -> Volume:
+    def scan(self, weather: Sky, time: datetime) -> Volume:
         """Return the radar's volume with the three moments added. The same time gives the same one."""
         volume = self.radar.scan(weather, time)
         random = np.random.default_rng([zlib.crc32(self.radar.site.id.encode()), int(time.timestamp()), 2])
         return replace(volume, sweeps=tuple(self._measure(sweep, weather, time, random) for sweep in volume.sweeps))
 
-    def truth(self, weather: Weather, time: datetime, elevation_deg: float) -> Truth:
+    def truth(self, weather: Sky, time: datetime, elevation_deg: float) -> Truth:
         """Return the moments of the weather alone."""
         radar, dbz = self.radar, self.radar.truth(weather, time, elevation_deg)
         factor, exponent, _ = _RAIN[radar.site.band or "C"]
@@ -56,7 +56,7 @@ class PolarimetricRadar:
         zdr[dbz >= _HAIL_DBZ], rhohv[dbz >= _HAIL_DBZ] = 0.0, _HAIL_RHOHV
         return Truth(*(np.asarray(each, np.float32) for each in (zdr, rhohv, kdp, phidp)))
 
-    def _measure(self, sweep: Sweep, weather: Weather, time: datetime, random: np.random.Generator) -> Sweep:
+    def _measure(self, sweep: Sweep, weather: Sky, time: datetime, random: np.random.Generator) -> Sweep:
         radar, dbz, normal = self.radar, sweep.moments["DBZH"].values(), random.standard_normal
         truth, shape = self.truth(weather, time, sweep.elevation_deg), dbz.shape
         zdr = truth.zdr_db - radar.faults.attenuation * _RAIN[radar.site.band or "C"][2] * truth.phidp_deg

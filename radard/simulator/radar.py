@@ -6,11 +6,11 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from radard.geometry.beam import beam_height_m, ground_distance_m
+from radard.geometry.beam import beam_height_m, beam_sigma_m, ground_distance_m
 from radard.geometry.projection import to_map, travel
-from radard.model import Floats, Moment, Site, Sweep, Volume
+from radard.model import Floats, Mask, Moment, Site, Sweep, Volume
 from radard.simulator.faults import FLAWLESS, Faults, ghosts, rings, sea, spokes, targets
-from radard.simulator.weather import Weather
+from radard.simulator.weather import Metres, Sky
 
 __all__ = ["FLAWLESS", "Faults", "Radar"]
 
@@ -18,6 +18,8 @@ _RAIN_LOSS = {"X": (1.064e-4, 0.800), "C": (4.32e-5, 0.744), "S": (1.09e-5, 0.62
 _SWEEP_TIME = timedelta(seconds=4)
 _INTERFERENCE = ("spokes", "rings")
 """These are no echoes, so rain along the ray does not weaken them."""
+_ACROSS_BEAM = np.linspace(-2.4, 2.4, 13)
+"""Where a wide beam is sampled, in standard deviations from its axis."""
 
 
 @dataclass(frozen=True)
@@ -28,13 +30,19 @@ class Radar:
     gates: int = 240
     gate_length_m: float = 450.0
     faults: Faults = field(default_factory=Faults)
+    is_beam_wide: bool = False
+    """Whether a gate is the mean over the site's beam. If not, it is the value on the axis."""
 
-    def scan(self, weather: Weather, time: datetime) -> Volume:
+    def scan(self, weather: Sky, time: datetime) -> Volume:
         """Return the volume as the radar delivers it, in steps of half a decibel. The same time gives the same one."""
         random = np.random.default_rng([zlib.crc32(self.site.id.encode()), int(time.timestamp())])
         sweeps = []
         for number, elevation_deg in enumerate(self.elevations_deg):
-            dbz = self._measure(self.truth(weather, time, elevation_deg), self.false_echo(time, elevation_deg), random)
+            is_liquid = (
+                self.site.assumed_altitude_m + beam_height_m(self._ranges_m, elevation_deg) < weather.freezing_level_m
+            )
+            echo, false_echo = self._in_beam(weather, time, elevation_deg), self.false_echo(time, elevation_deg)
+            dbz = self._measure(echo, false_echo, random, is_liquid)
             codes = np.where(dbz > -32, np.clip(np.round((dbz + 32) * 2), 1, 254), 0).astype(np.uint8)
             start, moments = time + number * _SWEEP_TIME, {"DBZH": Moment(codes, 0.5, -32, nodata=255, undetect=0)}
             sweeps.append(
@@ -42,15 +50,49 @@ class Radar:
             )
         return Volume(self.site, time, tuple(sweeps), has_noise=self.faults.noise_dbz_at_1_km is not None)
 
-    def truth(self, weather: Weather, time: datetime, elevation_deg: float) -> Floats:
+    def truth(self, weather: Sky, time: datetime, elevation_deg: float) -> Floats:
         """Return the true reflectivity on the axis of each gate."""
+        heights_m = self.site.altitude_m + beam_height_m(self._ranges_m, elevation_deg)
+        return weather.dbz(*self._places_m(weather, elevation_deg), heights_m, time)
+
+    def _in_beam(self, weather: Sky, time: datetime, elevation_deg: float) -> Floats:
+        """Return the reflectivity that the beam takes in, less what hills cut off."""
+        if not self.is_beam_wide:
+            return np.where(
+                self._is_hidden(elevation_deg), np.float32(-np.inf), self.truth(weather, time, elevation_deg)
+            )
+        from scipy.ndimage import gaussian_filter1d
+
+        sigma_deg = float(np.degrees(beam_sigma_m(1, self.site.assumed_beam_width_deg)))
+        angles_deg, weights = elevation_deg + sigma_deg * _ACROSS_BEAM, np.exp(-(_ACROSS_BEAM**2) / 2)
+        heights_m = self.site.altitude_m + np.array([beam_height_m(self._ranges_m, angle) for angle in angles_deg])
+        parts = weather.dbz(*self._places_m(weather, elevation_deg), heights_m[:, None], time)
+        power = np.zeros(parts.shape[1:], np.float32)
+        for dbz, angle_deg, weight in zip(parts, angles_deg, weights / weights.sum(), strict=True):
+            power += np.float32(weight) * np.exp(dbz * np.float32(np.log(10) / 10)) * ~self._is_hidden(angle_deg)
+        with np.errstate(divide="ignore"):
+            return np.asarray(10 * np.log10(gaussian_filter1d(power, sigma_deg * self.rays / 360, axis=0, mode="wrap")))
+
+    def _is_hidden(self, elevation_deg: float) -> Mask:
+        is_hidden, azimuths_deg = (
+            np.zeros((self.rays, self.gates), np.bool_),
+            (np.arange(self.rays) + 0.5) * 360 / self.rays,
+        )
+        for hill in self.faults.hills:
+            aside = ((azimuths_deg - hill.azimuth_deg + 180) % 360 - 180) / (hill.width_deg / 2)
+            is_below = (np.abs(aside) < 1) & (elevation_deg < hill.top_deg * (1 - aside**2))
+            is_hidden |= np.outer(is_below, self._ranges_m > hill.range_m)
+        return is_hidden
+
+    def _places_m(self, weather: Sky, elevation_deg: float) -> tuple[Metres, Metres]:
+        """Return how far east and north each gate lies in the weather's plane."""
         # Over a radar's range a geodesic is straight in the weather's plane, to within metres.
         reach_m, azimuths_deg = self.gates * self.gate_length_m, (np.arange(self.rays) + 0.5) * 360 / self.rays
         origin = to_map(weather.crs, self.site.longitude, self.site.latitude)
         ends = to_map(weather.crs, *travel(self.site, azimuths_deg, reach_m))
         shares = ground_distance_m(self._ranges_m, elevation_deg) / reach_m
         east, north = (start + np.outer(end - start, shares) for start, end in zip(origin, ends, strict=True))
-        return weather.dbz(east, north, self.site.altitude_m + beam_height_m(self._ranges_m, elevation_deg), time)
+        return east, north
 
     def clutter(self, elevation_deg: float) -> Floats:
         """Return the ground's echo, which is the same in every scan."""
@@ -88,12 +130,14 @@ class Radar:
     def _ranges_m(self) -> Floats:
         return (np.arange(self.gates, dtype=np.float32) + 0.5) * np.float32(self.gate_length_m)
 
-    def _measure(self, truth: Floats, false_echo: dict[str, Floats], random: np.random.Generator) -> Floats:
+    def _measure(
+        self, truth: Floats, false_echo: dict[str, Floats], random: np.random.Generator, is_liquid: Mask
+    ) -> Floats:
         faults, power = self.faults, 10 ** (truth / 10)
         received = power + sum(10 ** (dbz / 10) for kind, dbz in false_echo.items() if kind not in _INTERFERENCE)
         if faults.attenuation and self.site.band:
             a, b = _RAIN_LOSS[self.site.band]
-            loss_db = 2 * a * power**b * self.gate_length_m / 1000
+            loss_db = 2 * a * power**b * self.gate_length_m / 1000 * is_liquid
             received *= 10 ** (-(np.cumsum(loss_db, axis=1) - loss_db / 2) / 10)
         received += sum(10 ** (dbz / 10) for kind, dbz in false_echo.items() if kind in _INTERFERENCE)
         if faults.noise_dbz_at_1_km is not None:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,19 @@ Metres = NDArray[np.float64]
 _FAINTEST_DBZ = 0.0
 _LAPSE_DB_PER_M = 0.008
 """How fast reflectivity falls above a cell's top."""
+
+
+class Sky(Protocol):
+    """What a simulated radar can scan."""
+
+    @property
+    def crs(self) -> str: ...
+    @property
+    def freezing_level_m(self) -> float:
+        """Echo above it does not attenuate."""
+
+    def dbz(self, east_m: Metres, north_m: Metres, height_m: Metres | float, time: datetime) -> Floats:
+        """Return the true reflectivity at points above sea level. The heights may have more axes, in front."""
 
 
 @dataclass(frozen=True)
@@ -54,15 +67,21 @@ class Weather:
         return cls(latitude, longitude, origin, cells, span_m=span_m)
 
     @property
+    def freezing_level_m(self) -> float:
+        """It is rain all the way up."""
+        return math.inf
+
+    @property
     def crs(self) -> str:
         return f"+proj=aeqd +lat_0={self.latitude} +lon_0={self.longitude} +datum=WGS84 +units=m"
 
     def dbz(self, east_m: Metres, north_m: Metres, height_m: Metres | float, time: datetime) -> Floats:
         """Return the true reflectivity at points above sea level."""
         seconds = (time - self.origin).total_seconds()
+        east_m, north_m, heights = np.broadcast_arrays(east_m, north_m, height_m)
         east = self._wrapped(east_m - self.wind_east_m_s * seconds).astype(np.float32)
         north = self._wrapped(north_m - self.wind_north_m_s * seconds).astype(np.float32)
-        dbz, heights = np.full(east.shape, -np.inf, np.float32), np.broadcast_to(height_m, east.shape)
+        dbz = np.full(east.shape, -np.inf, np.float32)
         for cell in self.cells:
             squares = self._gap(east, cell.east_m) ** 2 + self._gap(north, cell.north_m) ** 2
             near = squares < cell.radius_m**2 * (cell.peak_dbz + self.ripple_db - _FAINTEST_DBZ) / 10
