@@ -1,5 +1,7 @@
 """The melting layer: where it lies, what stands in when it is unknown, and the freezing level of a sounding.
 
+`quality/bright_band.py` finds the layer in the radars' own data.
+
 An unknown layer is None. No one height suits every method, since each is harmed more by one error than by the other:
 
 - attenuation assumes a high freezing level (`attenuating_below_m`);
@@ -21,6 +23,8 @@ USUAL_FREEZING_LEVEL_M = 3000.0
 
 _HIGHEST_FREEZING_LEVEL_M = 5000.0
 _BELOW_M, _ABOVE_M = 500.0, 200.0
+_PEAK_BELOW_M, _PEAK_ABOVE_BOTTOM_M = 300.0, 400.0
+"""Snow falls some way below the freezing level before it is wet enough to be brightest."""
 _LAPSE_K_PER_M = 0.0065
 _HIGH_ENOUGH_M = 3000
 """A profile that ends lower may have missed warm air above a frosty layer."""
@@ -33,11 +37,30 @@ class MeltingLayer:
     freezing_level_m: float
     bottom_m: float
     top_m: float
+    source: str = "settings"
+    """What says most of it, in the manifest's words."""
+    is_seen: bool = False
+    """Whether a radar saw snow melt there. A sounding tells only where it would."""
 
     @classmethod
-    def around(cls, freezing_level_m: float) -> Self:
+    def around(cls, freezing_level_m: float, source: str = "settings") -> Self:
         """Return the layer from 500 m below the freezing level to 200 m above (Picciotti et al. 2018, 2.4.6)."""
-        return cls(freezing_level_m, freezing_level_m - _BELOW_M, freezing_level_m + _ABOVE_M)
+        return cls(freezing_level_m, freezing_level_m - _BELOW_M, freezing_level_m + _ABOVE_M, source)
+
+    @classmethod
+    def seen(cls, peak_m: float, source: str) -> Self:
+        """Return the layer whose bright band peaks at this height."""
+        level_m = peak_m + _PEAK_BELOW_M
+        return cls(level_m, peak_m - _PEAK_ABOVE_BOTTOM_M, level_m + _ABOVE_M, source, is_seen=True)
+
+    @property
+    def peak_m(self) -> float:
+        """The height at which the bright band is strongest."""
+        return self.freezing_level_m - _PEAK_BELOW_M
+
+    def for_manifest(self) -> dict[str, float | str]:
+        heights_m = {"freezing_level_m": self.freezing_level_m, "bottom_m": self.bottom_m, "top_m": self.top_m}
+        return {**{name: round(height_m) for name, height_m in heights_m.items()}, "source": self.source}
 
 
 def attenuating_below_m(layer: MeltingLayer | None) -> float:

@@ -38,6 +38,10 @@ class Trace:
     def bins(self) -> slice:
         return slice(self.first_bin, self.first_bin + len(self.gates))
 
+    def beyond(self, first_bin: int) -> "Trace":
+        skipped = min(max(first_bin - self.first_bin, 0), len(self.gates))
+        return Trace(self.rays, self.first_bin + skipped, self.gates[skipped:], self.heights_m[skipped:])
+
 
 @dataclass(frozen=True, eq=False)
 class Plane:

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from radard.geometry.beam import ground_distance_m
+from radard.geometry.beam import Lengths, ground_distance_m
 from radard.model import Floats, Mask, Site, Sweep
 
 MAST_M = 10.0
@@ -33,14 +35,21 @@ class Terrain:
         """The height of the ground at the radar; NaN without a terrain model."""
         return math.nan if self.heights_m is None else float(self.heights_m[:, 0].mean())
 
+    def heights_at(self, azimuths_deg: Lengths, distances_m: Lengths) -> Floats | None:
+        """Return the ground's height as azimuths x distances."""
+        return None if self.heights_m is None else self._at(self.heights_m, azimuths_deg, distances_m)
+
     def sea_below(self, sweep: Sweep) -> Mask | None:
         """Return the gates of the sweep that lie over the sea."""
         if self.is_sea is None:
             return None
-        rays, bins = self.is_sea.shape
         distances_m = ground_distance_m(sweep.ranges_m, sweep.elevation_deg, sweep.earth_radius_m)
+        return self._at(self.is_sea, sweep.azimuths_deg, distances_m)
+
+    def _at(self, values: NDArray[Any], azimuths_deg: Lengths, distances_m: Lengths) -> NDArray[Any]:
+        rays, bins = values.shape
         columns = np.clip(distances_m // self.bin_length_m, 0, bins - 1).astype(np.intp)
-        return np.asarray(self.is_sea[np.ix_((sweep.azimuths_deg / 360 * rays).astype(np.intp) % rays, columns)])
+        return np.asarray(values[np.ix_((azimuths_deg / 360 * rays).astype(np.intp) % rays, columns)])
 
 
 def antenna_altitude_m(site: Site, terrain: Terrain | None) -> float:

@@ -32,7 +32,7 @@ bounds = [{bounds}]  # outer edges: west, south, east, north
 # steps = ["texture", "speckle", "attenuation"]  # default: every step that suits the site
 
 [composite]
-method = "max"  # max, nearest, mean, quality or lowest
+# method = "max"  # max, nearest, mean, quality, lowest or blend; default: blend for rain, else max
 
 [output]
 directory = "products"

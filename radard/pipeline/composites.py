@@ -32,10 +32,13 @@ class Composites:
 
     def _merge(self, name: str) -> list[Floats]:
         product = PRODUCTS[name]
-        if product.composite_follows:
+        if product.composite_follows and name not in self._settings.methods:
             return [pick(self._tiles(name, 0), self.sources(product.composite_follows))]
         bands = range(max(len(maps.bands(name)) for maps in self._maps.values()))
-        method, in_decibels = composite_method(name, self._settings), product.kind.unit == "dBZ"
+        method, in_decibels = composite_method(name, self._settings), (product.map_unit or product.kind.unit) == "dBZ"
+        if method == "blend" and len(self._maps) == 1:
+            # One site needs no weights.
+            method = "max"
         return [merge(self._tiles(name, band), self._shape, method, in_decibels=in_decibels) for band in bands]
 
     def _tiles(self, name: str, band: int) -> list[Tile]:

@@ -1,8 +1,8 @@
 """The order of a slot's stages. The daemon, `process`, the cluster and every command that measures go through it.
 
-each site: fetch, remove noise, remove clutter
-the network: check the sites against each other, fill gaps
-each site: correct, put on the map, write its products
+each site: fetch, remove noise, remove clutter, look for the melting layer
+the network: agree on the melting layer, check the sites against each other, fill gaps
+each site: correct, estimate the vertical profile, put on the map, write its products
 the composite: write its products
 the observers: gauges, alerts, calibration
 """
@@ -22,10 +22,18 @@ from radard.pipeline.composites import Composites
 from radard.pipeline.observer import FinishedSlot, Observers
 from radard.pipeline.product_writer import ProductWriter, Scope
 from radard.pipeline.reports import SiteReport, SlotReport
-from radard.pipeline.site_stage import SiteWork, correct, put_on_map, remove_clutter, remove_noise
+from radard.pipeline.site_stage import (
+    SiteWork,
+    correct,
+    look_for_melting_layer,
+    put_on_map,
+    remove_clutter,
+    remove_noise,
+    share_melting_layers,
+)
 from radard.pipeline.slot_output import SlotOutput
 from radard.pipeline.slots import SlotJob
-from radard.products.table import column_products_for
+from radard.products.table import column_products_for, is_any_blended
 from radard.quality.network_check import check_network
 from radard.settings.config import Config
 from radard.settings.site import COMPOSITE
@@ -95,6 +103,7 @@ class SlotProcessor:
                 if work.volume:
                     work.volume.offset_db += self._observers.automatic_offset_db(work.settings.id, report.time)
         with report.timing("network"), report.guarding(COMPOSITE, "network check"):
+            share_melting_layers(works)
             volumes = {work.settings.id: (work.volume, work.settings.quality) for work in works if work.volume}
             check_network([volumes[name] for name in sorted(volumes)], self._each)
         with report.timing("sites"):
@@ -115,7 +124,10 @@ class SlotProcessor:
 
         def write_site(work: SiteWork) -> None:
             if work.maps:
-                work.maps.make_ahead(column_products_for(wanted("composite")))
+                names = column_products_for(wanted("composite"))
+                work.maps.make_ahead(
+                    names, blended=len(self.config.sites) > 1 and is_any_blended(names, self.config.composite)
+                )
             scope = writer.site_scope(work)
             for product in wanted("site"):
                 write(product, scope)
@@ -159,13 +171,15 @@ class SlotProcessor:
             remove_noise(work)
             if until != "noise":
                 remove_clutter(work)
+                if self.config.freezing_level.from_radar:
+                    look_for_melting_layer(work, slot)
             return work
 
     def _finish_site(
         self, work: SiteWork, report: SlotReport, until: LastStage, then: Callable[[SiteWork], None]
     ) -> None:
         try:
-            correct(work)
+            correct(work, report.time)
             if until == "map" and self.grid:
                 put_on_map(work, self.config, self.grid)
         except OSError:

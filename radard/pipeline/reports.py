@@ -32,6 +32,7 @@ class SiteReport:
     steps: list[str] = field(default_factory=list)
     skipped: dict[str, str] = field(default_factory=dict)
     figures: dict[str, float] = field(default_factory=dict)
+    melting_layer: dict[str, float | str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def for_manifest(self) -> dict[str, Any]:

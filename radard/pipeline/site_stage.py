@@ -1,7 +1,10 @@
 """One site's part of a slot: clean its volume, correct it, and make its maps."""
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Self
 
 from radard.geometry.lookup import look_from
@@ -13,7 +16,9 @@ from radard.model.memory import Memory
 from radard.pipeline.ancillary import AncillaryData
 from radard.pipeline.reports import SlotReport
 from radard.products.columns import STEEPEST_DEG, Beam, Columns
+from radard.products.profile_fit import estimate_profile
 from radard.products.site_maps import ImageMaps, SiteMaps, VolumeMaps
+from radard.quality import bright_band
 from radard.quality.chain import run_stage, total_quality
 from radard.quality.index import why_ungraded
 from radard.quality.work import VolumeWork
@@ -31,6 +36,8 @@ class SiteWork:
     """None until the volume is corrected."""
     maps: SiteMaps | None = None
     """None until the site is mapped, and if it sees nothing of the grid."""
+    findings: list[bright_band.Finding] = field(default_factory=list)
+    """Where the site's own scans put the melting layer."""
 
     @classmethod
     def start(
@@ -55,8 +62,8 @@ class SiteWork:
         )
         volume.gas_loss_db_per_km = site.gas_loss_db_per_km
         volume.offset_db = site.offset_db
-        if (level_m := ancillary.freezing_level(observation.time).height_m) is not None:
-            volume.melting_layer = MeltingLayer.around(level_m)
+        if (level := ancillary.freezing_level(observation.time)).height_m is not None:
+            volume.melting_layer = MeltingLayer.around(level.height_m, level.source or "settings")
         return cls(site, observation, volume)
 
     def describe(self, slot: SlotReport) -> None:
@@ -73,6 +80,9 @@ class SiteWork:
         if self.volume:
             report.steps, report.skipped = self.volume.done, self.volume.skipped
             report.figures = {name: round(value, 5) for name, value in self.volume.figures.items()}
+            if layer := self.volume.melting_layer:
+                report.melting_layer = layer.for_manifest()
+                report.figures["freezing_level_meters"] = round(layer.freezing_level_m)
             for step, error in self.volume.failed.items():
                 slot.note_failure(self.settings.id, step, error)
 
@@ -87,8 +97,19 @@ def remove_clutter(work: SiteWork) -> None:
         run_stage("clean", work.volume, work.settings.quality)
 
 
-def correct(work: SiteWork) -> None:
-    """Correct and grade the site's volume, if it sent one, and stand it up as columns."""
+def look_for_melting_layer(work: SiteWork, slot: datetime) -> None:
+    if volume := work.volume:
+        with _passing_over("melting layer", volume):
+            work.findings = bright_band.look_for_layer(volume, slot)
+
+
+def share_melting_layers(works: Sequence[SiteWork]) -> None:
+    ordered = sorted(works, key=lambda work: work.settings.id)
+    bright_band.share_layers([(work.volume, work.findings) for work in ordered if work.volume])
+
+
+def correct(work: SiteWork, slot: datetime) -> None:
+    """Correct and grade the site's volume, if it sent one, stand it up as columns, and estimate their profile."""
     settings, volume = work.settings.quality, work.volume
     if volume is None:
         return
@@ -105,7 +126,21 @@ def correct(work: SiteWork) -> None:
         )
         for each in volume.sweeps
     ]
-    work.columns = Columns(volume.site, beams, volume.melting_layer, volume.antenna_m)
+    work.columns = Columns(volume.site, beams, volume.melting_layer, volume.antenna_m, volume.terrain)
+    if work.settings.products.sri.use_profile:
+        with _passing_over("profile", volume):
+            work.columns.profile = estimate_profile(work.columns, volume.memory, slot)
+
+
+@contextmanager
+def _passing_over(name: str, volume: VolumeWork) -> Iterator[None]:
+    """An uncorrected map is better than none, so a failure is only reported. A failing disk fails the slot."""
+    try:
+        yield
+    except OSError:
+        raise
+    except Exception as error:
+        volume.failed[name] = error
 
 
 def put_on_map(work: SiteWork, config: Config, grid: Grid) -> None:

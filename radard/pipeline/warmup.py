@@ -12,21 +12,23 @@ from radard.model.inputs import Input
 from radard.pipeline.observer import Observers
 from radard.pipeline.publisher import Publisher
 from radard.pipeline.slots import SlotJob
+from radard.settings.ancillary import FreezingLevelSettings
 from radard.settings.config import Config
 from radard.settings.site import SiteSettings
-from radard.simulator.network import RADARS, weather
+from radard.simulator.network import REALISTIC_RADARS, rain_system
 from radard.simulator.polarimetry import PolarimetricRadar
 
 _SLOTS = 3
 """Enough for the steps and products that need a past."""
+_FREEZING_LEVEL_M = 2400
 _ALERTS_USE = ("srt", "nowcast", "poh")
 
 
 def warm_up(config: Config) -> None:
     """Take a small simulated network through the steps and products that the settings ask for."""
-    radars = {radar.site.id: replace(radar, rays=72, gates=50, gate_length_m=2000) for radar in RADARS}
+    radars = {radar.site.id: replace(radar, rays=72, gates=50, gate_length_m=2000) for radar in REALISTIC_RADARS}
     grid = grid_covering([Coverage(radar.site, 100_000, 2000) for radar in radars.values()], GridSettings())
-    rain, first = weather(0), next(iter(radars))
+    rain, first = rain_system(0), next(iter(radars))
 
     def scan(item: Input) -> Volume:
         radar = radars[item.site]
@@ -50,4 +52,6 @@ def _trial_settings(config: Config, names: list[str]) -> Config:
     products = config.output.products + (_ALERTS_USE if config.alerts.catchments else ())
     output = config.output.model_copy(update={"products": products})
     kept = {name: getattr(config, name) for name in ("network", "products", "composite", "pictures")}
+    # A melting layer brings the kernels of the bright band into use.
+    kept["freezing_level"] = FreezingLevelSettings(height_m=_FREEZING_LEVEL_M)
     return Config().model_copy(update={"sites": sites, "output": output, **kept})

@@ -9,6 +9,8 @@ from pydantic import Field
 
 from radard.geometry.melting_layer import MeltingLayer
 from radard.geometry.plane import Indices, Plane, Trace
+from radard.geometry.terrain import Terrain
+from radard.geometry.vertical_profile import VerticalProfile
 from radard.model import Bytes, Floats, Mask, Site, Sweep
 from radard.model.kernel import kernel
 from radard.model.once import OnceCache
@@ -68,8 +70,11 @@ class Columns:
         beams: Sequence[Beam],
         melting_layer: MeltingLayer | None = None,
         altitude_m: float | None = None,
+        terrain: Terrain | None = None,
     ) -> None:
-        self.site, self.melting_layer = site, melting_layer
+        self.site, self.melting_layer, self.terrain = site, melting_layer, terrain
+        self.profile: VerticalProfile | None = None
+        """Estimated from these columns, and set before any product is made of them."""
         self.freezing_level_m = melting_layer.freezing_level_m if melting_layer else None
         self.altitude_m = site.assumed_altitude_m if altitude_m is None else altitude_m
         """Of the antenna, above sea level."""
@@ -95,8 +100,21 @@ class Columns:
         """Return the reflectivity of each elevation."""
         return [self._maximum([pair]) for pair in zip(self.beams, self.traces, strict=True)]
 
-    def maximum(self) -> Floats:
-        return self._maximum(list(zip(self.beams, self.traces, strict=True)))
+    def ground_m(self) -> Floats:
+        """Return the height of the ground. Without a terrain model it is taken to be level with the antenna."""
+        return self.once("ground", self._find_ground)
+
+    def maximum(self, from_first: Mask | None = None) -> Floats:
+        """`from_first` is beams x bins. If it is given, each beam counts only from the first bin that it marks."""
+        pairs = list(zip(self.beams, self.traces, strict=True))
+        if from_first is not None:
+            starts = [int(np.append(marks, True).argmax()) for marks in from_first]
+            pairs = [(beam, trace.beyond(start)) for (beam, trace), start in zip(pairs, starts, strict=True)]
+        return self._maximum(pairs)
+
+    def surface_levels(self) -> Bytes:
+        """Return the number of each column's surface beam; more than any beam's if none observed it."""
+        return self._surface()[1]
 
     def surface_dbz(self) -> Floats:
         """Return the reflectivity of each column's surface beam.
@@ -122,6 +140,12 @@ class Columns:
     def surface_kdp(self) -> Floats:
         """Return the KDP of each column's surface beam; NaN where that beam has none."""
         return self._at_surface(lambda beam: beam.kdp)
+
+    def _find_ground(self) -> Floats:
+        plane = self.plane
+        azimuths_deg = (plane.azimuth_start_deg + (np.arange(plane.rays) + 0.5) * 360 / plane.rays) % 360
+        heights_m = self.terrain.heights_at(azimuths_deg, plane.distances_m) if self.terrain else None
+        return np.full(plane.shape, self.altitude_m, np.float32) if heights_m is None else heights_m
 
     def _at_surface(self, values_of: Callable[[Beam], Floats | None]) -> Floats:
         levels, surface = self._surface()[1], self.plane.blank()

@@ -12,17 +12,31 @@ from radard.model import NOT_OBSERVED, Floats, Window
 from radard.model.kernel import kernel
 from radard.model.options import AnyCase, Settings
 
-Method = Literal["max", "nearest", "mean", "quality", "lowest"]
+Method = Literal["max", "nearest", "mean", "quality", "lowest", "blend"]
 Sources = NDArray[np.uint16]
 """For each cell, the number of the site that gave it; 0 for none."""
+
+_BLEND_HEIGHT_M = 700.0
+"""A beam that is so much higher has 1/e of the weight."""
+_BLEND_DISTANCE_M = 50_000.0
+"""At this distance the widening beam has halved the weight."""
+_LEAST_QUALITY, _LEAST_INSIDE, _HIGHEST_M = 0.05, 0.01, 20_000.0
+"""No weight is 0, so that a site's values stand wherever it is alone."""
 
 
 class CompositeSettings(Settings):
     method: Annotated[Method, AnyCase] | None = Field(
         None,
         description="Which site gives a cell that several observe. Left out, each product has the method that suits "
-        "it, which is `max` for all built-in products.",
+        "it: `blend` for rain, and `max` for the other built-in products.",
     )
+    methods: dict[str, Annotated[Method, AnyCase]] = Field(
+        default_factory=dict,
+        description='The methods of single products, such as `{sri = "nearest"}`. They overrule `method`.',
+    )
+
+    def __hash__(self) -> int:
+        return hash((self.method, *sorted(self.methods.items())))
 
 
 class SiteView(Protocol):
@@ -33,6 +47,7 @@ class SiteView(Protocol):
     def distance_m(self) -> Floats: ...
     def height_m(self) -> Floats: ...
     def composite_weight(self) -> Floats: ...
+    def blend_weight(self) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +63,27 @@ _RANKS: dict[Method, Callable[[Tile], Floats]] = {
     "mean": lambda tile: -tile.site.distance_m(),
     "quality": lambda tile: tile.site.composite_weight(),
     "lowest": lambda tile: -tile.site.height_m(),
+    "blend": lambda tile: tile.site.blend_weight(),
 }
+
+
+def blend_weight(quality: Floats, height_m: Floats, distance_m: Floats, inside: Floats) -> Floats:
+    """Return a site's weight in a blend. It is above 0 even where the quality or the height is not known.
+
+    `inside` falls from 1 to 0 towards the edge of the site's coverage, so that the edge leaves no seam.
+    """
+    fading = np.fmax(inside, np.float32(_LEAST_INSIDE))
+    by_place = fading * fading * fading / (1 + np.square(distance_m / np.float32(_BLEND_DISTANCE_M)))
+    by_height = np.exp(np.fmin(height_m, np.float32(_HIGHEST_M)) / np.float32(-_BLEND_HEIGHT_M))
+    return np.asarray(np.square(np.fmax(quality, np.float32(_LEAST_QUALITY))) * by_height * by_place, np.float32)
 
 
 def merge(tiles: Sequence[Tile], shape: tuple[int, int], method: Method, *, in_decibels: bool) -> Floats:
     """Return the composite. A mean of decibels is taken in linear units (Lengfeld et al. 2014, section 3.5)."""
     if method == "mean":
         return _mean(tiles, shape, in_decibels)
+    if method == "blend":
+        return _blend(tiles, shape, in_decibels)
     if method != "max":
         return pick(tiles, choose(tiles, shape, method))
     merged = np.full(shape, NOT_OBSERVED, np.float32)
@@ -65,7 +94,10 @@ def merge(tiles: Sequence[Tile], shape: tuple[int, int], method: Method, *, in_d
 
 
 def choose(tiles: Sequence[Tile], shape: tuple[int, int], method: Method) -> Sources:
-    """Return the site that the method takes for each cell. The nearer site wins a tie, and stands for a mean."""
+    """Return the site that the method takes for each cell.
+
+    The nearer site wins a tie, and stands for a mean. The heaviest stands for a blend.
+    """
     sources, ranks, distances = np.zeros(shape, np.uint16), np.empty(shape, np.float32), np.empty(shape, np.float32)
     for tile in tiles:
         window, rank, distance = tile.site.window, _RANKS[method](tile), tile.site.distance_m()
@@ -94,6 +126,26 @@ def _mean(tiles: Sequence[Tile], shape: tuple[int, int], in_decibels: bool) -> F
     with np.errstate(divide="ignore", invalid="ignore"):
         total /= count
         return np.float32(10) * np.log10(total) if in_decibels else total
+
+
+def _blend(tiles: Sequence[Tile], shape: tuple[int, int], in_decibels: bool) -> Floats:
+    mean, weights = np.full(shape, NOT_OBSERVED, np.float32), np.zeros(shape, np.float32)
+    for tile in tiles:
+        linear = np.exp(tile.values * np.float32(np.log(10) / 10)) if in_decibels else tile.values
+        _add_to_blend(tile.site.window.row, tile.site.window.column, linear, tile.site.blend_weight(), mean, weights)
+    with np.errstate(divide="ignore"):
+        return np.float32(10) * np.log10(mean) if in_decibels else mean
+
+
+@kernel
+def _add_to_blend(top: int, left: int, values: Floats, weight: Floats, means: Floats, weights: Floats) -> None:
+    for row in range(values.shape[0]):
+        mean, total = means[top + row, left:], weights[top + row, left:]
+        for column in range(values.shape[1]):
+            value, own, before = values[row, column], weight[row, column], total[column]
+            if value == value and own > 0:
+                total[column] = before + own
+                mean[column] = mean[column] + own / total[column] * (value - mean[column]) if before else value
 
 
 @kernel

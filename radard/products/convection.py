@@ -11,7 +11,7 @@ from radard.model import NOT_OBSERVED, Floats, Image, ImageKind
 from radard.model.kernel import kernel
 from radard.model.options import Settings
 from radard.products.product import Product, Scene
-from radard.products.reflectivity import column_maximum
+from radard.products.profile_correction import without_bright_band
 from radard.statistics.boxes import summed_areas
 
 STORM_CLASSES = ImageKind("csd", "1", "COMP", "CLASS", "uint8", gain=1)
@@ -39,8 +39,11 @@ class ConvectionSettings(Settings):
 
 
 def make_csd(scene: Scene, settings: Any) -> Image:
-    """The composite is classed as one map, so that a storm on the border between two sites is judged whole."""
-    classes = classify(column_maximum(scene), (scene.grid.cell_height_m, scene.grid.cell_width_m), settings.csd)
+    """The composite is classed as one map, so that a storm on the border between two sites is judged whole.
+
+    What is classed is the column maximum without the bright band, which would pass for convection.
+    """
+    classes = classify(CSD.maps(scene)[0], (scene.grid.cell_height_m, scene.grid.cell_width_m), settings.csd)
     return Image(STORM_CLASSES, scene.grid, classes[np.newaxis], legend=LEGEND, details={"legend": LEGEND})
 
 
@@ -185,4 +188,11 @@ def _mix(reaches: NDArray[np.int32], dbz: Floats, classes: Floats) -> None:
                 classes[row, column] = MIXED
 
 
-CSD = Product(STORM_CLASSES, from_scene=make_csd, settings=ConvectionSettings, needs=("vmi",))
+CSD: Product = Product(
+    STORM_CLASSES,
+    from_columns=lambda columns, _: [without_bright_band(columns).maximum()],
+    from_scene=make_csd,
+    settings=ConvectionSettings,
+    map_unit="dBZ",
+    cell_value="max",
+)

@@ -40,6 +40,9 @@ def hail_probability(storm: Storm) -> StormValues:
         # The cubic was fitted to a VIL that counts ice as rain. Dense echo wholly below the freezing level is clutter.
         density = density_g_m3(RAIN_KG_M3 * (integrals.warm + integrals.cold), storm)
         chance = np.where(integrals.top_m > freezing_m, np.polyval(settings.cubic, density), 0)
+    if (layer := storm.melting_layer) and layer.is_seen:
+        # A core that ends no higher than the melting layer is heavy rain, or what is left of the bright band.
+        chance = np.where((integrals.core_top_m > 0) & (integrals.core_top_m <= layer.top_m), 0, chance)
     per_cent = (100 * np.clip(chance, 0, 1)).astype(np.float32)
     # If the highest beam is above both the freezing level and the core, the cone of silence hides no hail.
     could_hide_hail = (integrals.highest_dbz >= CORE_DBZ) | (integrals.highest_m < freezing_m)

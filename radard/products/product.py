@@ -83,6 +83,8 @@ class Product:
     """The labels of an image that is made without `from_scene`."""
     reason_not_made: str = "no site's sweeps can give it"
     """What the operator is told if `from_columns` returns no bands."""
+    map_unit: str | None = None
+    """The unit of what `from_columns` returns, if it is not the image's."""
     cell_value: CellValue = "centre"
     """What a cell of the map takes of the bins in it. A product whose cells are means is in linear units."""
     composite_method: Method = "max"

@@ -1,17 +1,18 @@
 """Rain rate from reflectivity (Picciotti et al. 2018, product 4), and from KDP where the rain is heavy."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
 from radard.geometry.melting_layer import rain_below_m
-from radard.model import Floats
+from radard.model import NOT_OBSERVED, Floats
 from radard.model.image import RAIN_RATE
 from radard.model.options import AnyCase, Settings
 from radard.products.columns import Columns
-from radard.products.product import Product
+from radard.products.product import Bands, Product, Scene
+from radard.products.profile_correction import ground_dbz, is_overshot, snow_share
 from radard.statistics.boxes import mean_step
 
 _DWD_HEAVY, _DWD_MODERATE, _DWD_EVEN, _DWD_SHOWERY = (77, 1.9), (200, 1.6), (125, 1.4), (320, 1.4)
@@ -33,6 +34,17 @@ class RainSettings(Settings):
     b: float = Field(1.6, ge=1, le=3, description="The exponent in Z = a R^b.")
     max_dbz: float = Field(57.0, description="Stronger echo is taken for hail, and rains no more than this does.")
     use_kdp: bool = Field(True, description="Take heavy rain from KDP at the sites that have it.")
+    use_profile: bool = Field(
+        True, description="Estimate the vertical profile, and correct rain, `quality` and the storm products for it."
+    )
+    max_increase_db: float = Field(12.0, ge=0, le=30, description="The most that the profile adds to reflectivity.")
+    max_decrease_db: float = Field(10.0, ge=0, le=30, description="The most that it takes off, as in the bright band.")
+    mask_overshoot: bool = Field(
+        False, description="Where the beam passes above the rain, make no echo not observed. Its `quality` is 0 anyway."
+    )
+    use_snow_law: bool = Field(True, description="Take the water in snow from Z = a S^b where the ground is freezing.")
+    snow_a: PositiveFloat = Field(100.0, description="The factor in that law.")
+    snow_b: float = Field(2.0, ge=1, le=3, description="The exponent in that law.")
 
 
 def rain_rate(dbz: Floats, settings: RainSettings) -> Floats:
@@ -59,8 +71,8 @@ def reflectivity_of(rain_mm_h: Floats, settings: RainSettings) -> Floats:
 
 
 def surface_rain(columns: Columns, settings: RainSettings) -> Floats:
-    """Return the rain in the lowest beam that is neither blocked nor removed as clutter."""
-    dbz = columns.surface_dbz()
+    """Return the rain at the ground, or the water in the snow there."""
+    dbz = ground_dbz(columns, settings.max_increase_db, settings.max_decrease_db)
     if settings.law == "dwd":
         # The law's limits were set on bins of 1 km, and shorter bins differ less. The first ray adjoins the last.
         stride = max(1, round(_DWD_BIN_M / float(np.diff(columns.plane.edges_m)[0])))
@@ -68,6 +80,12 @@ def surface_rain(columns: Columns, settings: RainSettings) -> Floats:
         rain = _dwd_law(np.minimum(dbz, np.float32(settings.max_dbz)), index)
     else:
         rain = rain_rate(dbz, settings)
+    if settings.use_snow_law and (snow := snow_share(columns)) is not None:
+        rain += snow * (
+            _power_law(np.minimum(dbz, np.float32(settings.max_dbz)), settings.snow_a, settings.snow_b) - rain
+        )
+    if settings.mask_overshoot:
+        rain[(rain == 0) & is_overshot(columns)] = NOT_OBSERVED
     wavelength_cm = columns.site.wavelength_cm
     if settings.use_kdp and wavelength_cm and any(beam.kdp is not None for beam in columns.beams):
         _blend_in_kdp(rain, columns, wavelength_cm)
@@ -116,10 +134,22 @@ def _blend_in_kdp(rain: Floats, columns: Columns, wavelength_cm: float) -> None:
     rain[cells] += weight * (kdp_rain(kdp[cells], wavelength_cm) - rain[cells])
 
 
+def _describe(scene: Scene, _settings: object) -> Bands:
+    """Say for each site that sent sweeps which profile and melting layer its rain rests on."""
+    profiles, layers = dict[str, Any](), dict[str, Any]()
+    for columns in scene.columns:
+        profile, layer = columns.profile, columns.melting_layer
+        profiles[columns.site.id] = profile.for_manifest(columns.altitude_m) if profile else {"source": "none"}
+        layers[columns.site.id] = layer.for_manifest() if layer else {"source": "none"}
+    return Bands(details={"profile": profiles, "melting_layer": layers})
+
+
 SRI = Product(
     RAIN_RATE,
     from_columns=lambda columns, settings: [surface_rain(columns, settings.sri)],
     settings=RainSettings,
+    bands=_describe,
     cell_value="mean",
+    composite_method="blend",
     uses_rain_law=True,
 )

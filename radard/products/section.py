@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from radard.geometry.section import SectionGrid
 from radard.model import NO_ECHO, NOT_OBSERVED, Floats, Window
-from radard.products.composite import Method, Tile, merge
+from radard.products.composite import Method, Tile, blend_weight, merge
 
 _RISING_DBZ = 5.0
 
@@ -35,6 +35,9 @@ class Cut:
 
     def composite_weight(self) -> Floats:
         return self._at_all_heights(self.quality)
+
+    def blend_weight(self) -> Floats:
+        return self._at_all_heights(blend_weight(self.quality, self.lowest_m, self.distances_m, np.ones(1, np.float32)))
 
     def is_above_open_top(self) -> NDArray[np.bool_]:
         """Return the cells above echo that rises out of the top of the scan."""

@@ -16,12 +16,16 @@ from radard.model import Floats, Grid, ImageSet, Site, Window
 from radard.model.image import QUALITY
 from radard.model.once import OnceCache
 from radard.products.columns import Columns
+from radard.products.composite import blend_weight
+from radard.products.profile_correction import with_overshooting
 from radard.products.rain_rate import rain_rate, reflectivity_of
 from radard.products.table import PRODUCTS, ProductSettings
 
 _FAR_M = 500_000
 """The distance assumed for an image whose radar is not known, so that any known radar counts as nearer."""
 _LOWEST_ELEVATION_DEG = 0.5
+_FADING_SHARE, _IMAGE_FADING_M = 0.3, 25_000
+"""In a blend, a site fades out over this last share of its range, and an image over this distance from its edge."""
 
 
 class SiteMaps(ABC):
@@ -40,16 +44,22 @@ class SiteMaps(ABC):
             return [np.full((self.window.rows, self.window.columns), np.nan, np.float32)]
         return self._product(name)
 
-    def make_ahead(self, names: Iterable[str]) -> None:
+    def make_ahead(self, names: Iterable[str], *, blended: bool = False) -> None:
         """Make maps now, on the site's own thread, that the composites will ask for."""
         for name in names:
             # A failure recurs when the product is asked for, and is reported there.
             with contextlib.suppress(Exception):
                 self._product(name)
+        if blended:
+            with contextlib.suppress(Exception):
+                self.blend_weight()
 
     def composite_weight(self) -> Floats:
         """Return the quality by which sites are ranked. It is a number even where `quality` must say unknown."""
         return self._once("weight", self._make_weight)
+
+    def blend_weight(self) -> Floats:
+        return self._once("blend weight", self._make_blend_weight)
 
     def height_m(self) -> Floats:
         """Return the height above sea level of the lowest observation."""
@@ -66,6 +76,8 @@ class SiteMaps(ABC):
 
     @abstractmethod
     def _make_product(self, name: str) -> list[Floats]: ...
+    @abstractmethod
+    def _make_blend_weight(self) -> Floats: ...
     @abstractmethod
     def _make_height(self) -> Floats: ...
     @abstractmethod
@@ -90,7 +102,18 @@ class VolumeMaps(SiteMaps):
         # The weight differs from the quality only in the melting layer.
         if self._columns.melting_layer is None:
             return super()._make_weight()
-        return self._to_map(self._columns.surface_composite_weight())
+        return self._to_map(self._ranking_quality())
+
+    def _make_blend_weight(self) -> Floats:
+        plane = self._columns.plane
+        distances_m = plane.distances_m.astype(np.float32)
+        inside = np.minimum((1 - distances_m / np.float32(plane.edges_m[-1])) / _FADING_SHARE, 1)
+        return self._to_map(
+            blend_weight(self._ranking_quality(), self._columns.surface_height_m(), distances_m, inside)
+        )
+
+    def _ranking_quality(self) -> Floats:
+        return with_overshooting(self._columns.surface_composite_weight(), self._columns)
 
     def _make_height(self) -> Floats:
         return self._to_map(self._columns.surface_height_m())
@@ -116,10 +139,21 @@ class ImageMaps(SiteMaps):
                 return self._sent("vmi") or [reflectivity_of(rate, self._settings.sri) for rate in self._sent("sri")]
             case "sri":
                 return self._sent("sri") or [rain_rate(dbz, self._settings.sri) for dbz in self.bands("vmi")]
+            case "csd":
+                return self.bands("vmi")
             case "quality":
                 quality = next(iter(self._sent("quality")), np.float32(self._quality))
                 return [np.where(np.isnan(dbz), np.float32(np.nan), quality) for dbz in self.bands("vmi")]
         return []
+
+    def _make_blend_weight(self) -> Floats:
+        from scipy.ndimage import uniform_filter
+
+        # An image does not tell its radar's range, so its weight fades towards any cells that it did not observe.
+        is_observed = ~np.isnan(self.bands("vmi")[0])
+        size = 2 * round(_IMAGE_FADING_M / self._grid.cell_width_m) + 1
+        inside = 2 * uniform_filter(is_observed.astype(np.float32), size, mode="constant") - 1
+        return blend_weight(self.composite_weight(), self.height_m(), self.distance_m(), inside)
 
     def _make_height(self) -> Floats:
         heights_m = beam_height_m(self.distance_m(), _LOWEST_ELEVATION_DEG) + np.float64(self._site.assumed_altitude_m)

@@ -8,6 +8,7 @@ In a composite, a neighbour fills the cone of silence from afar, where it may be
 sensitivity. Its "no echo" would leave a dry hole in a storm that the site itself sees rise out of its scan.
 """
 
+import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,13 +19,14 @@ from pydantic import Field
 
 from radard.geometry.gridding import Gridding
 from radard.geometry.lookup import look_from
-from radard.geometry.melting_layer import USUAL_FREEZING_LEVEL_M, MeltingLayer, storm_freezing_level_m
+from radard.geometry.melting_layer import USUAL_FREEZING_LEVEL_M, storm_freezing_level_m
 from radard.model import NOT_OBSERVED, Floats, Image, ImageKind, Mask, Window
 from radard.model.once import OnceCache
 from radard.model.options import Settings
 from radard.products.column_integrals import CORE_DBZ, integrate_columns
 from radard.products.columns import FRINGE_DBZ, Columns, Height
 from radard.products.product import Product, Scene
+from radard.products.profile_correction import without_bright_band
 
 
 class StormSettings(Settings):
@@ -64,9 +66,10 @@ class Storm:
     def __init__(self, columns: Columns, settings: Any) -> None:
         """`settings` are the `[products]` settings."""
         self.site, self.altitude_m, self.settings = columns.site, columns.altitude_m, settings
+        self.melting_layer = columns.melting_layer
         self.freezing_level_m = storm_freezing_level_m(columns.melting_layer, settings.storm.assumed_freezing_level_m)
         self.integrals = integrate_columns(
-            columns, settings.echo_top.threshold_dbz, settings.vil.max_dbz, self.freezing_level_m
+            without_bright_band(columns), settings.echo_top.threshold_dbz, settings.vil.max_dbz, self.freezing_level_m
         )
         self._once = OnceCache()
 
@@ -123,11 +126,12 @@ def storm_product(
 
 
 def assumptions(scene: Scene, settings: StormSettings) -> dict[str, Any]:
-    """Return what the manifest says of a product that depends on the freezing level."""
-    layer = None if scene.freezing_level_m is None else MeltingLayer.around(scene.freezing_level_m)
+    """Return what the manifest says of a product that depends on the freezing level: the mean of its sites'."""
+    layers = [columns.melting_layer for columns in scene.columns]
+    levels_m = [storm_freezing_level_m(layer, settings.assumed_freezing_level_m) for layer in layers]
     return {
-        "freezing_level_m": round(storm_freezing_level_m(layer, settings.assumed_freezing_level_m)),
-        "freezing_level_assumed": layer is None,
+        "freezing_level_m": round(statistics.mean(levels_m)),
+        "freezing_level_assumed": None in layers,
         "cone_top_m": settings.cone_top_m,
     }
 

@@ -77,9 +77,26 @@ def column_products_for(names: Iterable[str]) -> set[str]:
     return {name for name in wanted if PRODUCTS[name].from_columns}
 
 
+def is_any_blended(names: Iterable[str], settings: CompositeSettings) -> bool:
+    return any(composite_method(name, settings) == "blend" for name in names)
+
+
+def check_composite_methods(settings: CompositeSettings) -> CompositeSettings:
+    """Raise a ValueError if a method is set for anything but a product that is merged from the sites' maps."""
+    merged = [name for name, product in PRODUCTS.items() if product.from_columns]
+    for name in settings.methods:
+        if name in PRODUCTS and name not in merged and (needs := PRODUCTS[name].needs):
+            raise ValueError(f"methods: {name} is made from the composite of {needs[0]}; set the method of {needs[0]}")
+        if name not in merged:
+            raise ValueError(f"methods: {name!r} is none of {', '.join(merged)}")
+    return settings
+
+
 def composite_method(name: str, settings: CompositeSettings) -> Method:
     """Return the method that combines the sites for a product, or for the map that it follows or is made from."""
     product = PRODUCTS[name]
+    if name in settings.methods:
+        return settings.methods[name]
     if product.composite_follows:
         return composite_method(product.composite_follows, settings)
     if product.needs and not product.from_columns:

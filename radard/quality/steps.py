@@ -79,6 +79,7 @@ FLAG_BITS = flag_bits(STEPS)
 FIGURES = {
     "removed_ratio": "Share of the gates that were removed.",
     "mean_quality": "Mean quality index of the lowest sweep.",
+    "freezing_level_meters": "The freezing level in use, above sea level. Absent while it is unknown.",
     **{name: meaning for step in STEPS for name, meaning in step.figures.items()},
 }
 

@@ -1,5 +1,6 @@
 """The Prometheus metrics. They live in this process alone; label values come from the settings or the code."""
 
+import contextlib
 import functools
 import shutil
 import time
@@ -97,6 +98,9 @@ class Metrics:
             # The gauges show the present, which old data must not overwrite.
             for figure, value in site.figures.items() if report.time.timestamp() == self._newest_slot else ():
                 self._figures[figure].labels(name).set(value)
+            if report.time.timestamp() == self._newest_slot and not site.melting_layer:
+                with contextlib.suppress(KeyError):
+                    self._figures["freezing_level_meters"].remove(name)
 
     def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
         return Counter(f"radard_{name}_total", meaning, labels, registry=self.registry)

@@ -40,6 +40,10 @@ class TerrainSettings(Settings):
 
 
 class FreezingLevelSettings(Settings):
+    from_radar: bool = Field(
+        True,
+        description="Find it from the bright band and RHOHV. The other settings serve where the radars cannot tell.",
+    )
     height_m: float | None = Field(
         None, ge=-1000, le=8000, description="Above sea level. With soundings, it stands in when none is fresh."
     )

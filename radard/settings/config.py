@@ -11,7 +11,7 @@ from radard.geometry.extent import GridSettings
 from radard.model import Grid, SettingsError
 from radard.model.options import Settings, overlaid
 from radard.products.composite import CompositeSettings
-from radard.products.table import ProductSettings
+from radard.products.table import ProductSettings, check_composite_methods
 from radard.quality.settings import QualitySettings
 from radard.settings.alerts import AlertsSettings
 from radard.settings.ancillary import FreezingLevelSettings, TerrainSettings
@@ -65,6 +65,8 @@ class Config(Settings):
         if isinstance(products := document.get("products"), dict) and "sri" in products:
             shared["products"] = {"sri": products["sri"]}
         return document | {"sites": [overlaid(shared, _with_its_law(site)) for site in document["sites"]]}
+
+    _known_products = field_validator("composite")(check_composite_methods)
 
     @field_validator("sites")
     @classmethod

@@ -88,6 +88,7 @@ def test_the_example_adds_its_step_product_and_reader(radard, installed, tmp_pat
     settings = """
         quality = {steps = ["blank_sectors"], blank_sectors.sectors_deg = [[260, 280]]}
         products.echo_base.threshold_dbz = 25
+        products.sri.use_profile = false
         output = {products = ["sri", "echo_base", "volume"], formats = ["geotiff", "odim", "bufr", "png"]}
         sites = [
             {id = "west", inbox = "west"},

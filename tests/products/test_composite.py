@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from radard.model import SettingsError
 from tests.scans import NETWORK, describe, entry, even, pixels, place, value_at, write_odim
 
 NEAR_WEST, NEAR_EAST = place("west", 90, 8000), place("east", 270, 8000)
@@ -55,7 +56,7 @@ def test_rain_comes_from_the_lowest_beam_that_observed_and_the_maximum_from_all(
     lowest = even(23)
     lowest[:180] = np.nan
     write_odim(tmp_path / "in/west.h5", {0.5: lowest, 1.5: even(39), 2.5: even(45)})
-    (manifest,) = process(PLAIN).manifests
+    (manifest,) = process(PLAIN + "products.sri.use_profile = false").manifests
     for azimuth, dbz in ((270, 23), (90, 39)):
         point = place("west", azimuth, 20_000)
         assert value_at(manifest, "sri", point) == pytest.approx((10 ** (dbz / 10) / 200) ** (1 / 1.6), abs=0.01)
@@ -73,3 +74,28 @@ def test_a_site_can_restrict_its_elevations(tmp_path, process):
     (manifest,) = process(PLAIN + 'sites = [{id = "west", elevations_deg = [1.5]}]').manifests
     assert np.nanmax(pixels(manifest, "vmi")) == 20
     assert json.loads(manifest.read_text())["sites"]["west"]["elevations_deg"] == [1.52]
+
+
+def test_by_default_rain_is_blended_without_seams_and_the_maximum_stays(tmp_path, process):
+    write_odim(tmp_path / "in/west.h5", {0.5: even(30)})
+    write_odim(tmp_path / "in/east.h5", {0.5: even(36, gates=20)}, site="east")
+    (manifest,) = process(PLAIN).manifests
+    across = [value_at(manifest, "sri", place("west", 90, distance_m)) for distance_m in range(2000, 38_000, 1000)]
+    assert across[0] == pytest.approx(2.73, abs=0.01)
+    assert across[-1] == pytest.approx(6.48, abs=0.1)
+    assert np.abs(np.diff(across)).max() < 0.2 * (6.48 - 2.73)
+    point, legend = place("west", 90, 14_000), entry(manifest, "source")["legend"]
+    assert value_at(manifest, "vmi", point) == 36
+    assert [legend[str(int(value_at(manifest, "source", point, band=band)))] for band in (0, 1)] == ["east", "west"]
+
+
+def test_a_single_products_method_overrules_the_general_one(pair, process):
+    (manifest,) = process(PLAIN + 'composite = {method = "nearest", methods.sri = "Max"}').manifests
+    assert value_at(manifest, "vmi", NEAR_WEST) == 20
+    assert value_at(manifest, "sri", NEAR_WEST) == pytest.approx(2.73, abs=0.01)
+
+
+@pytest.mark.parametrize(("name", "cure"), [("srt", "set the method of sri"), ("rain", "is none of ppi, vmi")])
+def test_a_method_for_what_is_not_merged_is_refused(pair, process, name, cure):
+    with pytest.raises(SettingsError, match=cure):
+        process(PLAIN + f'composite.methods.{name} = "max"')

@@ -22,7 +22,14 @@ from radard.model.image import QUALITY
 _CORRECTED = ImageKind("volume", "dBZ", "SCAN", "DBZH", "uint16", gain=0.1, offset=-100)
 _NO_DATA, _UNDETECT = -9_999_000.0, -8_888_000.0
 """What stands for the two states among floats, as in OPERA's composites."""
-_METHODS = {"max": "MAXIMUM", "nearest": "NEAREST", "mean": "AVERAGE", "quality": "QMAXIMUM", "lowest": "MDE"}
+_METHODS = {
+    "max": "MAXIMUM",
+    "nearest": "NEAREST",
+    "mean": "AVERAGE",
+    "quality": "QMAXIMUM",
+    "lowest": "MDE",
+    "blend": "QAVERAGE",
+}
 _SOURCE_KINDS = ("NOD", "WMO", "WIGOS", "RAD", "PLC", "ORG", "CTY", "CMT")
 
 

@@ -1,0 +1,84 @@
+"""A coarse sample of a volume, in which every sweep is read over the same points on the ground."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from radard.geometry.beam import Lengths, beam_sigma_m
+from radard.geometry.sampling import beam_over, rays_at
+from radard.model import NOT_OBSERVED, Floats, Sweep
+
+SECTORS = 36
+_AZIMUTHS_IN_SECTOR, _DISTANCES_IN_RING = 5, 3
+_NEAREST_M = 3000.0
+_NARROWEST_RING_M, _RING_GROWTH = 750.0, 0.05
+"""Rings are narrow near the radar, where steep sweeps climb fast, and from 15 km on a share of their distance."""
+_RAIN_DB = 16.0
+"""Reflectivity is averaged as Z^(1/1.6), like rain, so that a few strong gates do not rule a box."""
+_STRONGEST_DBZ = np.float32(60)
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """Rings and sectors round a radar. Each of their boxes holds a few points."""
+
+    edges_m: Lengths
+    """Ground distances of the rings' edges."""
+
+    @classmethod
+    def out_to(cls, distance_m: float) -> Self:
+        edges_m = [_NEAREST_M]
+        while edges_m[-1] < distance_m:
+            edges_m.append(edges_m[-1] + max(_NARROWEST_RING_M, _RING_GROWTH * edges_m[-1]))
+        return cls(np.array(edges_m))
+
+    @property
+    def distances_m(self) -> Lengths:
+        return (self.edges_m[:-1] + self.edges_m[1:]) / 2
+
+    @property
+    def box_areas_km2(self) -> Lengths:
+        return math.pi * np.diff((self.edges_m / 1000) ** 2) / SECTORS
+
+    def sample(self, sweep: Sweep, values: Floats) -> Floats:
+        """Return a sweep's values as points x sectors x rings; NaN beyond its range."""
+        steps = np.arange(_AZIMUTHS_IN_SECTOR)[:, None] + _AZIMUTHS_IN_SECTOR * np.arange(SECTORS)
+        rays = rays_at(sweep, (steps + 0.25) * 360 / steps.size)[:, None, :, None]
+        shares = (np.arange(_DISTANCES_IN_RING)[:, None, None] + 0.5) / _DISTANCES_IN_RING
+        beam = beam_over(sweep, self.edges_m[:-1] + np.diff(self.edges_m) * shares)
+        found = np.where(beam.is_covered, values.take(rays * sweep.gates + beam.gates), NOT_OBSERVED)
+        return found.reshape(-1, *found.shape[2:])
+
+    def beams(self, sweeps: Sequence[Sweep], beam_width_deg: float) -> tuple[Lengths, Lengths]:
+        """Return, as sweeps x rings, the beam's height above the antenna and the standard deviation of what it sees.
+
+        That is the beam's own depth together with its climb across the ring, or across a gate if that is longer.
+        """
+        heights_m, sigmas_m = [], []
+        for sweep in sweeps:
+            beam, slope = beam_over(sweep, self.distances_m), math.tan(math.radians(sweep.elevation_deg))
+            climb_m = np.maximum(np.diff(self.edges_m), sweep.gate_length_m) * slope
+            heights_m.append(beam.heights_m)
+            sigmas_m.append(np.hypot(beam_sigma_m(beam.ranges_m, beam_width_deg), climb_m / math.sqrt(12)))
+        return np.array(heights_m), np.array(sigmas_m)
+
+
+def box_means(points: Floats) -> Floats:
+    """Return the mean over the points of each box; NaN unless most of them are known."""
+    is_known = ~np.isnan(points)
+    counts = is_known.sum(axis=-3, dtype=np.float32)
+    counts[2 * counts < points.shape[-3]] = np.nan
+    return np.asarray(np.where(is_known, points, np.float32(0)).sum(axis=-3) / counts)
+
+
+def to_linear(dbz: Floats) -> Floats:
+    """Return reflectivity on the scale on which it is averaged, where no echo is 0."""
+    return np.exp(np.minimum(dbz, _STRONGEST_DBZ) * np.float32(math.log(10) / _RAIN_DB))
+
+
+def to_decibels(linear: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return np.float32(_RAIN_DB) * np.log10(linear)
