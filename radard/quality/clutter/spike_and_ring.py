@@ -9,16 +9,18 @@ import math
 import numpy as np
 from pydantic import Field, PositiveFloat
 
-from radard.model import Bytes, Floats
+from radard.model import Bytes, Floats, Sweep
 from radard.model.kernel import kernel
 from radard.model.options import OddInt, Settings
 from radard.quality.step import Step
 from radard.quality.work import ENOUGH_TO_REMOVE, VolumeWork
-from radard.statistics.boxes import Marks, box_mean_per_cent
+from radard.statistics.boxes import Indices, Marks, box_mean_per_cent
 
 _THINNEST_RAIN_M = 200
 _STEEPEST_GATE_M = 150
 """A sweep that climbs more in one gate shows the melting layer as a thin ring."""
+_RING_GATE_LENGTHS = 12
+"""A gate that is longer than the thinnest rain can hold a shower. An arc so many times as long is no shower."""
 
 
 class SpikeSettings(Settings):
@@ -33,18 +35,30 @@ class RingSettings(SpikeSettings):
 
 def spike_evidence(dbz: Floats, settings: SpikeSettings) -> Bytes:
     """Return 100 for the gates of lines along a ray that are one ray wide."""
-    return _line_evidence(dbz, 1, 0, (1, settings.window_gates), settings)
+    return _line_evidence(dbz, _ridges(dbz, 1, 0, settings), (1, settings.window_gates), settings)
 
 
-def ring_evidence(dbz: Floats, gate_length_m: float, settings: RingSettings) -> Bytes:
-    """Return 100 for the gates of arcs that are one gate thick, or 200 m where that is more."""
-    shift = max(1, int(_THINNEST_RAIN_M / gate_length_m))
-    return _line_evidence(dbz, 0, shift, (settings.window_gates, 1), settings)
+def ring_evidence(sweep: Sweep, dbz: Floats, settings: RingSettings) -> Bytes:
+    """Return 100 for the gates of arcs that are one gate thick, or 200 m where that is more.
+
+    Near the radar the window is shorter than a long gate, and a round shower would fill it. There it is lengthened.
+    """
+    marks = _ridges(dbz, 0, max(1, int(_THINNEST_RAIN_M / sweep.gate_length_m)), settings)
+    evidence = _line_evidence(dbz, marks, (settings.window_gates, 1), settings)
+    if sweep.gate_length_m > _THINNEST_RAIN_M:
+        ray_widths_m = 2 * math.pi * np.maximum(sweep.ranges_m, 1) / sweep.rays
+        windows = np.minimum(_RING_GATE_LENGTHS * sweep.gate_length_m / ray_widths_m, sweep.rays).astype(np.int64)
+        _drop_short_arcs(marks, windows[windows > settings.window_gates], settings.share, evidence)
+    return evidence
 
 
-def _line_evidence(dbz: Floats, turn: int, shift: int, box: tuple[int, int], settings: SpikeSettings) -> Bytes:
+def _ridges(dbz: Floats, turn: int, shift: int, settings: SpikeSettings) -> Marks:
     marks = np.zeros(dbz.shape, np.int16)
     _mark_ridges(dbz, turn, shift, np.float32(settings.step_db), marks)
+    return marks
+
+
+def _line_evidence(dbz: Floats, marks: Marks, box: tuple[int, int], settings: SpikeSettings) -> Bytes:
     evidence = box_mean_per_cent(marks, dbz, box, settings.share, fewest=settings.window_gates)
     _keep_ridges(marks.reshape(-1), evidence.reshape(-1))
     return evidence
@@ -68,6 +82,19 @@ def _keep_ridges(marks: Marks, evidence: Bytes) -> None:
         evidence[index] = ENOUGH_TO_REMOVE if (marks[index] > 0) & (evidence[index] >= ENOUGH_TO_REMOVE) else 0
 
 
+@kernel
+def _drop_short_arcs(marks: Marks, windows: Indices, share: float, evidence: Bytes) -> None:
+    rays = len(marks)
+    for ray in range(rays):
+        for gate in range(windows.size):
+            if evidence[ray, gate]:
+                first, ridges = ray - windows[gate] // 2, 0
+                for other in range(first, first + windows[gate]):
+                    ridges += marks[other % rays, gate]
+                if ridges < share * windows[gate]:
+                    evidence[ray, gate] = 0
+
+
 def _run_spike(volume: VolumeWork, settings: SpikeSettings) -> None:
     for work in volume.sweeps:
         work.add_evidence("spike", spike_evidence(work.dbz, settings))
@@ -76,7 +103,7 @@ def _run_spike(volume: VolumeWork, settings: SpikeSettings) -> None:
 def _run_ring(volume: VolumeWork, settings: RingSettings) -> None:
     for work in volume.sweeps:
         if work.sweep.gate_length_m * math.sin(math.radians(work.sweep.elevation_deg)) <= _STEEPEST_GATE_M:
-            work.add_evidence("ring", ring_evidence(work.dbz, work.sweep.gate_length_m, settings))
+            work.add_evidence("ring", ring_evidence(work.sweep, work.dbz, settings))
 
 
 _PRESETS = {"lawr": {"window_gates": 5, "step_db": 3.0, "share": 0.6}}
