@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import tempfile
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 
 from radard.geometry.extent import Coverage, GridSettings, grid_covering
@@ -21,6 +22,8 @@ from radard.simulator.polarimetry import PolarimetricRadar
 _SLOTS = 3
 """Enough for the steps and products that need a past."""
 _FREEZING_LEVEL_M = 2400
+_EARLIER = timedelta(minutes=5)
+"""The step `movement` needs a scan of about this age, which short slots do not give."""
 _ALERTS_USE = ("srt", "nowcast", "poh")
 
 
@@ -38,7 +41,8 @@ def warm_up(config: Config) -> None:
     with contextlib.suppress(OSError), tempfile.TemporaryDirectory(prefix="radard-") as folder:
         trial = _trial_settings(config, list(radars)).in_folders(Path(folder), Path(folder))
         with Publisher(trial, grid, scan, Observers()) as publisher:
-            for time in (rain.origin + number * config.slot for number in range(_SLOTS)):
+            times = [rain.origin + number * config.slot for number in range(_SLOTS)]
+            for time in [rain.origin - _EARLIER] * (config.slot < _EARLIER) + times:
                 publisher.publish(
                     SlotJob(time, tuple(Input(name, time, Path(), "", "", frozenset(), True) for name in radars))
                 )

@@ -33,6 +33,8 @@ FILTERS = _steps_in(
     "clutter.pulses",
     "polarimetry.rhohv",
     "clutter.bayes",
+    "clutter.doppler",
+    "clutter.movement",
 )
 """The steps before the verdict. They gather evidence, and leave the reflectivity as it is."""
 

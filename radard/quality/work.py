@@ -34,6 +34,8 @@ class SweepWork:
 
     evidence: dict[str, Bytes] = field(default_factory=dict)
     """Each filter's evidence of clutter, by its name, until the verdict has weighed it."""
+    weights: dict[str, Bytes] = field(default_factory=dict)
+    """Factors in per cent, by which the verdict is to multiply the evidence that rain can give too."""
     blockage: Floats | None = None
     """The share of the beam that terrain has cut off. Shared between slots, and never changed."""
     moments: dict[str, Floats] = field(default_factory=dict)

@@ -28,12 +28,15 @@ def box_sums(values: NDArray[Any], side: int) -> NDArray[Any]:
 
 
 class Boxes:
-    """Counts the marked gates near chosen gates by a summed-area table, in a time that does not depend on how near."""
+    """Counts the marked gates near chosen gates by a summed-area table, in a time that does not depend on how near.
 
-    def __init__(self, marked: Mask) -> None:
+    A gate that is marked with a number counts so many times.
+    """
+
+    def __init__(self, marked: Mask | Bytes) -> None:
         self._rays, self._gates = marked.shape
         self._sums = np.zeros((self._rays + 1, self._gates + 1), np.int32)
-        _accumulate(np.ascontiguousarray(marked), self._sums)
+        _accumulate(np.ascontiguousarray(marked).view(np.uint8), self._sums)
 
     def count(self, rays: Indices, gates: Indices, reach_rays: Indices | int, reach_gates: Indices | int) -> Indices:
         """Return how many marked gates lie within so many rays and gates of each gate."""
@@ -51,7 +54,7 @@ class Boxes:
 
 
 @kernel
-def _accumulate(marked: Mask, sums: NDArray[np.int32]) -> None:
+def _accumulate(marked: Bytes, sums: NDArray[np.int32]) -> None:
     for ray in range(marked.shape[0]):
         total = 0
         for gate in range(marked.shape[1]):

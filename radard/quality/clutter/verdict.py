@@ -1,8 +1,7 @@
 """Weigh the filters' evidence, call each gate weather, doubtful or removed, and take the removed ones out of the data.
 
-Evidence is in per cent of what it takes to remove a gate. Rain often shows one sign of clutter and seldom several,
-so each filter's threshold is high, and their evidence adds up. Each filter declares how its evidence is weighed:
-see `Step.ambiguous_sign`.
+Evidence is in per cent of what it takes to remove a gate. The filters' evidence adds up. Where rain can show the
+same sign (`Step.ambiguous_sign`), it is first multiplied by the gate's weight, which `weight.py` finds.
 """
 
 import functools
@@ -19,11 +18,11 @@ from radard.model import Bytes, Floats, Mask
 from radard.model.kernel import kernel
 from radard.model.options import AnyCase, Settings
 from radard.quality.clutter.vertical import clear_rise_deg
+from radard.quality.clutter.weight import weigh
 from radard.quality.step import Step
 from radard.quality.work import DOUBTFUL, ENOUGH_TO_DOUBT, ENOUGH_TO_REMOVE, REMOVED, WEATHER, SweepWork, VolumeWork
 
 _BLOCK = 1024
-_FILTERED_WEIGHT = 0.6
 _NEAR_M, _PEAK_DBZ, _PEAK_DB = 25_000, 25, 3
 _PEAK_SHARES = (0.004, 0.01)
 """Of the near gates: up to the first, a volume counts as filtered, and from the second as unfiltered."""
@@ -33,7 +32,9 @@ _RISE_M = (1000, 6000)
 
 class VerdictSettings(Settings):
     rule: Annotated[Literal["sum", "any"], AnyCase] = Field(
-        "sum", description="`sum` adds up the filters' evidence. With `any`, one filter must be sure by itself."
+        "sum",
+        description="`sum` adds up the filters' evidence, weighted by what surrounds the gate. "
+        "With `any`, one filter must be sure by itself.",
     )
     prefiltered: bool | None = Field(
         None,
@@ -42,37 +43,46 @@ class VerdictSettings(Settings):
     )
 
 
-def _ambiguous_weight(volume: VolumeWork, settings: VerdictSettings) -> float:
-    """Return the weight of ambiguous evidence: 1 in unfiltered data, and less in those that the radar has filtered.
+def how_unfiltered(volume: VolumeWork, settings: VerdictSettings) -> float:
+    """Return 1 for unfiltered data, and 0 for those that the radar has filtered.
 
     Unfiltered data also come under the name DBZH. They are recognised by strong peaks near the radar.
     """
     if settings.prefiltered is not None:
-        return _FILTERED_WEIGHT if settings.prefiltered else 1.0
+        return float(not settings.prefiltered)
     lowest = volume.sweeps[0]
     moments = lowest.sweep.moments
-    if settings.rule == "any" or volume.measured.has_noise or ("TH" in moments and "DBZH" not in moments):
+    if volume.measured.has_noise or ("TH" in moments and "DBZH" not in moments):
         return 1.0
     near = lowest.dbz[:, : np.count_nonzero(lowest.sweep.ranges_m < _NEAR_M)]
     is_peak = near[:, 1:-1] >= np.maximum(np.maximum(near[:, :-2], near[:, 2:]) + _PEAK_DB, _PEAK_DBZ)
-    return float(np.interp(np.count_nonzero(is_peak) / max(is_peak.size, 1), _PEAK_SHARES, (_FILTERED_WEIGHT, 1)))
+    return float(np.interp(np.count_nonzero(is_peak) / max(is_peak.size, 1), _PEAK_SHARES, (0, 1)))
 
 
-def _total_evidence(work: SweepWork, volume: VolumeWork, filters: Sequence[Step], ambiguous_weight: float) -> Bytes:
-    """Return the weighted sum of the evidence at each gate. The sweeps above must not have been judged yet."""
+def summed_evidence(work: SweepWork, filters: Sequence[Step]) -> tuple[Bytes, Bytes]:
+    """Return the sums of the ambiguous evidence, which is yet to be weighted, and of the rest."""
     signs = {step.name: step.ambiguous_sign for step in filters}
     by_sign: dict[str | None, list[Bytes]] = {}
     for name, evidence in work.evidence.items():
         by_sign.setdefault(signs.get(name), []).append(evidence)
-    unambiguous, total = by_sign.pop(None, []), np.zeros(work.dbz.shape, np.uint8)
-    for alike in by_sign.values():
-        _add(total.reshape(-1), _strongest(alike).reshape(-1), np.uint16(round(256 * ambiguous_weight)))
-    to_remove = np.flatnonzero(total >= ENOUGH_TO_REMOVE)
-    is_core = _are_cores(work, volume.sweeps, to_remove, volume.site.assumed_beam_width_deg)
-    total.put(to_remove[is_core], ENOUGH_TO_DOUBT)
-    for evidence in unambiguous:
-        _add(total.reshape(-1), evidence.reshape(-1), np.uint16(256))
+    certain = _sum(by_sign.pop(None, []), work.dbz.shape)
+    return _sum(map(_strongest, by_sign.values()), work.dbz.shape), certain
+
+
+def _sum(evidence: Iterable[Bytes], shape: tuple[int, ...]) -> Bytes:
+    total = np.zeros(shape, np.uint8)
+    for each in evidence:
+        _add(total.reshape(-1), each.reshape(-1))
     return total
+
+
+def _weighted(work: SweepWork, volume: VolumeWork, ambiguous: Bytes, unfiltered: float) -> Bytes:
+    """Return the ambiguous evidence times its weight. The sweeps above must not have been judged yet."""
+    weighted = weigh(work, volume, ambiguous, unfiltered)
+    to_remove = np.flatnonzero(weighted >= ENOUGH_TO_REMOVE)
+    is_core = _are_cores(work, volume.sweeps, to_remove, volume.site.assumed_beam_width_deg)
+    weighted.put(to_remove[is_core], ENOUGH_TO_DOUBT)
+    return weighted
 
 
 def _strongest(evidence: Iterable[Bytes]) -> Bytes:
@@ -105,12 +115,13 @@ def _are_cores(work: SweepWork, sweeps: Sequence[SweepWork], indices: NDArray[np
     return is_core
 
 
-def _flag_filters(work: SweepWork, filters: Sequence[Step], total: Bytes) -> None:
-    """Flag a filter where it alone makes a gate doubtful, or gave a quarter of what made it doubtful or removed."""
+def _flag_filters(work: SweepWork, filters: Sequence[Step], unweighted: Bytes, total: Bytes) -> None:
+    """Flag a filter where it reached 50, or gave a quarter of the evidence against a doubtful or removed gate."""
     for step in filters:
         if work.flags is not None and step.name in work.evidence and step.name in step.flags:
             bit = np.uint32(1 << step.flags[step.name])
-            _flag(work.flags.reshape(-1), bit, work.evidence[step.name].reshape(-1), total.reshape(-1))
+            own = work.evidence[step.name]
+            _flag(work.flags.reshape(-1), bit, own.reshape(-1), unweighted.reshape(-1), total.reshape(-1))
 
 
 def judge(work: SweepWork, total: Bytes) -> None:
@@ -119,17 +130,16 @@ def judge(work: SweepWork, total: Bytes) -> None:
 
 
 @kernel
-def _add(total: Bytes, evidence: Bytes, weight_256ths: np.uint16) -> None:
+def _add(total: Bytes, evidence: Bytes) -> None:
     for index in range(total.size):
-        weighted = np.uint16(np.uint16(evidence[index] * weight_256ths) >> 8)
-        total[index] = min(np.uint16(total[index] + weighted), np.uint16(255))
+        total[index] = min(np.uint16(total[index] + evidence[index]), np.uint16(255))
 
 
 @kernel
-def _flag(flags: NDArray[np.uint32], bit: np.uint32, evidence: Bytes, total: Bytes) -> None:
+def _flag(flags: NDArray[np.uint32], bit: np.uint32, evidence: Bytes, unweighted: Bytes, total: Bytes) -> None:
     for index in range(flags.size):
-        own, against = np.int32(evidence[index]), np.int32(total[index])
-        has_part = (against >= ENOUGH_TO_DOUBT) & (4 * own >= min(against, np.int32(ENOUGH_TO_REMOVE)))
+        own, against = np.int32(evidence[index]), np.int32(unweighted[index])
+        has_part = (total[index] >= ENOUGH_TO_DOUBT) & (4 * own >= min(against, np.int32(ENOUGH_TO_REMOVE)))
         flags[index] |= bit if has_part | (own >= ENOUGH_TO_DOUBT) else np.uint32(0)
 
 
@@ -150,13 +160,19 @@ def _judge(total: Bytes, verdicts: Bytes, dbz: Floats) -> None:
 
 def _run(filters: Sequence[Step], volume: VolumeWork, settings: VerdictSettings) -> None:
     if with_evidence := [work for work in volume.sweeps if work.evidence]:
-        weight = _ambiguous_weight(volume, settings)
+        unfiltered = how_unfiltered(volume, settings)
         for work in with_evidence:
-            is_sum = settings.rule == "sum"
-            total = _total_evidence(work, volume, filters, weight) if is_sum else _strongest(work.evidence.values())
-            _flag_filters(work, filters, total)
+            if settings.rule == "any":
+                unweighted = total = _strongest(work.evidence.values())
+            else:
+                unweighted, certain = summed_evidence(work, filters)
+                total = _weighted(work, volume, unweighted, unfiltered)
+                _add(total.reshape(-1), certain.reshape(-1))
+                _add(unweighted.reshape(-1), certain.reshape(-1))
+            _flag_filters(work, filters, unweighted, total)
             judge(work, total)
             work.evidence.clear()
+            work.weights.clear()
 
 
 def verdict_step(filters: Sequence[Step]) -> Step:

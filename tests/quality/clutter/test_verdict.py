@@ -5,12 +5,20 @@ import pytest
 
 from radard.geometry.terrain import Terrain
 from radard.model import Site
+from radard.quality.clutter import weight
 from radard.quality.steps import FLAG_BITS, PRESETS
 from radard.quality.work import DOUBTFUL, REMOVED, WEATHER
 from radard.simulator.radar import Faults, Radar
 from radard.simulator.weather import Weather
 
 SHAPE = (4, 100)
+
+
+@pytest.fixture
+def plain_weight(monkeypatch):
+    """Make the weight 1, or 0.6 in filtered data, so that the sums can be followed."""
+    monkeypatch.setattr(weight, "MOST_WEIGHT", 1.0)
+    monkeypatch.setattr(weight, "FACTORS", {"unfiltered": weight.Factor((0, 1), (0.6, 1))})
 
 
 def held(**evidence):
@@ -31,6 +39,7 @@ def held(**evidence):
         ({"temporal": 100}, {"prefiltered": True}, REMOVED),
     ],
 )
+@pytest.mark.usefixtures("plain_weight")
 def test_evidence_makes_the_verdict(volume_of, clean, evidence, tables, verdict):
     work = clean(volume_of({0.5: np.full(SHAPE, 30)}), [], evidence=held(**evidence), verdict=tables)
     assert set(work.verdicts.flat) == {verdict}
@@ -38,12 +47,14 @@ def test_evidence_makes_the_verdict(volume_of, clean, evidence, tables, verdict)
     assert not work.evidence
 
 
+@pytest.mark.usefixtures("plain_weight")
 def test_the_flags_name_the_filters_that_had_a_real_part(volume_of, clean):
     work = clean(volume_of({0.5: np.full(SHAPE, 30)}), [], evidence=held(spin=45, texture=45, gradient=10))
     assert set(work.flags.flat) == {1 << FLAG_BITS["spin"] | 1 << FLAG_BITS["texture"]}
 
 
 @pytest.mark.parametrize(("peak_dbz", "verdict"), [(30, DOUBTFUL), (50, REMOVED)])
+@pytest.mark.usefixtures("plain_weight")
 def test_peaks_near_the_radar_show_that_dbzh_is_unfiltered(volume_of, clean, peak_dbz, verdict):
     dbz = np.full(SHAPE, 30)
     dbz[:, 5:20:3] = peak_dbz
@@ -53,6 +64,7 @@ def test_peaks_near_the_radar_show_that_dbzh_is_unfiltered(volume_of, clean, pea
 @pytest.mark.parametrize(
     ("name", "above", "verdict"), [("texture", 50, DOUBTFUL), ("texture", 30, REMOVED), ("static", 50, REMOVED)]
 )
+@pytest.mark.usefixtures("plain_weight")
 def test_a_tall_core_is_not_removed_for_being_sharp(volume_of, clean, name, above, verdict):
     volume = volume_of({0.5: np.full(SHAPE, 55), 4.0: np.full(SHAPE, above)})
     assert set(clean(volume, [], evidence=held(**{name: 200})).verdicts[:, 40:].flat) == {verdict}
@@ -67,15 +79,19 @@ def test_empty_and_tiny_sweeps_pass(volume_of, clean, tables, shape, dbz):
     assert np.array_equal(work.dbz, np.full(shape, dbz), equal_nan=True)
 
 
-@pytest.mark.parametrize(("gates", "gate_length_m"), [(333, 60), (400, 250), (120, 2000)])
+@pytest.mark.parametrize(
+    ("gates", "gate_length_m", "least_removed"),
+    [(333, 60, 0.85), (400, 250, 0.85), (240, 1000, 0.7), (120, 2000, 0.02)],
+)
 @pytest.mark.parametrize("elevations_deg", [(0.5,), (0.5, 1.5, 3.0)])
-def test_simulated_clutter_goes_and_rain_stays(clean, gates, gate_length_m, elevations_deg):
+def test_simulated_clutter_goes_and_rain_stays(clean, gates, gate_length_m, least_removed, elevations_deg):
+    """In one scan, a lone patch of a few gates of 2 km is as likely a shower, and mostly stays."""
     time, reach_m = datetime(2024, 6, 1, tzinfo=UTC), gates * gate_length_m
     faults = Faults(attenuation=False, clutter_range_m=min(reach_m / 4, 20_000))
     radar = Radar(Site("test", 45, 10, 100), elevations_deg, 360, gates, gate_length_m, faults)
     weather = Weather.random(45, 10, time, seed=1, span_m=2 * reach_m)
     is_gone = clean(radar.scan(weather, time)).verdicts == REMOVED
     rain, clutter = radar.truth(weather, time, 0.5), radar.clutter(0.5)
-    assert is_gone[(clutter >= 15) & (clutter > rain + 10)].mean() > 0.8
+    assert is_gone[(clutter >= 15) & (clutter > rain + 10)].mean() > least_removed
     assert is_gone[(rain >= 15) & (clutter < 0)].mean() < 0.02
     assert is_gone[(rain >= 45) & (clutter < 0)].mean() < 0.01

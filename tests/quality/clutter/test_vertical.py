@@ -3,7 +3,7 @@ import pytest
 
 from radard.geometry.terrain import Terrain
 from radard.quality.clutter.gradient import MOST_EVIDENCE, GradientSettings, gradient_evidence
-from radard.quality.work import DOUBTFUL, VolumeWork
+from radard.quality.work import VolumeWork
 
 SHAPE = (36, 200)
 EASTERN_SEA = Terrain(1000, None, np.repeat([[True], [False]], 100, axis=1))
@@ -37,8 +37,8 @@ def test_a_repeated_sweep_and_a_beam_above_the_weather_are_not_compared_with(vol
     assert not evidence[:, 70:].any()
 
 
-def test_smooth_shallow_rain_is_doubted_at_most(volume_of, clean):
-    assert set(clean(volume_of({0.5: even(45), 2.0: even(-np.inf)})).verdicts.flat) == {DOUBTFUL}
+def test_smooth_shallow_rain_stays(volume_of, clean):
+    assert (clean(volume_of({0.5: even(45), 2.0: even(-np.inf)})).dbz == 45).all()
 
 
 def test_echo_with_no_top_goes_over_the_sea_where_the_next_beam_is_low(volume_of, clean):
