@@ -123,6 +123,7 @@ def correct(work: SiteWork, slot: datetime) -> None:
             functools.partial(total_quality, each, volume, settings),
             each.moments.get("KDP"),
             each.verdicts,
+            each.is_extinguished,
         )
         for each in volume.sweeps
     ]

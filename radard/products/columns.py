@@ -32,6 +32,8 @@ RAIN_DBZ = 7.0
 Height = Annotated[float, Field(ge=0, le=HIGHEST_M)]
 
 _NO_SWEEP = 255
+_ABOVE_EXTINGUISHED_M = 1000
+"""A beam that is higher than this above an extinguished one may pass over the rain that the other would have shown."""
 _ABOVE_FILLED_M = 3000
 """Echo that is higher than this above a filled gate, such as an anvil, says less of the ground than the filling."""
 
@@ -48,6 +50,8 @@ class Beam:
     """Specific differential phase in degrees per km; NaN where it is not known."""
     verdicts: Bytes | None = None
     """The filters' verdict on each gate. One that was removed and yet is observed has been filled."""
+    is_extinguished: Mask | None = None
+    """The gates that are not observed because of the rain in front of them."""
 
 
 def distinct_beams(beams: Sequence[Beam]) -> list[Beam]:
@@ -110,7 +114,14 @@ class Columns:
         if from_first is not None:
             starts = [int(np.append(marks, True).argmax()) for marks in from_first]
             pairs = [(beam, trace.beyond(start)) for (beam, trace), start in zip(pairs, starts, strict=True)]
-        return self._maximum(pairs)
+        highest = self._maximum(pairs)
+        if (is_hidden := self.hidden()) is not None:
+            highest[is_hidden & (highest < RAIN_DBZ)] = np.nan
+        return highest
+
+    def hidden(self) -> Mask | None:
+        """Return the columns whose low beams are extinguished and whose high ones are dry; None if there are none."""
+        return self._surface()[2] if any(beam.is_extinguished is not None for beam in self.beams) else None
 
     def surface_levels(self) -> Bytes:
         """Return the number of each column's surface beam; more than any beam's if none observed it."""
@@ -160,18 +171,32 @@ class Columns:
             _raise_to(beam.dbz, trace.rays, trace.first_bin, trace.gates, highest)
         return highest
 
-    def _surface(self) -> tuple[Floats, Bytes]:
-        """Return the reflectivity and the number of each column's surface beam."""
+    def _surface(self) -> tuple[Floats, Bytes, Mask | None]:
+        """Return the reflectivity and the number of each column's surface beam, and the hidden columns."""
         return self.once("surface", self._find_surface)
 
-    def _find_surface(self) -> tuple[Floats, Bytes]:
+    def _find_surface(self) -> tuple[Floats, Bytes, Mask | None]:
         dbz, levels = self.plane.blank(), np.full(self.plane.shape, _NO_SWEEP, np.uint8)
         is_settled, heights_m = np.zeros(self.plane.shape, np.bool_), self.heights_m()
         for level, (beam, trace) in enumerate(zip(self.beams, self.traces, strict=True)):
             verdicts = np.full(beam.dbz.shape, WEATHER, np.uint8) if beam.verdicts is None else beam.verdicts
             gates = trace.rays, trace.first_bin, trace.gates
             _add_to_surface(beam.dbz, verdicts, *gates, level, heights_m, is_settled, levels, dbz)
-        return dbz, levels
+        if (is_hidden := self._find_hidden(dbz, levels, heights_m)) is not None:
+            dbz[is_hidden], levels[is_hidden] = np.nan, _NO_SWEEP
+        return dbz, levels, is_hidden
+
+    def _find_hidden(self, dbz: Floats, levels: Bytes, heights_m: Floats) -> Mask | None:
+        is_hidden = None
+        for level, (beam, trace) in enumerate(zip(self.beams, self.traces, strict=True)):
+            if beam.is_extinguished is not None:
+                is_hidden = np.zeros(self.plane.shape, np.bool_) if is_hidden is None else is_hidden
+                rays, bins = np.nonzero(beam.is_extinguished[np.ix_(trace.rays, trace.gates)])
+                bins += trace.first_bin
+                surface = np.minimum(levels[rays, bins], len(self.beams) - 1)
+                is_too_high = heights_m[surface, bins] - heights_m[level, bins] > _ABOVE_EXTINGUISHED_M
+                is_hidden[rays, bins] |= np.isnan(dbz[rays, bins]) | (is_too_high & (dbz[rays, bins] < RAIN_DBZ))
+        return is_hidden
 
 
 @kernel

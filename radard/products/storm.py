@@ -67,10 +67,15 @@ class Storm:
         """`settings` are the `[products]` settings."""
         self.site, self.altitude_m, self.settings = columns.site, columns.altitude_m, settings
         self.melting_layer = columns.melting_layer
+        self.distances_m = columns.plane.distances_m
+        self._is_hidden = columns.hidden()
         self.freezing_level_m = storm_freezing_level_m(columns.melting_layer, settings.storm.assumed_freezing_level_m)
-        self.integrals = integrate_columns(
-            without_bright_band(columns), settings.echo_top.threshold_dbz, settings.vil.max_dbz, self.freezing_level_m
-        )
+        limits = settings.echo_top.threshold_dbz, settings.vil.max_dbz, self.freezing_level_m
+        columns = without_bright_band(columns)
+        self.integrals = integrate_columns(columns, *limits)
+        layer_m = settings.vil.layer_m
+        self.layer_integrals = integrate_columns(columns, *limits, layer_m) if layer_m else self.integrals
+        """Within the layer that is chosen for VIL."""
         self._once = OnceCache()
 
     @classmethod
@@ -83,8 +88,11 @@ class Storm:
         return self._once(formula, lambda: formula(self))
 
     def where_observed(self, values: Floats, is_lower_bound: Mask) -> StormValues:
-        """Return the values, without those of columns that no beam observed."""
-        return StormValues(np.where(np.isnan(self.integrals.highest_dbz), NOT_OBSERVED, values), is_lower_bound)
+        """Return the values, without those of columns that no beam observed, or that rain in front of them hides."""
+        is_unseen = np.isnan(self.integrals.highest_dbz)
+        if self._is_hidden is not None:
+            is_unseen |= self._is_hidden & (self.integrals.top_m == 0)
+        return StormValues(np.where(is_unseen, NOT_OBSERVED, values), is_lower_bound)
 
     @cached_property
     def is_cut_off(self) -> Mask:

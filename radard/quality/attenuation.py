@@ -23,6 +23,7 @@ from radard.geometry.melting_layer import attenuating_below_m
 from radard.model import Band, Bytes, Floats, Mask
 from radard.model.kernel import kernel
 from radard.model.options import AnyCase, Settings
+from radard.quality.extinction import LEAST_LOSS_DB, remove_extinguished
 from radard.quality.step import Step
 from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork
 
@@ -50,7 +51,13 @@ _STREAK_DEG, _STREAK_REACH_RAYS = 8.0, 4
 
 _GAP_M, _GAP_DBZ = 2000.0, 35.0
 """So long a stretch without data, in rain this heavy, can hide a loss that matters."""
-_CAPPED_BIT, _UNKNOWN_BIT = 16, 17
+_CAPPED_BIT, _UNKNOWN_BIT, _EXTINGUISHED_BIT = 16, 17, 30
+
+_X_BAND_MARGIN_DB = 1.0
+"""The possible loss allows for a radar that reads this much low.
+
+There is no margin at longer waves. A sum that high comes there from hail or melting snow, and overstates the loss.
+"""
 
 
 class AttenuationSettings(Settings):
@@ -76,6 +83,10 @@ class Correction(NamedTuple):
     """In steps of `PIA_STEP_DB`. It is never negative and never falls along a ray."""
     is_lost: Mask
     """For each ray, whether it was left as measured although its rain attenuates."""
+    possible_db: Floats
+    """The loss that each gate may have suffered, without a cap. Only the rows of `is_weakened` are filled."""
+    is_weakened: Mask
+    """For each ray, whether that reaches `LEAST_LOSS_DB`."""
 
 
 def correct_attenuation(
@@ -94,7 +105,9 @@ def correct_attenuation(
     is_closed_form = settings.method == "hitschfeld_bordan" or (settings.method != "iterative" and band == "X")
     rays, gates = dbz.shape
     ceilings = np.where(np.ones(gates, np.bool_) if is_liquid is None else is_liquid, settings.max_dbz, 0)
-    found = Correction(np.empty(dbz.shape, np.uint8), np.zeros(rays, np.bool_))
+    found = Correction(
+        np.empty(dbz.shape, np.uint8), np.zeros(rays, np.bool_), np.empty_like(dbz), np.zeros(rays, np.bool_)
+    )
     _correct(
         dbz,
         _losses_db(2 * a * gate_length_m / 1000, b, settings.max_dbz),
@@ -105,6 +118,8 @@ def correct_attenuation(
         settings.method == "phase",
         np.float32(settings.max_db),
         np.float32(settings.max_dbz),
+        10 ** (b * _X_BAND_MARGIN_DB / 10) if band == "X" else 1.0,
+        LEAST_LOSS_DB,
         *found,
     )
     return found
@@ -128,8 +143,12 @@ def _correct(
     needs_phase: bool,
     max_db: np.float32,
     max_dbz: np.float32,
+    margin: float,
+    least_loss_db: float,
     pia: Bytes,
     is_lost: Mask,
+    possible_db: Floats,
+    is_weakened: Mask,
 ) -> None:
     gates = dbz.shape[1]
     entries, path = np.empty(gates, np.uint32), np.empty(gates, np.float32)
@@ -152,7 +171,12 @@ def _correct(
         for gate in range(frozen.size):
             frozen[gate] = total
         most_db = max_db
-        if not _follow_phase(path, constraints[ray], feedback, own_feedback):
+        has_phase = _follow_phase(path, constraints[ray], feedback, own_feedback)
+        if (path[-1] if has_phase else _pia_db(margin * total, feedback)) >= least_loss_db:
+            is_weakened[ray], possible_db[ray] = True, path
+            if not has_phase:
+                _convert(possible_db[ray], 0.0, margin, feedback, 0.0)
+        if not has_phase:
             if needs_phase:
                 most_db, is_lost[ray] = zero, total >= _NOTABLE_DB
             elif is_closed_form:
@@ -248,18 +272,24 @@ def _run(volume: VolumeWork, settings: AttenuationSettings) -> None:
     largest = 0
     for work in volume.sweeps:
         is_liquid = beam_height_m(work.sweep.ranges_m, work.sweep.elevation_deg, work.sweep.earth_radius_m) <= ceiling_m
-        largest = max(largest, _correct_sweep(work, is_liquid, site.band, settings))
+        largest = max(largest, _correct_sweep(work, volume, is_liquid, site.band, settings))
     volume.figures["max_attenuation_db"] = largest * PIA_STEP_DB
+    lowest = volume.sweeps[0].is_extinguished
+    volume.figures["extinguished_ratio"] = 0.0 if lowest is None else float(lowest.mean())
 
 
-def _correct_sweep(work: SweepWork, is_liquid: Mask, band: Band, settings: AttenuationSettings) -> int:
+def _correct_sweep(
+    work: SweepWork, volume: VolumeWork, is_liquid: Mask, band: Band, settings: AttenuationSettings
+) -> int:
     """Return the largest correction, in steps."""
     gate_length_m, constraints = work.sweep.gate_length_m, None
     alpha = settings.alpha_db_per_deg or PHASE_LAWS[band][0]
     beta = PHASE_LAWS[band][1] if settings.beta_db_per_deg is None else settings.beta_db_per_deg
     if settings.method in ("auto", "phase") and "PHIDP" in work.moments:
         constraints = phase_constraints(work.moments["PHIDP"], work.dbz, is_liquid, gate_length_m, alpha)
-    pia, is_lost = correct_attenuation(work.dbz, gate_length_m, band, settings, is_liquid, constraints)
+    pia, is_lost, possible_db, is_weakened = correct_attenuation(
+        work.dbz, gate_length_m, band, settings, is_liquid, constraints
+    )
     work.pia = pia
     if constraints is not None and (zdr := _zdr_of(work)) is not None:
         work.moments["ZDR"] = zdr + pia * np.float32(PIA_STEP_DB * beta / alpha)
@@ -271,6 +301,10 @@ def _correct_sweep(work: SweepWork, is_liquid: Mask, band: Band, settings: Atten
         _stop_at_gaps(work.dbz, is_liquid, math.ceil(_GAP_M / gate_length_m), known_gates)
         if known_gates.min() < work.sweep.gates:
             work.flag(_UNKNOWN_BIT, np.arange(work.sweep.gates) >= known_gates[:, None])
+    if is_weakened.any():
+        remove_extinguished(work, volume, is_weakened, possible_db[is_weakened])
+    if work.is_extinguished is not None:
+        work.flag(_EXTINGUISHED_BIT, work.is_extinguished)
     return largest
 
 
@@ -314,8 +348,17 @@ STEPS = (
         "correct",
         _run,
         settings=AttenuationSettings,
+        # Eq. 9, k = (Z / 132250)^(1 / 1.2).
+        presets={"lawr": {"method": "hitschfeld_bordan", "a": 5.4e-5, "b": 0.8333}},
         lacks=_lacks,
-        flags={"attenuation_capped": _CAPPED_BIT, "attenuation_unknown": _UNKNOWN_BIT},
-        figures={"max_attenuation_db": "Largest attenuation made up for."},
+        flags={
+            "attenuation_capped": _CAPPED_BIT,
+            "attenuation_unknown": _UNKNOWN_BIT,
+            "extinguished": _EXTINGUISHED_BIT,
+        },
+        figures={
+            "max_attenuation_db": "Largest attenuation made up for.",
+            "extinguished_ratio": "Share of the lowest sweep's gates that rain in front of them hides.",
+        },
     ),
 )

@@ -28,7 +28,9 @@ def run_stage(stage: Stage, volume: VolumeWork, settings: QualitySettings) -> No
 
 def _some_rays(work: SweepWork) -> SweepWork:
     """Return every fifth ray, which is enough for a mean."""
-    arrays: dict[str, Any] = {name: getattr(work, name) for name in ("dbz", "verdicts", "pia", "blockage")}
+    arrays: dict[str, Any] = {
+        name: getattr(work, name) for name in ("dbz", "verdicts", "pia", "blockage", "is_extinguished")
+    }
     return replace(work, **{name: array[::5].copy() for name, array in arrays.items() if array is not None})
 
 

@@ -120,6 +120,8 @@ def indices(
         table = attenuation_index(np.arange(256.0) * PIA_STEP_DB, min_db, max_db, pia_cap_db)
         found["att"] = np.empty(work.pia.shape, np.float32)
         _grade_codes(work.pia.ravel(), table, found["att"].reshape(-1))
+        if work.is_extinguished is not None:
+            found["att"][work.is_extinguished] = 0
     if layer := volume.melting_layer:
         floor = settings.melting_floor if for_ranking else 0
         found["vpr"] = profile_index(work.sweep, site.assumed_beam_width_deg, volume.antenna_m, layer, floor)

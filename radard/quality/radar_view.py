@@ -16,6 +16,7 @@ from radard.geometry.sampling import beam_over, rays_at_turns
 from radard.model import Floats, Mask
 from radard.model.kernel import kernel
 from radard.quality.attenuation import LAWS
+from radard.quality.sensitivity import faintest_dbz
 from radard.quality.work import SweepWork, VolumeWork
 from radard.statistics.boxes import Boxes, Indices
 
@@ -32,9 +33,6 @@ _DEEP_M = 1500
 _FINE_BINS = 4096
 _FINE_PER_COLUMN = 16
 _COLUMN_RAYS = 360
-_FEWEST_RANGES = 10
-_ASSUMED_FAINTEST_DBZ_AT_1_KM = -20.0
-"""For a scan too empty to show it. It is that of a small X-band radar, and most do better."""
 
 
 class GateSet(NamedTuple):
@@ -185,17 +183,9 @@ class RadarView:
         return ColumnSummary(echo, Boxes(echo), Boxes(tops_m - bases_m >= _DEEP_M), self._faintest(weakest))
 
     def _faintest(self, weakest: Sequence[Floats]) -> Floats:
-        """Noise sets a limit that grows with r^2, and many radars also drop all below a fixed dBZ."""
-        dbz = np.concatenate(weakest)
-        ranges_km = np.concatenate([sweep_view.work.sweep.ranges_m for sweep_view in self.sweep_views]) / 1000
-        shown = np.isfinite(dbz) & (ranges_km > 0)
-        at_1_km, lowest = self._faintest_dbz, -np.inf
-        if at_1_km is None and np.count_nonzero(shown) >= _FEWEST_RANGES:
-            at_1_km, lowest = np.percentile(dbz[shown] - 20 * np.log10(ranges_km[shown]), 10), dbz[shown].min()
-        elif at_1_km is None:
-            at_1_km = self.volume.figures.get("noise_dbz", _ASSUMED_FAINTEST_DBZ_AT_1_KM)
-        spreading_db = 20 * np.log10((np.arange(_FINE_BINS) + 0.5) * self.step_m / 1000)
-        return np.asarray(np.maximum(at_1_km + spreading_db, lowest), np.float32)
+        seen_at_m = np.concatenate([sweep_view.work.sweep.ranges_m for sweep_view in self.sweep_views])
+        steps_m = (np.arange(_FINE_BINS, dtype=np.float64) + 0.5) * self.step_m
+        return faintest_dbz(self.volume, np.concatenate(weakest), seen_at_m, steps_m, self._faintest_dbz)
 
 
 def gate_set_of(sweep_views: Sequence[SweepView], gates: Sequence[Indices]) -> GateSet:

@@ -38,6 +38,8 @@ class SweepWork:
     """Factors in per cent, by which the verdict is to multiply the evidence that rain can give too."""
     blockage: Floats | None = None
     """The share of the beam that terrain has cut off. Shared between slots, and never changed."""
+    is_extinguished: Mask | None = None
+    """The gates that are not observed because of the rain in front of them; None if there are none."""
     moments: dict[str, Floats] = field(default_factory=dict)
     """Processed moments by ODIM quantity, which take the place of those measured."""
 

@@ -1,0 +1,32 @@
+"""Behind heavy rain the beam may be too weak to show more of it. A gate that reads dry there is not observed."""
+
+import numpy as np
+
+from radard.model import NOT_OBSERVED, Floats, Mask
+from radard.quality.sensitivity import faintest_dbz
+from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork
+
+LEAST_LOSS_DB = 10.0
+"""With less, what the radar misses is a matter of its range rather than of the rain in front."""
+
+_DRY_DBZ = 7.0
+"""About 0.1 mm/h. A gate that is still weaker after its correction reads as dry."""
+_HIDDEN_DBZ = 20.0
+"""About 0.6 mm/h: the lightest rain that must not be missed."""
+
+
+def remove_extinguished(work: SweepWork, volume: VolumeWork, rays: Mask, possible_db: Floats) -> None:
+    """Make the gates not observed that read dry, although the loss that is possible there could hide rain.
+
+    The sweep has been corrected. `possible_db` has a row for each ray that `rays` marks.
+    """
+    assert work.pia is not None
+    measured, ranges_m = work.dbz - work.pia * np.float32(PIA_STEP_DB), work.sweep.ranges_m
+    weakest = np.min(measured, axis=0, where=measured > -np.inf, initial=np.inf)
+    faintest = faintest_dbz(volume, weakest, ranges_m, ranges_m)
+    could_be_dbz = np.maximum(measured[rays], faintest) + possible_db
+    is_hidden = (work.dbz[rays] < _DRY_DBZ) & (possible_db >= LEAST_LOSS_DB) & (could_be_dbz >= _HIDDEN_DBZ)
+    if is_hidden.any():
+        work.is_extinguished = np.zeros(work.dbz.shape, np.bool_)
+        work.is_extinguished[rays] = is_hidden
+        work.dbz[work.is_extinguished] = NOT_OBSERVED
