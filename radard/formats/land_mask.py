@@ -1,22 +1,24 @@
-"""Read a land-sea mask: a raster, or polygons in any format that GDAL reads."""
+"""Read a land-sea mask: a raster, polygons in any format that GDAL reads, or the installed coastlines."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pyproj
 import rasterio
+import shapely
+from numpy.typing import NDArray
 from rasterio.enums import Resampling
 from rasterio.features import rasterize
 
+from radard.formats.coastlines import Box, land_in
 from radard.formats.dem import assumed_crs, cells_at, check_raster, open_raster, patches
-from radard.geometry.terrain_sampling import BINS, TerrainPoints
+from radard.geometry.terrain_sampling import TerrainPoints
 from radard.model import InputError, Mask
 
 Marked = Literal["land", "sea"]
 
-_SIDE = 2 * BINS
-"""Polygons are drawn on this many cells each way, which makes a cell as long as a bin."""
+_DEGREES = "EPSG:4326"
 
 
 def read_sea(path: Path, points: TerrainPoints, marks: Marked = "land", crs: str | None = None) -> Mask:
@@ -34,6 +36,13 @@ def read_sea(path: Path, points: TerrainPoints, marks: Marked = "land", crs: str
     if not is_near:
         raise InputError("it covers nothing of what the radar sees")
     return is_sea
+
+
+def sea_by_coastlines(points: TerrainPoints) -> Mask:
+    """Return the points that lie over the sea by the installed coastlines. Lakes count as land."""
+    box, detail_deg = points.bounds(_DEGREES)[0][1], points.bin_length_m / points.unit_m(_DEGREES)
+    land = shapely.simplify(shapely.clip_by_rect(land_in(box, detail_deg), *box), detail_deg / 2, False)
+    return ~_within(land, box, *points.points(_DEGREES))
 
 
 def check_mask(path: Path, crs: str | None) -> str | None:
@@ -56,23 +65,27 @@ def check_mask(path: Path, crs: str | None) -> str | None:
 
 def _within_polygons(path: Path, points: TerrainPoints, crs: str) -> Mask:
     import pyogrio
-    import shapely
 
     within = np.zeros(points.shape, bool)
     try:
         for shift, box in points.bounds(crs):
             shapes = shapely.from_wkb(pyogrio.raw.read(path, layer=0, columns=[], bbox=box, force_2d=True)[2])
             parts = shapely.get_parts(shapely.get_parts(shapes))
-            areas = shapely.clip_by_rect(parts[shapely.get_dimensions(parts) == 2], *box)
-            if not (areas := list(areas[~shapely.is_empty(areas)])):
-                continue
-            west, south, east, north = box
-            to_map = rasterio.Affine((east - west) / _SIDE, 0, west, 0, (south - north) / _SIDE, north)
-            drawn = rasterize(areas, (_SIDE, _SIDE), transform=to_map, dtype="uint8")
             x, y = points.points(crs)
-            cells = cells_at(to_map, x + shift, y)
-            columns, rows = (np.nan_to_num(axis).clip(0, _SIDE - 1).astype(np.intp) for axis in cells)
-            within |= (drawn[rows, columns] > 0) & ~np.isnan(x)
+            within |= _within(parts[shapely.get_dimensions(parts) == 2], box, x + shift, y)
     except (RuntimeError, ValueError, shapely.errors.ShapelyError, pyproj.exceptions.ProjError) as error:
         raise InputError(f"its polygons cannot be read: {error}") from None
     return within
+
+
+def _within(polygons: Any, box: Box, x: NDArray[np.float64], y: NDArray[np.float64]) -> Mask:
+    """Return which of the points, rays x bins and all in the box, lie in any of the polygons."""
+    areas = shapely.clip_by_rect(polygons, *box)
+    if not (areas := list(areas[~shapely.is_empty(areas)])):
+        return np.zeros(x.shape, bool)
+    # With this many cells each way, a cell is as long as a bin.
+    side, (west, south, east, north) = 2 * x.shape[1], box
+    to_map = rasterio.Affine((east - west) / side, 0, west, 0, (south - north) / side, north)
+    drawn = rasterize(areas, (side, side), transform=to_map, dtype="uint8")
+    columns, rows = (np.nan_to_num(axis).clip(0, side - 1).astype(np.intp) for axis in cells_at(to_map, x, y))
+    return np.asarray((drawn[rows, columns] > 0) & ~np.isnan(x))

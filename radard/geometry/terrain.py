@@ -22,11 +22,13 @@ class Terrain:
     heights_m: Floats | None
     """Above sea level; None without a terrain model."""
     is_sea: Mask | None
-    """None without a land-sea mask."""
+    """None if no sea is known within range."""
     cell_m: float = 0.0
     """The size of the terrain model's cells, where they are larger than a bin."""
     failure: str | None = None
     """Why there are no heights although a terrain model is set."""
+    sea_bin_length_m: float | None = None
+    """If the mask has bins of its own."""
     token: object = field(default_factory=object, init=False, repr=False)
     """Stands for this terrain in a cache's key, without keeping its arrays alive."""
 
@@ -37,19 +39,20 @@ class Terrain:
 
     def heights_at(self, azimuths_deg: Lengths, distances_m: Lengths) -> Floats | None:
         """Return the ground's height as azimuths x distances."""
-        return None if self.heights_m is None else self._at(self.heights_m, azimuths_deg, distances_m)
+        return None if self.heights_m is None else _at(self.heights_m, azimuths_deg, distances_m / self.bin_length_m)
 
     def sea_below(self, sweep: Sweep) -> Mask | None:
         """Return the gates of the sweep that lie over the sea."""
         if self.is_sea is None:
             return None
         distances_m = ground_distance_m(sweep.ranges_m, sweep.elevation_deg, sweep.earth_radius_m)
-        return self._at(self.is_sea, sweep.azimuths_deg, distances_m)
+        return _at(self.is_sea, sweep.azimuths_deg, distances_m / (self.sea_bin_length_m or self.bin_length_m))
 
-    def _at(self, values: NDArray[Any], azimuths_deg: Lengths, distances_m: Lengths) -> NDArray[Any]:
-        rays, bins = values.shape
-        columns = np.clip(distances_m // self.bin_length_m, 0, bins - 1).astype(np.intp)
-        return np.asarray(values[np.ix_((azimuths_deg / 360 * rays).astype(np.intp) % rays, columns)])
+
+def _at(values: NDArray[Any], azimuths_deg: Lengths, distances_in_bins: Lengths) -> NDArray[Any]:
+    rays, bins = values.shape
+    columns = np.clip(distances_in_bins, 0, bins - 1).astype(np.intp)
+    return np.asarray(values[(azimuths_deg / 360 * rays).astype(np.intp) % rays].take(columns, axis=1))
 
 
 def antenna_altitude_m(site: Site, terrain: Terrain | None) -> float:

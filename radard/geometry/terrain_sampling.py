@@ -22,12 +22,10 @@ _LEAP = 1e6
 class TerrainPoints:
     """Even rays clockwise from north, and even steps of ground distance. Not for use by two threads at once."""
 
-    shape = RAYS, BINS
-
-    def __init__(self, site: Site, reach_m: float) -> None:
-        self.bin_length_m = reach_m / BINS
-        azimuths_deg = (np.arange(RAYS)[:, None] + 0.5) * 360 / RAYS
-        self._degrees = travel(site, azimuths_deg, np.arange(0, BINS + 1, _STRIDE) * self.bin_length_m)
+    def __init__(self, site: Site, reach_m: float, rays: int = RAYS, bins: int = BINS) -> None:
+        self.shape, self.bin_length_m = (rays, bins), reach_m / bins
+        azimuths_deg = (np.arange(rays)[:, None] + 0.5) * 360 / rays
+        self._degrees = travel(site, azimuths_deg, np.arange(0, bins + 1, _STRIDE) * self.bin_length_m)
         self._knots: dict[str, Coordinates] = {}
         self._points: tuple[str, Coordinates] | None = None
 
@@ -70,4 +68,4 @@ def _between(knots: NDArray[np.float64]) -> NDArray[np.float64]:
     steps = np.diff(knots)
     steps[np.abs(steps) > _LEAP] = np.nan
     shares = (np.arange(_STRIDE) + 0.5) / _STRIDE
-    return np.asarray(knots[:, :-1, None] + steps[:, :, None] * shares).reshape(RAYS, BINS)
+    return np.asarray(knots[:, :-1, None] + steps[:, :, None] * shares).reshape(len(knots), -1)

@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import structlog
 from cachetools import LRUCache
+from shapely.errors import ShapelyError
 
 from radard.formats.dem import Relief, check_raster, read_relief, tiles_in
-from radard.formats.land_mask import check_mask, read_sea
+from radard.formats.land_mask import check_mask, read_sea, sea_by_coastlines
 from radard.geometry.beam import effective_radius_m
 from radard.geometry.terrain import MAST_M, Terrain
 from radard.geometry.terrain_sampling import TerrainPoints
@@ -22,6 +23,7 @@ from radard.model import InputError, Mask, Site, Volume
 from radard.model.inputs import Stamp, stamp_of
 from radard.model.options import spell_duration
 from radard.pipeline.soundings import Soundings
+from radard.quality.steps import STEPS
 from radard.settings.ancillary import TerrainSettings
 from radard.settings.config import Config
 from radard.settings.site import SiteSettings
@@ -31,6 +33,8 @@ log = structlog.get_logger()
 _GROUNDS_KEPT = 64
 """Of 11 MB each."""
 _REACH_STEP_M = 10_000
+_COAST_RAYS, _COAST_BINS = 360, 500
+"""The coastlines are sampled more coarsely than terrain, since every site needs them at the start."""
 _RETRY_S = 600
 """A file that could not be read is tried again after this long, or as soon as it changes."""
 _LAUNCH_LEAD = timedelta(hours=1)
@@ -52,7 +56,7 @@ class _Ground:
     lock: threading.Lock = field(default_factory=threading.Lock)
     terrain: Terrain | None = None
     remarks: list[str] = field(default_factory=list)
-    stamps: list[Stamp | None] = field(default_factory=list)
+    stamps: list[Stamp | None] | None = None
     retry_at: float = math.inf
 
 
@@ -67,7 +71,7 @@ class AncillaryData:
         self._soundings = Soundings(folder) if folder else None
 
     def terrain(self, site: SiteSettings, volume: Volume) -> Terrain | None:
-        """Return None if no terrain is set. What cannot be read is logged and left out."""
+        """Return None if no terrain is set and no sea is in range. What cannot be read is logged and left out."""
         return self._ground(site, volume).terrain
 
     def refracted(self, volume: Volume) -> Volume:
@@ -108,23 +112,46 @@ class AncillaryData:
 
     def _ground(self, site: SiteSettings, volume: Volume) -> _Ground:
         settings = site.terrain
-        if not (settings.dem or settings.mask):
+        wants_coast = not settings.mask and settings.sea_in_dem == "unknown" and _uses_sea(site)
+        if not (settings.dem or settings.mask or wants_coast) or not volume.site.is_placed:
             return _Ground()
         place = Site(latitude=round(volume.site.latitude, 5), longitude=round(volume.site.longitude, 5))
         # The slant range of the longest sweep does not jitter with its angle.
         reach = math.ceil(max(sweep.range_end_m for sweep in volume.sweeps) / _REACH_STEP_M) * _REACH_STEP_M
         with self._lock:
-            ground = self._grounds.setdefault((settings, place.latitude, place.longitude, reach), _Ground())
+            ground = self._grounds.setdefault(
+                (settings, wants_coast, place.latitude, place.longitude, reach), _Ground()
+            )
         with ground.lock:
             tiles = tiles_in(settings.dem)
             stamps = [stamp_of(path) for path in (*tiles, settings.mask) if path]
             if stamps != ground.stamps or clock.monotonic() > ground.retry_at:
-                ground.terrain, failures, gaps = _read_terrain(settings, tiles, TerrainPoints(place, reach))
+                terrain, failures, gaps = None, list[str](), list[str]()
+                if settings.dem or settings.mask:
+                    terrain, failures, gaps = _read_terrain(settings, tiles, TerrainPoints(place, reach))
+                if wants_coast:
+                    try:
+                        terrain = _with_coast(terrain, TerrainPoints(place, reach, _COAST_RAYS, _COAST_BINS))
+                    except (ImportError, OSError, ValueError, ShapelyError) as error:
+                        failures.append(f"the installed coastlines cannot be read, so set terrain.mask: {error}")
+                ground.terrain = terrain
                 ground.stamps, ground.remarks = stamps, failures + gaps
                 ground.retry_at = clock.monotonic() + _RETRY_S if failures else math.inf
                 for failure in failures:
                     log.warning("terrain not read", site=site.id, reason=failure)
         return ground
+
+
+def _uses_sea(site: SiteSettings) -> bool:
+    return any(site.quality.wants(step) for step in STEPS if step.name in ("sea", "pulses"))
+
+
+def _with_coast(terrain: Terrain | None, points: TerrainPoints) -> Terrain | None:
+    """Return the terrain with the sea of the installed coastlines, if any is in range."""
+    if not (is_sea := sea_by_coastlines(points)).any():
+        return terrain
+    terrain = terrain or Terrain(points.bin_length_m, None, None)
+    return replace(terrain, is_sea=is_sea, sea_bin_length_m=points.bin_length_m)
 
 
 def _read_terrain(
@@ -171,7 +198,8 @@ def _oddities(terrain: Terrain, site: Site) -> Iterator[str]:
             f"the antenna's altitude is {state} and the terrain model's surface is at {terrain.ground_m:.0f} m, so "
             f"blockage is worked out from {MAST_M:.0f} m above that; check altitude_m and the position"
         )
-    if terrain.is_sea is not None and terrain.is_sea[:, : math.ceil(1000 / terrain.bin_length_m)].all():
+    own_mask = None if terrain.sea_bin_length_m else terrain.is_sea
+    if own_mask is not None and own_mask[:, : math.ceil(1000 / terrain.bin_length_m)].all():
         yield "the land-sea mask puts the radar out at sea; check terrain.mask_marks or terrain.sea_in_dem"
 
 

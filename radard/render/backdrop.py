@@ -10,10 +10,10 @@ from rasterio import Affine
 from rasterio.enums import MergeAlg
 from rasterio.features import rasterize
 
+from radard.formats.coastlines import box_of, coastlines_in, widened
 from radard.geometry.projection import to_map
 from radard.model import Bytes, Grid
 from radard.render.canvas import FULL_INK, HATCH, SEA
-from radard.render.coastlines import box_of, coastlines_in, widened
 
 _FINER = 3
 """Lines are drawn this much larger and then reduced, which smooths them."""

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 from PIL import Image as Picture
 
+from radard.formats.coastlines import CREDIT
 from radard.formats.packing import pack
 from radard.geometry.projection import WGS84, to_degrees
 from radard.model import Bytes, Floats, Grid, Image, Provenance
 from radard.render.backdrop import backdrop, to_pixels
 from radard.render.canvas import FIRST_PAINT, FORECAST, FULL_INK, HATCH, Canvas, fitted, text_width
-from radard.render.coastlines import CREDIT
 from radard.render.scales import DRY, UNOBSERVED, Scale, scale_for, shrink
 from radard.render.settings import PictureSettings
 

@@ -15,7 +15,9 @@ class TerrainSettings(Settings):
     dem: Annotated[tuple[Location, ...], _OneOrMore] = Field(
         (), description="The terrain model: a raster, a folder of tiles, or a list of those, best first."
     )
-    mask: Location | None = Field(None, description="The land-sea mask: a raster, or a file of polygons.")
+    mask: Location | None = Field(
+        None, description="The land-sea mask: a raster, or a file of polygons. Default: the installed coastlines."
+    )
     mask_marks: Annotated[Literal["land", "sea"], AnyCase] = Field(
         "land", description="What the mask's polygons, or its cells other than 0 and nodata, stand for."
     )

@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
+from radard.formats.coastlines import CREDIT, Box, box_of, coastlines_in, widened
 from radard.geometry.projection import to_degrees
-from radard.render.coastlines import CREDIT, Box, box_of, coastlines_in, widened
 from radard.settings.config import Config
 from radard.web.answer import Answer
 from radard.web.mercator import LAST_LATITUDE_DEG

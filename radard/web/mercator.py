@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from radard.formats.coastlines import Box, box_of, widened
 from radard.geometry.projection import to_degrees, to_map
 from radard.model import Bytes, Grid
-from radard.render.coastlines import Box, box_of, widened
 from radard.render.scales import UNOBSERVED, shrink
 
 LAST_LATITUDE_DEG = 85

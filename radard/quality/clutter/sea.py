@@ -72,7 +72,7 @@ def _has_sea_mask(volume: VolumeWork, _: SeaSettings) -> bool:
 
 
 def _lacks(volume: VolumeWork, settings: SeaSettings) -> str | None:
-    return lacks_second_sweep(volume, settings) if _has_sea_mask(volume, settings) else "there is no land-sea mask"
+    return lacks_second_sweep(volume, settings) if _has_sea_mask(volume, settings) else "no sea is within range"
 
 
 STEPS = (

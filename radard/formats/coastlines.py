@@ -53,6 +53,11 @@ def coastlines_in(box: Box, detail_deg: float, hole: Box | None = None) -> Coast
     return Coastlines(cut(areas, are_areas=True), *(cut(list(map(shapely.LineString, lines))) for lines in drawn))
 
 
+def land_in(box: Box, smallest_deg: float) -> list[Any]:
+    """Return polygons of the land, lakes included, that reaches into the box, without the smallest islands."""
+    return [shapely.Polygon(points) for points in _lines("coasts", "h", box, smallest_deg) if len(points) > 3]
+
+
 def _around(hole: Box, box: Box) -> list[Box]:
     west, south, east, north = box
     sides = [(west, hole[1], hole[0], hole[3]), (hole[2], hole[1], east, hole[3])]
