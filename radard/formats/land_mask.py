@@ -41,7 +41,7 @@ def read_sea(path: Path, points: TerrainPoints, marks: Marked = "land", crs: str
 def sea_by_coastlines(points: TerrainPoints) -> Mask:
     """Return the points that lie over the sea by the installed coastlines. Lakes count as land."""
     box, detail_deg = points.bounds(_DEGREES)[0][1], points.bin_length_m / points.unit_m(_DEGREES)
-    land = shapely.simplify(shapely.clip_by_rect(land_in(box, detail_deg), *box), detail_deg / 2, False)
+    land = shapely.simplify(shapely.clip_by_rect(land_in(box, 2 * detail_deg), *box), detail_deg / 2, False)
     return ~_within(land, box, *points.points(_DEGREES))
 
 

@@ -53,7 +53,12 @@ class RawSettings(Settings):
         description="The sweeps of a file that holds a whole volume, in their order. "
         "Default: one sweep a file, with its elevation in the name.",
     )
-    prf_hz: float = Field(800, ge=1, le=100_000, description="Pulses a second, which give the duration of a sweep.")
+    prf_hz: float = Field(
+        800,
+        ge=1,
+        le=100_000,
+        description="Pulses a second, which give a sweep's duration and how alike its pulses are.",
+    )
 
     mds_dbm: float = Field(-120, ge=-200, le=0, description="The minimum detectable signal: the power at count 0.")
     slope_counts_per_db: float = Field(2.5, ge=1, le=1000, description="Counts for each dB of received power.")

@@ -90,6 +90,8 @@ class Sweep:
     """The ray that was measured first. It tells the time of a ray, never its direction."""
     malfunction: bool = False
     quality: tuple[QualityLayer, ...] = ()
+    prf_hz: float | None = None
+    """Known only where the reader has seen the single pulses."""
     earth_radius_m: float = EFFECTIVE_RADIUS_M
     """The effective radius, which stands for the refraction of this sweep's beam."""
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radard.model import Bytes, Floats
+from radard.statistics.fading import fading_signal, pulse_correlation, white_signal
 
 _INTERFERENCE_DB = (20, 50)
 """Above the noise."""
@@ -20,6 +21,8 @@ class Receiver:
     """The mean noise power above that of count 0; -inf for none."""
     gas_loss_db_per_km: float = 0.00835
     """One way. It is already in `mds_dbz_at_1km` for the first kilometre."""
+    prf_hz: float = 800.0
+    wavelength_cm: float = 3.2
 
     def mds_dbz(self, ranges_m: NDArray[np.float64]) -> Floats:
         ranges_km = ranges_m / 1000
@@ -35,23 +38,23 @@ def simulate_counts(
     random: np.random.Generator,
     clutter_dbz: Floats | None = None,
     interference_share: float = 0.0,
+    spectrum_width_m_s: float = 2.0,
 ) -> Bytes:
     """Return the counts of one turn, pulses x gates, clockwise from the field's first ray.
 
-    The fields are rays x gates, with -inf or NaN for nothing. Rain and noise fade independently from pulse
-    to pulse, with exponentially distributed power; steady clutter beside them makes that a Rice
-    distribution. Interference strikes the given share of the pulses along their whole length, and never
-    two in a row.
+    The fields are rays x gates, with -inf or NaN for nothing. Rain and noise have exponentially distributed power:
+    noise anew with every pulse, and rain the more slowly the narrower its spectrum is. Steady clutter beside them
+    makes that a Rice distribution. Interference strikes the given share of the pulses along their whole length, and
+    never two in a row.
     """
     rays = ((np.arange(pulses) + 0.5) * len(dbz) / pulses).astype(np.intp)
     mds_dbz = receiver.mds_dbz(ranges_m)
-    power = (_power(dbz - mds_dbz) + np.float32(10 ** (receiver.noise_db / 10)))[rays]
-    power *= random.standard_exponential(power.shape, np.float32)
+    correlation = pulse_correlation(spectrum_width_m_s, receiver.prf_hz, receiver.wavelength_cm)
+    signal = _amplitude(dbz - mds_dbz)[rays] * fading_signal(len(ranges_m), pulses, correlation, random).T
+    signal += np.float32(10 ** (receiver.noise_db / 20)) * white_signal(pulses, len(ranges_m), random)
     if clutter_dbz is not None:
-        steady = _power(clutter_dbz - mds_dbz)[rays]
-        cluttered = steady > 0
-        phases = random.uniform(0, 2 * np.pi, np.count_nonzero(cluttered))
-        power[cluttered] = np.abs(np.sqrt(steady[cluttered]) + np.sqrt(power[cluttered]) * np.exp(1j * phases)) ** 2
+        signal += _amplitude(clutter_dbz - mds_dbz)[rays]
+    power = np.ascontiguousarray(signal.real**2 + signal.imag**2)
     struck = 2 * np.flatnonzero(random.random(pulses // 2) < 2 * interference_share)
     strengths_db = max(receiver.noise_db, 0) + random.uniform(*_INTERFERENCE_DB, (len(struck), 1))
     power[struck] += 10 ** (strengths_db / 10)
@@ -59,5 +62,5 @@ def simulate_counts(
     return np.asarray(np.minimum(np.rint(counts), 255), np.uint8)
 
 
-def _power(level_db: Floats) -> Floats:
-    return np.where(np.isnan(level_db), 0, 10 ** (level_db / 10)).astype(np.float32)
+def _amplitude(level_db: Floats) -> Floats:
+    return np.where(np.isnan(level_db), 0, 10 ** (level_db / 20)).astype(np.float32)

@@ -29,3 +29,10 @@ def test_interference_strikes_single_pulses():
     struck = (power_db(DRY, interference_share=0.05) > 30).all(axis=1)
     assert struck.mean() == pytest.approx(0.05, abs=0.005)
     assert not (struck[1:] & struck[:-1]).any()
+
+
+@pytest.mark.parametrize(("width_m_s", "lag"), [(0.5, 1), (0.5, 4), (1, 2), (4, 1)])
+def test_rain_fades_as_slowly_as_its_spectrum_is_narrow(width_m_s, lag):
+    power = 10 ** (power_db(np.full_like(DRY, 50), spectrum_width_m_s=width_m_s)[:, 0] / 10)
+    expected = np.exp(-16 * (np.pi * width_m_s * lag / 800 / 0.032) ** 2)
+    assert np.corrcoef(power[lag:], power[:-lag])[0, 1] == pytest.approx(expected, abs=0.04)

@@ -44,6 +44,7 @@ def read(request: Request) -> Volume:
             moments={},
             range_start_m=radar.range_start_m,
             first_ray=int(radar.start_azimuth_deg * rays // 360) % rays,
+            prf_hz=radar.prf_hz,
         )
         if quantities:
             # Only now, since importing Numba takes longer than reading the headers of a thousand files.

@@ -3,19 +3,27 @@
 Rain fades from pulse to pulse, with a standard deviation of 5.6 dB, and the ground hardly does. A cell below
 the lower threshold is clutter and one above the upper is rain. Between them the deviation about the running
 mean of five pulses decides, which leaves out the slow change as the beam sweeps across a target.
+
+Those thresholds take the pulses as independent. Rain with a narrow spectrum fades so slowly that a cell's few dozen
+pulses often look steady. So a cell goes only if it is also steadier than such rain, alone or with its neighbours:
+rain fades anew in every gate, and seldom looks steady in several.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
-from pydantic import Field, NonNegativeFloat, model_validator
+from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from radard.model import Bytes, Floats, Mask
+from radard.model import Bytes, Floats, Mask, Site, Sweep
 from radard.model.memory import Record
 from radard.model.options import Settings
 from radard.quality.step import Step
 from radard.quality.work import SweepWork, VolumeWork
+from radard.statistics.boxes import box_sums
+from radard.statistics.fading import fading_signal, pulse_correlation
 
 NAME = "pulses"
 QUANTITIES = PULSE_SD, PULSE_SD5, ECHO_SHARE = "TH_SD", "TH_SD5", "TH_SHARE"
@@ -29,6 +37,13 @@ _PERCENTILE = 90
 _FEWEST_CELLS = 30
 _FEWEST_PULSES = 20
 
+_USUAL_PRF_HZ, _USUAL_PULSES, _USUAL_WAVELENGTH_CM = 800, 40, 3.2
+"""For statistics that have lost their radar's description on the way, as in a volume that is read back."""
+_RAIN_SHARE_LOST = 0.001
+_TRIALS, _MOST_PULSES = 10_000, 200
+_BOX_SIDE = 3
+_BOX_CELLS = _BOX_SIDE**2
+
 
 class PulseSettings(Settings):
     min_sd_db: NonNegativeFloat | None = Field(
@@ -39,6 +54,9 @@ class PulseSettings(Settings):
     )
     rain_sd5_db: tuple[NonNegativeFloat, NonNegativeFloat] = Field(
         (2.5, 7.5), description="Between those two, a cell is rain if its deviation about the running mean is in this."
+    )
+    narrowest_rain_m_s: PositiveFloat = Field(
+        0.35, description="A cell must also be steadier than rain whose spectrum is this wide. Snow can be narrower."
     )
 
     @model_validator(mode="after")
@@ -63,6 +81,34 @@ def pulse_evidence(sd_db: Floats, sd5_db: Floats, limits_db: tuple[float, float]
     return np.asarray(is_clutter * np.uint8(100))
 
 
+@functools.lru_cache(maxsize=32)
+def rain_limits_db(correlation: float, pulses: int) -> Floats:
+    """Return what the means of 1 to 9 cells of rain hardly ever fall below: a row for each of the two deviations.
+
+    There is no formula for so few pulses, so the limits come from a trial with a fixed seed.
+    """
+    signal = fading_signal(_TRIALS, 2 * pulses + 4, correlation, np.random.default_rng(0))[:, : pulses + 4]
+    level_db = 20 * np.log10(np.abs(signal) + np.float32(1e-9))
+    own_db, running_db = level_db[:, 2:-2], sliding_window_view(level_db, 5, axis=1).mean(axis=2)
+    deviations = np.std([own_db, own_db - running_db], axis=2, ddof=1)
+    sums = np.cumsum([np.roll(deviations, shift, axis=1) for shift in range(_BOX_CELLS)], axis=0)
+    return np.asarray(np.quantile(sums, _RAIN_SHARE_LOST, axis=2).T / np.arange(1, _BOX_CELLS + 1), np.float32)
+
+
+def is_steadier_than_rain(deviation_db: Floats, has_echo: Mask, limits_db: Floats) -> Mask:
+    """Say of each cell whether its deviation, or the mean over the echo in 3 x 3 cells, is below rain's limit."""
+    counted = has_echo & np.isfinite(deviation_db)
+    total_db, cells = box_sums(np.where(counted, deviation_db, 0), _BOX_SIDE), box_sums(counted, _BOX_SIDE)
+    return np.asarray((deviation_db < limits_db[0]) | (total_db < cells * limits_db[np.maximum(cells, 1) - 1]))
+
+
+def _rain_limits_of(sweep: Sweep, site: Site, settings: PulseSettings) -> Floats:
+    pulses = round((sweep.prf_hz or 0) * (sweep.end - sweep.start).total_seconds() / sweep.rays) or _USUAL_PULSES
+    prf_hz, wavelength_cm = sweep.prf_hz or _USUAL_PRF_HZ, site.wavelength_cm or _USUAL_WAVELENGTH_CM
+    correlation = pulse_correlation(settings.narrowest_rain_m_s, prf_hz, wavelength_cm)
+    return rain_limits_db(correlation, min(max(pulses, _FEWEST_PULSES), _MOST_PULSES))
+
+
 def has_pulses(work: SweepWork) -> bool:
     return all(name in work.sweep.moments for name in QUANTITIES)
 
@@ -82,7 +128,10 @@ def run_pulses(volume: VolumeWork, settings: PulseSettings) -> None:
     limits_db = thresholds_db(settings, volume.memory.learned(NAME))
     for work in filter(has_pulses, volume.sweeps):
         sd_db, sd5_db = (work.sweep.moments[name].values() for name in (PULSE_SD, PULSE_SD5))
-        work.add_evidence(NAME, pulse_evidence(sd_db, sd5_db, limits_db, settings) * _land_echo(work, volume))
+        has_echo, rain_db = _land_echo(work, volume), _rain_limits_of(work.sweep, volume.site, settings)
+        is_unlike_rain = is_steadier_than_rain(sd_db, has_echo, rain_db[0]) | (sd5_db > settings.rain_sd5_db[1])
+        is_unlike_rain |= is_steadier_than_rain(sd5_db, has_echo, rain_db[1])
+        work.add_evidence(NAME, pulse_evidence(sd_db, sd5_db, limits_db, settings) * (has_echo & is_unlike_rain))
 
 
 def sweep_threshold_db(work: SweepWork, volume: VolumeWork) -> float | None:
