@@ -1,5 +1,6 @@
 """Read a land-sea mask: a raster, polygons in any format that GDAL reads, or the installed coastlines."""
 
+import threading
 from pathlib import Path
 from typing import Any, Literal
 
@@ -19,6 +20,8 @@ from radard.model import InputError, Mask
 Marked = Literal["land", "sea"]
 
 _DEGREES = "EPSG:4326"
+_DRAWING = threading.Lock()
+"""`rasterize` changes the process's filters of warnings, which two threads at once would mix up."""
 
 
 def read_sea(path: Path, points: TerrainPoints, marks: Marked = "land", crs: str | None = None) -> Mask:
@@ -41,7 +44,9 @@ def read_sea(path: Path, points: TerrainPoints, marks: Marked = "land", crs: str
 def sea_by_coastlines(points: TerrainPoints) -> Mask:
     """Return the points that lie over the sea by the installed coastlines. Lakes count as land."""
     box, detail_deg = points.bounds(_DEGREES)[0][1], points.bin_length_m / points.unit_m(_DEGREES)
-    land = shapely.simplify(shapely.clip_by_rect(land_in(box, 2 * detail_deg), *box), detail_deg / 2, False)
+    land = shapely.simplify(
+        shapely.clip_by_rect(land_in(box, 2 * detail_deg), *box), detail_deg / 2, preserve_topology=False
+    )
     return ~_within(land, box, *points.points(_DEGREES))
 
 
@@ -86,6 +91,7 @@ def _within(polygons: Any, box: Box, x: NDArray[np.float64], y: NDArray[np.float
     # With this many cells each way, a cell is as long as a bin.
     side, (west, south, east, north) = 2 * x.shape[1], box
     to_map = rasterio.Affine((east - west) / side, 0, west, 0, (south - north) / side, north)
-    drawn = rasterize(areas, (side, side), transform=to_map, dtype="uint8")
+    with _DRAWING:
+        drawn = rasterize(areas, (side, side), transform=to_map, dtype="uint8")
     columns, rows = (np.nan_to_num(axis).clip(0, side - 1).astype(np.intp) for axis in cells_at(to_map, x, y))
     return np.asarray((drawn[rows, columns] > 0) & ~np.isnan(x))

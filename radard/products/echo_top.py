@@ -3,7 +3,8 @@
 A wide beam catches strong echo with its lower edge, and so lifts the top. Take the two-way beam as a Gaussian of
 deviation s. A flat top that is C dB above the threshold is lifted by x s, where the Gaussian's tail beyond x holds
 10^(-C/10), and seems to fade by 4.34 x / s dB a metre. A top that seems to fade at only the share q of that is lifted
-by x s q (1 + q²) / 2. That is exact for a flat top, and in the limit for one that fades slowly and evenly.
+by x s q (1 + q²) / 2. That is exact for a flat top, and in the limit for one that fades slowly and evenly. A q above
+1 shows that the beam is narrower than stated, by that factor.
 """
 
 import math
@@ -60,8 +61,8 @@ def _lower_tops(
             if fall_db_per_m[ray, place] > 0:
                 tail, sigma_m = tails[min(int(peak_dbz[ray, place] - threshold_dbz), tails.size - 1)], sigmas_m[place]
                 if tail > 0:
-                    share = min(fall_db_per_m[ray, place] * sigma_m / (_DB_PER_NEPER * tail), 1.0)
-                    lift_m = tail * sigma_m * share * (1 + share * share) / 2
+                    share = fall_db_per_m[ray, place] * sigma_m / (_DB_PER_NEPER * tail)
+                    lift_m = tail * sigma_m * (share * (1 + share * share) / 2 if share < 1 else 1 / share)
                     top_m[ray, place] -= min(lift_m, max(top_m[ray, place] - antenna_m, 0) / 2)
 
 

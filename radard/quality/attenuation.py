@@ -172,7 +172,7 @@ def _correct(
             frozen[gate] = total
         most_db = max_db
         has_phase = _follow_phase(path, constraints[ray], feedback, own_feedback)
-        if (path[-1] if has_phase else _pia_db(margin * total, feedback)) >= least_loss_db:
+        if (path[-1] if has_phase else _pia_db(margin * float(total), feedback)) >= least_loss_db:
             is_weakened[ray], possible_db[ray] = True, path
             if not has_phase:
                 _convert(possible_db[ray], 0.0, margin, feedback, 0.0)

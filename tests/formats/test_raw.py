@@ -85,7 +85,7 @@ def test_a_single_pulse_is_left_out_but_two_in_a_row_stay():
 
 @pytest.mark.parametrize(("interference_db", "bias_db"), [(0, 0), (10, -0.15), (2.5, -1.4)])
 def test_what_the_pulse_filter_costs_in_rain(interference_db, bias_db):
-    dbz = fields(simulate(35), interference_db=interference_db)["TH"]
+    dbz = fields(simulate(35, spectrum_width_m_s=np.inf), interference_db=interference_db)["TH"]
     assert dbz[:, :3].mean() == pytest.approx(35 + bias_db, abs=0.1)
 
 

@@ -21,8 +21,10 @@ def rain_mm_h(dbz, a=200, b=1.6):
 def slot(process, tmp_path):
     """Process the folder `in`, and return the last slot's manifest."""
 
-    def run(settings="", products=("vmi", "sri"), network=NETWORK):
-        output = f'output = {{products = {list(products)}, scopes = ["site", "composite"], formats = ["geotiff"]}}\n'
+    def run(settings="", products=("vmi", "sri"), network=NETWORK, formats=("geotiff",)):
+        output = (
+            f'output = {{products = {list(products)}, scopes = ["site", "composite"], formats = {list(formats)}}}\n'
+        )
         process(network + output + settings)
         return manifests(tmp_path / "out")[-1]
 
@@ -222,7 +224,7 @@ def test_rain_with_a_narrow_spectrum_is_not_taken_for_the_ground(slot, tmp_path)
     (tmp_path / "in").mkdir()
     (tmp_path / "in/a_202406011200_1.0.raw").write_bytes(counts.clip(0, 255).round().astype(np.uint8).tobytes())
     site = 'id = "a", pattern = "a_{time}_{elevation}.raw", latitude = 43.8, longitude = 11.2, raw = {gates = 40}'
-    manifest = slot(f"sites = [{{{site}}}]", ["volume"], network="")
+    manifest = slot(f"sites = [{{{site}}}]", ["volume"], network="", formats=["odim"])
     with h5py.File(entry(manifest, "volume", "a", "odim")["path"]) as file:
         layers = [group for name, group in file["dataset1"].items() if name.startswith("quality")]
         (flags,) = [each["data"][:] for each in layers if each["how"].attrs["task"] == b"radard.flags"]

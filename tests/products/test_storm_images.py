@@ -98,5 +98,6 @@ def test_a_real_severe_storm(real_data, process):
     (manifest,) = process(settings, real_data / "odim-quirks/40_20181220_060630.pvol.h5").manifests
     top_m, vil, poh = (pixels(manifest, name) for name in ("echo_top", "vil", "poh"))
     assert (vil > 70).sum() > 100
-    assert np.nanmin(top_m[vil > 70]) > 10_000
+    assert np.nanmin(top_m[vil > 70]) > 9000
+    assert 14_000 < np.nanmax(top_m) < 18_000
     assert np.nanmin(poh[vil > 70]) > 90

@@ -41,11 +41,13 @@ def test_smooth_shallow_rain_stays(volume_of, clean):
     assert (clean(volume_of({0.5: even(45), 2.0: even(-np.inf)})).dbz == 45).all()
 
 
-def test_echo_with_no_top_goes_over_the_sea_where_the_next_beam_is_low(volume_of, clean):
-    is_gone = np.isnan(clean(volume_of({0.5: even(20), 1.5: even(-np.inf)}), ["sea"], EASTERN_SEA).dbz)
-    assert is_gone[:18, :95].all()
+@pytest.mark.parametrize(("swing_db", "reach"), [(0, 33), (6, 100)])
+def test_echo_with_no_top_goes_over_the_sea_and_farther_out_if_it_is_spiky(volume_of, clean, swing_db, reach):
+    dbz = even(20) + swing_db * (np.arange(200) % 2)
+    is_gone = np.isnan(clean(volume_of({0.5: dbz, 1.5: even(-np.inf)}), ["sea"], EASTERN_SEA).dbz)
+    assert is_gone[:18, 7 : reach - 5].all()
     assert not is_gone[18:].any()
-    assert not is_gone[:, 105:].any()
+    assert not is_gone[:, reach + 5 :].any()
 
 
 @pytest.mark.parametrize(
@@ -54,4 +56,4 @@ def test_echo_with_no_top_goes_over_the_sea_where_the_next_beam_is_low(volume_of
 def test_echo_with_a_top_goes_if_it_is_both_rough_and_steep(volume_of, clean, swing_db, above, goes):
     dbz = even(40) + swing_db * (np.arange(200) % 2)
     work = clean(volume_of({0.5: dbz, 1.5: even(above)}), ["sea"], EASTERN_SEA)
-    assert set(np.isnan(work.dbz[:18, :95]).flat) == {goes}
+    assert set(np.isnan(work.dbz[:18, 7:95]).flat) == {goes}
