@@ -35,7 +35,9 @@ def gradient_evidence(
     for upper in sweeps_above(work, sweeps):
         rays, gates = gates_above(lower, upper.sweep, settings.max_height_m)
         ranges_m = lower.ranges_m[: len(gates)]
-        rise_m = beam_height_m(ranges_m, upper.sweep.elevation_deg) - beam_height_m(ranges_m, lower.elevation_deg)
+        rise_m = beam_height_m(ranges_m, upper.sweep.elevation_deg, upper.sweep.earth_radius_m) - beam_height_m(
+            ranges_m, lower.elevation_deg, lower.earth_radius_m
+        )
         allowed_db = (settings.rain_db_per_km * rise_m / 1000).astype(np.float32)
         scale = np.float32(100 / settings.drop_db)
         _raise_to_drop(work.dbz, upper.dbz, rays, gates, allowed_db, scale, np.empty_like(allowed_db), evidence)

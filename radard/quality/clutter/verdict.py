@@ -100,8 +100,8 @@ def _are_cores(work: SweepWork, sweeps: Sequence[SweepWork], indices: NDArray[np
         return is_core
     rays, gates = np.divmod(indices[strong], lower.gates)
     least_dbz = work.dbz[rays, gates] - _MOST_DROP_DB
-    distances_m = ground_distance_m(lower.ranges_m, lower.elevation_deg)
-    heights_m = beam_height_m(lower.ranges_m, lower.elevation_deg)
+    distances_m = ground_distance_m(lower.ranges_m, lower.elevation_deg, lower.earth_radius_m)
+    heights_m = beam_height_m(lower.ranges_m, lower.elevation_deg, lower.earth_radius_m)
     for upper in sweeps:
         if upper.sweep.elevation_deg - lower.elevation_deg < clear_rise_deg(beam_width_deg):
             continue

@@ -20,7 +20,7 @@ _LEAST_RISE_DEG = 0.25
 
 def low_gates(sweep: Sweep, height_m: float = _HIGHEST_CLUTTER_M) -> int:
     """Return how many gates of a ray lie no higher than this above the antenna."""
-    return int(np.count_nonzero(beam_height_m(sweep.ranges_m, sweep.elevation_deg) <= height_m))
+    return int(np.count_nonzero(beam_height_m(sweep.ranges_m, sweep.elevation_deg, sweep.earth_radius_m) <= height_m))
 
 
 def clear_rise_deg(beam_width_deg: float) -> float:
@@ -40,7 +40,9 @@ def gates_above(lower: Sweep, upper: Sweep, max_height_m: float) -> tuple[Indice
     They are paired by slant range, because that is where the same piece of ground shows in both sweeps.
     """
     ranges_m = lower.ranges_m
-    is_beyond = (ranges_m >= upper.range_end_m) | (beam_height_m(ranges_m, upper.elevation_deg) > max_height_m)
+    is_beyond = (ranges_m >= upper.range_end_m) | (
+        beam_height_m(ranges_m, upper.elevation_deg, upper.earth_radius_m) > max_height_m
+    )
     ranges_m = ranges_m[: is_beyond.argmax() if is_beyond.any() else None]
     gates = np.clip((ranges_m - upper.range_start_m) / upper.gate_length_m, 0, upper.gates - 1)
     return rays_at(upper, lower.azimuths_deg).astype(np.uint32), gates.astype(np.uint32)

@@ -81,7 +81,9 @@ class Clues:
     def height_m(self, rays: Indices, gates: Indices) -> Values:
         """The height of the beam above the antenna, or above the terrain where that is higher."""
         sweep = self._work.sweep
-        return beam_height_m(sweep.ranges_m, sweep.elevation_deg)[gates] - self._hills_m(rays, gates)
+        return beam_height_m(sweep.ranges_m, sweep.elevation_deg, sweep.earth_radius_m)[gates] - self._hills_m(
+            rays, gates
+        )
 
     def dbz(self, rays: Indices, gates: Indices) -> Values:
         """Mountains and buildings are often stronger than nearly all rain."""
@@ -103,8 +105,8 @@ class Clues:
     def aloft(self, rays: Indices, gates: Indices) -> Values:
         """The share of the mean dBZ that is left in the first beam that is a beam width higher and 1 km up."""
         lower, above_dbz = self._work.sweep, np.full(len(rays), np.nan, np.float32)
-        distances_m = ground_distance_m(lower.ranges_m, lower.elevation_deg)
-        highest_m = beam_height_m(lower.ranges_m, lower.elevation_deg) + _MOST_RISE_M
+        distances_m = ground_distance_m(lower.ranges_m, lower.elevation_deg, lower.earth_radius_m)
+        highest_m = beam_height_m(lower.ranges_m, lower.elevation_deg, lower.earth_radius_m) + _MOST_RISE_M
         least_deg = lower.elevation_deg + _ALOFT_BEAM_WIDTHS * max(self._volume.site.assumed_beam_width_deg, 1)
         lowest_m, left = _ALOFT_M + self._hills_m(rays, gates), np.arange(len(rays))
         for upper in self._volume.sweeps:
@@ -131,7 +133,11 @@ class Clues:
             return np.zeros(len(rays))
         rows, bins = terrain.heights_m.shape
         turns = (sweep.azimuths_deg / 360 * rows).astype(np.intp) % rows
-        steps = np.clip(ground_distance_m(sweep.ranges_m, sweep.elevation_deg) // terrain.bin_length_m, 0, bins - 1)
+        steps = np.clip(
+            ground_distance_m(sweep.ranges_m, sweep.elevation_deg, sweep.earth_radius_m) // terrain.bin_length_m,
+            0,
+            bins - 1,
+        )
         ground_m: Floats = terrain.heights_m[turns[rays], steps.astype(np.intp)[gates]]
         return np.asarray(np.fmax(ground_m - self._volume.antenna_m, 0))
 
