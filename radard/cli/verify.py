@@ -47,6 +47,14 @@ _NOWCAST_SCORES = {
     "far": "FAR",
     "unknown": "unknown",
 }
+_CHANCE_SCORES = {
+    "threshold_mm": "mm",
+    "forecasts": "forecasts",
+    "brier": "Brier score",
+    "brier_skill": "skill",
+    "frequency": "frequency",
+    "unknown": "unknown",
+}
 _CELL_SCORES = {
     "lead_minutes": "lead, min",
     "forecasts": "forecasts",
@@ -150,25 +158,44 @@ def _show_gauges(report: Content) -> None:
 
 
 @group.command()
-def nowcast(paths: Paths, config: OptionalConfigFile = None, as_json: Json = False) -> None:
+def nowcast(paths: Paths, config: OptionalConfigFile = None, as_json: Json = False, plot: Plot = None) -> None:
     """Score the nowcast against the composites that followed it.
 
     Forecasts from every slot of the archive, and gives the critical success index beside that of no change.
+    The chance of rain gets a Brier score and a reliability diagram, which is what --plot draws.
     """
-    from radard.offline.verify_nowcast import score_archive
+    from radard.offline.verify_nowcast import reliability_charts, score_archive
+    from radard.render.charts import write_charts
     from radard.settings.loading import load
 
     settings = load(config)
     with progress_bar() as progress:
         report = score_archive(paths, settings, progress)
+    if plot:
+        write_charts(plot, reliability_charts(report))
     if as_json:
         show_json(report)
     else:
         _show_scores(report["scores"], _NOWCAST_SCORES)
+        _show_chances(report["chances"])
         if report["cells"]:
             typer.echo("\nPaths of storm cells")
             _show_scores(report["cells"], _CELL_SCORES)
     raise typer.Exit(1 if report["rejected"] else 0)
+
+
+def _show_chances(rows: list[dict[str, Any]]) -> None:
+    if not rows:
+        typer.echo("\nThe chance of rain is not scored: it takes two slots in a row, and every slot of the next hour.")
+        return
+    typer.echo("\nChance of rain in the next hour")
+    named: list[dict[str, Any]] = [
+        row | {"threshold_mm": f"{row['threshold_mm']:g}", "brier": f"{row['brier']:.5f}"} for row in rows
+    ]
+    _show_scores(named, _CHANCE_SCORES)
+    typer.echo("\nReliability")
+    tenths = [{"threshold_mm": row["threshold_mm"]} | tenth for row in named for tenth in row["reliability"]]
+    _show_scores(tenths, {"threshold_mm": "mm", "chance": "chance", "frequency": "frequency", "cells": "cells"})
 
 
 def _show_scores(scores: list[dict[str, Any]], headings: dict[str, str]) -> None:

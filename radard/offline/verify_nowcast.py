@@ -1,4 +1,4 @@
-"""Score the composite's nowcast on an archive, beside persistence. Nothing is published or stored."""
+"""Score the composite's forecasts on an archive. Nothing is published or stored."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -12,9 +12,11 @@ from radard.model.memory import Record, ShortMemory
 from radard.model.options import spell_duration
 from radard.offline.replay import Replay
 from radard.products.cells.skill import PathErrors
+from radard.products.nowcast.chance_skill import ChanceSkill
 from radard.products.nowcast.forecast import forecast
 from radard.products.nowcast.skill import THRESHOLDS_DBZ, SkillCounts, classes_of
 from radard.products.product import NotMadeError, Scene
+from radard.render.charts import Chart, Series
 from radard.settings.config import Config
 
 
@@ -23,34 +25,57 @@ def score_archive(paths: Sequence[Path], config: Config, progress: Progress = la
     with open_archive(paths, config, progress) as archive:
         cadence, leads = archive.config.slot, archive.config.products.nowcast.leads_minutes
         replay = Replay(archive)
-        maps = ((time, bands[0]) for time, composites in replay.composites() if (bands := composites.bands("vmi")))
+        maps = ((time, composites.bands) for time, composites in replay.composites() if composites.bands("vmi"))
         paths_of_cells = PathErrors(archive.config.products.cells)
-        scores = score_maps(maps, archive.plan.grid(), cadence, leads, paths_of_cells.add)
+        chances = ChanceSkill(archive.config.products)
+        scores = score_maps(maps, archive.plan.grid(), cadence, leads, (paths_of_cells.add, chances.add))
     left_out = {str(path): reason for path, reason in replay.rejected.items()}
-    return {"slot": spell_duration(cadence), "scores": scores, "cells": paths_of_cells.scores(), "rejected": left_out}
+    return {
+        "slot": spell_duration(cadence),
+        "scores": scores,
+        "chances": chances.scores(),
+        "cells": paths_of_cells.scores(),
+        "rejected": left_out,
+    }
+
+
+def reliability_charts(report: dict[str, Any]) -> list[Chart]:
+    series = [
+        Series(
+            f"{row['threshold_mm']:g} mm",
+            [100 * tenth["chance"] for tenth in row["reliability"]],
+            [100 * tenth["frequency"] for tenth in row["reliability"]],
+        )
+        for row in report["chances"]
+    ]
+    return [
+        Chart("Reliability of the chance of rain", "chance given, %", "cells that got it, %", series, diagonal=True)
+    ]
 
 
 def score_maps(
-    maps: Iterable[tuple[datetime, Floats]],
+    maps: Iterable[tuple[datetime, Callable[[str], list[Floats]]]],
     grid: Grid,
     cadence: timedelta,
     leads_minutes: Sequence[int],
-    also: Callable[[Scene], None] = lambda _: None,
+    also: Sequence[Callable[[Scene], None]] = (),
 ) -> list[dict[str, Any]]:
-    """Forecast from every map, oldest first, and compare with those that follow. `also` is shown each scene."""
+    """Forecast from every map, oldest first, and compare with those that follow. `also` are shown each scene."""
     leads = [lead for lead in leads_minutes if not timedelta(minutes=lead) % cadence]
     if not leads:
         raise InputError(f"none of products.nowcast.leads_minutes is a multiple of the slot, {spell_duration(cadence)}")
     tables = {lead: (SkillCounts(), SkillCounts()) for lead in leads}
     due: dict[datetime, list[tuple[int, Bytes, Bytes]]] = defaultdict(list)
     records: dict[str, dict[datetime, Record]] = {}
-    for time, dbz in maps:
-        observed = classes_of(dbz)
+    for time, maps_of in maps:
+        observed = classes_of(maps_of("vmi")[0])
         for lead, *forecasts in due[time]:
             for table, classes in zip(tables[lead], forecasts, strict=True):
                 table.add(classes, observed)
         due = defaultdict(list, {each: waiting for each, waiting in due.items() if each > time})
-        also(scene := Scene(time, cadence, grid, {"vmi": [dbz]}.__getitem__, ShortMemory(time, records)))
+        scene = Scene(time, cadence, grid, maps_of, ShortMemory(time, records))
+        for show in also:
+            show(scene)
         try:
             bands = forecast(scene, leads)
         except NotMadeError:

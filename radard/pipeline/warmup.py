@@ -24,7 +24,7 @@ _SLOTS = 3
 _FREEZING_LEVEL_M = 2400
 _EARLIER = timedelta(minutes=5)
 """The step `movement` needs a scan of about this age, which short slots do not give."""
-_ALERTS_USE = ("srt", "nowcast", "poh")
+_ALERTS_USE = ("srt", "nowcast", "rain_chance", "poh")
 
 
 def warm_up(config: Config) -> None:

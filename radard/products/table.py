@@ -27,6 +27,8 @@ _BUILT_IN = (
     "hvmi:HVMI",
     "convection:CSD",
     "nowcast.forecast:NOWCAST",
+    "nowcast.rain_forecast:RAIN_FORECAST",
+    "nowcast.ensemble:RAIN_CHANCE",
     "accumulation.totals:SRT",
     "source_map:SOURCE_MAP",
 )

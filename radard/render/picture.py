@@ -51,7 +51,7 @@ def write_image(path: Path, image: Image, provenance: Provenance, settings: Pict
 
 
 def _is_forecast(image: Image, provenance: Provenance) -> bool:
-    return any(start > provenance.time for start, _ in image.band_periods)
+    return any(end > provenance.time for _, end in image.band_periods)
 
 
 def _bands_shown(image: Image, provenance: Provenance) -> list[int]:
@@ -65,7 +65,8 @@ def _bands_shown(image: Image, provenance: Provenance) -> list[int]:
 def _caption(image: Image, band: int, provenance: Provenance) -> str:
     name = re.sub(r" deg$", "°", image.band_names[band])
     if image.band_periods and _is_forecast(image, provenance):
-        return f"{name}, for {image.band_periods[band][1]:%H:%M} UTC"
+        start, end = image.band_periods[band]
+        return f"{name}, {'for' if start == end else 'until'} {end:%H:%M} UTC"
     if (shares := image.details.get("completeness")) and shares[band] < 0.995:
         return f"{name}, {shares[band]:.0%} of it observed"
     return name

@@ -30,6 +30,7 @@ _DARKENING = ("#fbf3a0", "#f5c84a", "#e8903a", "#c85a58", "#8c3a86", "#452a86", 
 """Each is darker than the one before, so the order can be read without telling any two hues apart."""
 _BAD_TO_GOOD = ("#a82a22", "#e8803a", "#f6d868", "#a6d48a", "#3c9c78")
 _HAIL = ("#fbf0a0", "#f8c23a", "#ee6a2c", "#b80d14", "#5c1470")
+_CHANCE = ("#d8f0d0", "#7fcdbb", "#2c9fc4", "#2a56a8", "#4a1070")
 _DISTINCT = (
     *("#e69f00", "#56b4e9", "#009e73", "#f0e442", "#0072b2", "#d55e00", "#cc79a7", "#332288", "#999933"),
     *("#882255", "#7fe0d0", "#aa44dd", "#5c3a1a", "#ffb0a0", "#a0e060", "#ff2070", "#004d40", "#b8b0ff"),
@@ -103,6 +104,8 @@ _SCALES = {
     "srt": _TOTAL,
     "srt_adjusted": replace(_TOTAL, title="Rain total, adjusted to gauges"),
     "nowcast": replace(_ECHO, title="Forecast reflectivity"),
+    "rain_forecast": replace(_TOTAL, title="Expected rain"),
+    "rain_chance": Scale("Chance of rain in the next hour", "%", (5, *range(10, 100, 10)), _blend(_CHANCE, 10)),
     "hvmi": replace(_ECHO, title="Maximum reflectivity with side views"),
     "ppi": replace(_ECHO, title="Reflectivity by elevation"),
     "cappi": replace(_ECHO, title="Reflectivity by height"),

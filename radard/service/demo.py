@@ -23,12 +23,16 @@ _RADARS = (replace(_FIRST, faults=replace(_FIRST.faults, noise_dbz_at_1_km=-30))
 _PATIENCE_S = 120
 _SHOWN = """
 [output]
-products = ["vmi", "sri", "srt", "nowcast", "csd", "echo_top", "vil", "poh", "quality", "source", "volume"]
+products = ["vmi", "sri", "srt", "nowcast", "rain_forecast", "rain_chance",
+    "csd", "echo_top", "vil", "poh", "quality", "source", "volume"]
 
 [products.srt]
 hours = [0.1, 0.5, 1]
 
 [products.nowcast]
+leads_minutes = [5, 10, 15, 20, 30, 40, 50, 60]
+
+[products.rain_forecast]
 leads_minutes = [5, 10, 15, 20, 30, 40, 50, 60]
 
 [retention]

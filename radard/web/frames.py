@@ -21,6 +21,7 @@ from radard.web.rasters import open_raster
 
 _RECENT = timedelta(hours=1)
 _MOST_SAMPLES = 31
+_RAIN_FORECAST = "rain_forecast"
 
 
 def frame(config: Config, query: FrameQuery) -> Answer:
@@ -28,9 +29,14 @@ def frame(config: Config, query: FrameQuery) -> Answer:
     entry, palette = _entry(slot, query), query.palette or config.pictures.palette
     with open_raster(slot, entry) as raster:
         moment, warp = raster.band(query.band), warp_of(raster.grid)
+        before = raster.band(query.band - 1).values() if query.rain and query.band and _is_total(entry) else None
     if query.rain:
         scale = scale_for("sri", "mm/h", palette)
-        classes = scale.classes_of(rain_rate(moment.values(), _law(config, slot, query.scope)))
+        if _is_total(entry):
+            mm = np.maximum(moment.values(), 0) - (0 if before is None else np.maximum(before, 0))
+            classes = scale.classes_of(mm / _steps_h(entry)[query.band])
+        else:
+            classes = scale.classes_of(rain_rate(moment.values(), _law(config, slot, query.scope)))
     else:
         scale = scale_for(entry["name"], entry["unit"], palette, entry.get("legend"))
         classes = scale.classes(moment)
@@ -58,11 +64,20 @@ def point(config: Config, query: PointQuery) -> Answer:
     def listed(name: str, key: str) -> list[Any]:
         return list(maps.get((query.scope, name), {}).get(key, []))
 
+    def rates_ahead(name: str) -> Floats:
+        if name == "nowcast":
+            return rain_rate(values(slot, name), law)
+        mm = np.diff(np.maximum(values(slot, name), 0), prepend=np.float32(0))
+        return np.asarray(np.maximum(mm, 0) / _steps_h(maps[query.scope, name]), np.float32)
+
     found = values(slot, query.product, [query.band])
-    value = float((rain_rate(found, law) if query.rain else found)[0])
+    value = float(found[0])
+    if query.rain:
+        value = float(rates_ahead(query.product)[query.band] if _is_total(entry) else rain_rate(found, law)[0])
     past = list(itertools.takewhile(lambda each: slot.time - each.time <= _RECENT, archive.slots(slot.time)))
     past = past[:: math.ceil(len(past) / _MOST_SAMPLES)][::-1]
-    ahead = zip(listed("nowcast", "leads_minutes"), rain_rate(values(slot, "nowcast"), law), strict=False)
+    forecast = _RAIN_FORECAST if (query.scope, _RAIN_FORECAST) in maps else "nowcast"
+    ahead = zip(listed(forecast, "leads_minutes"), rates_ahead(forecast), strict=False)
     totals = zip(listed("srt", "hours"), values(slot, "srt"), strict=False)
     return Answer.of(
         {
@@ -85,9 +100,18 @@ def _entry(slot: Slot, query: BandQuery) -> Entry:
     entry = slot.entry(query.scope, query.product)
     if query.product == "volume" or (query.product == "hvmi" and query.band):
         raise NotThereError("that is no map")
-    if query.rain and entry["unit"] != "dBZ":
-        raise NotThereError("only reflectivity can be turned into rain")
+    if query.rain and entry["unit"] != "dBZ" and not _is_total(entry):
+        raise NotThereError("only reflectivity and the rain forecast can be turned into rain rates")
     return entry
+
+
+def _is_total(entry: Entry) -> bool:
+    return bool(entry["name"] == _RAIN_FORECAST)
+
+
+def _steps_h(entry: Entry) -> Floats:
+    """Return the time from each lead to the next."""
+    return np.asarray(np.diff([0, *entry["leads_minutes"]]) / 60, np.float32)
 
 
 def _law(config: Config, slot: Slot, scope: str) -> RainSettings:

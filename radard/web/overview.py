@@ -22,6 +22,7 @@ _PLACE = ("latitude", "longitude", "range_m")
 _BAND_LABELS = {
     "leads_minutes": "+{:g} min",
     "hours": "{:g} h",
+    "thresholds_mm": "{:g} mm or more",
     "heights_m": "{:g} m",
     "elevations_deg": "{:g}°",
     "bands": "{}",
@@ -118,7 +119,7 @@ def _alerts_entry(slot: Slot) -> Entry | None:
 
 def _product(entry: Entry) -> dict[str, Any]:
     labels = ([label.format(each) for each in entry[key]] for key, label in _BAND_LABELS.items() if key in entry)
-    product = {key: entry[key] for key in ("name", "scope", "unit", "leads_minutes") if key in entry}
+    product = {key: entry[key] for key in ("name", "scope", "unit", "leads_minutes", "lead_minutes") if key in entry}
     return product | {"bands": [] if entry["name"] == "hvmi" else next(labels, [])}
 
 

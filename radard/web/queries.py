@@ -37,7 +37,7 @@ class BandQuery(SlotQuery):
     scope: Name = COMPOSITE
     band: Number = 0
     rain: bool = False
-    """Turn reflectivity into rain rate."""
+    """Turn reflectivity into rain rate, or `rain_forecast` into the mean rate since the band before."""
 
 
 class FrameQuery(BandQuery):

@@ -14,7 +14,7 @@ SHAPE = (120, 150)
 
 
 def maps(slots):
-    return [(START + 5 * n * MINUTE, np.roll(showers(SHAPE), 3 * n, axis=1)) for n in slots]
+    return [(START + 5 * n * MINUTE, {"vmi": [np.roll(showers(SHAPE), 3 * n, axis=1)]}.get) for n in slots]
 
 
 def test_scores_of_a_few_cells():
@@ -42,7 +42,9 @@ def test_too_little_to_score(leads, cause):
 def test_the_command_on_real_files_and_a_bad_one(real_data, tmp_path):
     files = sorted((real_data / "nowcast-netherlands-20100826").iterdir())[:6]
     (tmp_path / "bad.h5").write_bytes(files[0].read_bytes()[:900])
-    result = CliRunner().invoke(app, ["verify", "nowcast", *map(str, files), str(tmp_path), "--json"])
+    plot = tmp_path / "reliability.svg"
+    result = CliRunner().invoke(app, ["verify", "nowcast", *map(str, [*files, tmp_path]), "--json", "--plot", plot])
     report = json.loads(result.stdout)
     assert (result.exit_code, list(report["rejected"])) == (1, [str(tmp_path / "bad.h5")])
+    assert (report["chances"], plot.exists()) == ([], True)
     assert all(row["csi"] > row["persistence_csi"] + 0.1 for row in report["scores"] if row["threshold_dbz"] == 20)

@@ -39,7 +39,18 @@ def target(grid, *values, rest=-np.inf):
     return bands
 
 
-def publish(folder, time=NOON, dbz=45.0, grid=GRID, formats=("geotiff",), revision=1, east="ok", level="orange"):
+def rain_forecasts():
+    """8 mm/h in the first quarter of an hour, and 2 mm/h in the next half."""
+    chances = {"thresholds_mm": [1, 5], "lead_minutes": 60}
+    return [
+        Image(PRODUCTS["rain_forecast"].kind, GRID, target(GRID, 2, 3, rest=0), details={"leads_minutes": [15, 45]}),
+        Image(PRODUCTS["rain_chance"].kind, GRID, target(GRID, 90, 30, rest=0), details=chances),
+    ]
+
+
+def publish(
+    folder, time=NOON, dbz=45.0, grid=GRID, formats=("geotiff",), revision=1, east="ok", level="orange", more=()
+):
     legend = {1: "west", 2: "east"}
     images = [
         Image(image.REFLECTIVITY_MAXIMUM, grid, target(grid, dbz)),
@@ -54,6 +65,7 @@ def publish(folder, time=NOON, dbz=45.0, grid=GRID, formats=("geotiff",), revisi
             details={"bands": ["vmi", "sri"], "legend": legend},
         ),
         Image(NOWCAST, grid, target(grid, 40, 30), details={"leads_minutes": [15, 30]}),
+        *more,
     ]
     output = SlotOutput(folder, time, is_durable=False)
     origin = Provenance("test", time, time, time, (WEST,), "max", parameters={"zr_a": 100.0, "zr_b": 2.0})

@@ -17,7 +17,19 @@ from playwright.sync_api import expect, sync_playwright
 from radard.model.times import slot_of, spell_time
 from radard.render.scales import scale_for
 from tests.scans import MINUTE, NOON, even, place
-from tests.web.archives import CELL, GRID, MARKUP, POLAR, catchments, centre, publish, publish_three, settings, viewing
+from tests.web.archives import (
+    CELL,
+    GRID,
+    MARKUP,
+    POLAR,
+    catchments,
+    centre,
+    publish,
+    publish_three,
+    rain_forecasts,
+    settings,
+    viewing,
+)
 
 expect.set_options(timeout=30_000)
 
@@ -95,6 +107,24 @@ def test_stepping_through_time_into_the_forecast_and_clicking_a_cell(page, archi
     expect(page.locator("#value")).to_have_text("19 mm")
     page.mouse.click(*on_screen(page, centre(GRID, 55, 75)))
     expect(page.locator("#value")).to_have_text("no echo")
+
+
+def test_the_rain_forecast_continues_the_rain_rate_and_the_chance_is_a_forecast(page, tmp_path):
+    publish(tmp_path, more=rain_forecasts())
+    with viewing(settings(tmp_path)) as client:
+        page.goto(f"{client.base_url}/#map=43.2,10.4,9")
+        shows(page, "LATEST", "12:00")
+        page.mouse.click(*on_screen(page, centre(GRID, *CELL)))
+        page.select_option("#product", "sri")
+        expect(page.locator("#value")).to_have_text("22.5 mm/h")
+        page.locator("#slider").fill("2")
+        shows(page, "FORECAST +45 min", "12:45")
+        expect(page.locator("#value")).to_have_text("2 mm/h")
+        page.select_option("#product", "rain_chance")
+        page.select_option("#band", label="5 mm or more")
+        shows(page, "FORECAST +60 min", "13:00")
+        expect(page.locator("#value")).to_have_text("30 %")
+        page.goto("about:blank")
 
 
 def test_the_loop_runs_on_into_the_forecast_and_round_again(page, archive):

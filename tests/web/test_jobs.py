@@ -13,7 +13,7 @@ from radard.calibration import store
 from radard.model import Grid
 from radard.model.inputs import Input, Stamp
 from radard.model.times import slot_of
-from radard.render.scales import DRY, FIRST_COLOUR, UNOBSERVED
+from radard.render.scales import DRY, FIRST_COLOUR, UNOBSERVED, scale_for
 from radard.state import database
 from radard.state.ledger import Ledger
 from radard.web.jobs import JOBS
@@ -21,7 +21,7 @@ from radard.web.mercator import warp_of
 from radard.web.product_archive import NotThereError
 from radard.web.viewer import API
 from tests.scans import MINUTE, NOON
-from tests.web.archives import CELL, GRID, POLAR, centre, publish, publish_three, settings
+from tests.web.archives import CELL, GRID, POLAR, centre, publish, publish_three, rain_forecasts, settings
 
 MERCATOR = pyproj.Transformer.from_crs(4326, "+proj=merc +R=6378137 +over", always_xy=True, force_over=True)
 
@@ -81,6 +81,17 @@ def test_no_cell_of_a_turned_grid_is_lost(side):
     classes = np.full(grid.shape, DRY, np.uint8)
     classes[611, 307] = FIRST_COLOUR
     assert miss_m(warp.apply(classes, keeps_peaks=True), warp.box, centre(grid, 611, 307)) < 250 * warp.step
+
+
+def test_the_rain_forecast_gives_the_rate_between_its_leads(tmp_path):
+    publish(tmp_path, more=rain_forecasts())
+    config = settings(tmp_path)
+    assert [sample["mm_h"] for sample in at(config)["forecast"]] == [8, 2]
+    assert [at(config, product="rain_forecast", band=1, rain=rain)["value"] for rain in (False, True)] == [3, 2]
+    for band, mm_h in enumerate((8, 2)):
+        pixels, _ = ask(config, "frame.png", product="rain_forecast", band=band, rain=True)
+        assert pixels.max() == scale_for("sri", "mm/h", config.pictures.palette).classes_of(np.float32(mm_h))
+        assert set(np.unique(pixels)) == {UNOBSERVED, DRY, pixels.max()}
 
 
 def test_a_point_gives_its_value_quality_radar_and_rain(config):

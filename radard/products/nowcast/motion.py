@@ -6,9 +6,10 @@ averaged with that of earlier slots, and measured once a scene for all the produ
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,7 +18,7 @@ from radard.model import Floats, Grid
 from radard.model.memory import Record
 from radard.model.options import spell_duration
 from radard.products.nowcast.advection import Flow, between_nodes, resample
-from radard.products.nowcast.pyramid import NODE_CELLS, Thumbnail, enlarge, shrink
+from radard.products.nowcast.pyramid import NODE_CELLS, Thumbnail, enlarge, shrink, smoothed
 from radard.products.product import NotMadeError, Scene
 from radard.products.windows import grid_of, place_in, record_of
 
@@ -165,6 +166,44 @@ def growth_db_s(now: Thumbnail, expected: Floats, seconds: float) -> Floats:
     return np.nan_to_num(enlarge(shrink(change), np.zeros_like(change), 0))
 
 
+_SYSTEM_SMOOTHING_CELLS = 20
+_GAIN_LEVELS = 3
+"""Growth in proportion to the echo is looked for over this many levels above the growth level."""
+_SYSTEM_DAMPING = 0.2
+"""Keeps a line, which shows no motion along itself, from being given any."""
+
+
+def system_correction(now: Thumbnail, expected: Floats, seconds: float) -> Floats:
+    """Return how much faster than their cells the rain areas move, at the nodes, in the thumbnail's cells per second.
+
+    A line that builds new cells on one side and loses old ones on the other does not move as they do. This is the
+    shift that best explains the change of the smoothed map, by least squares on its gradients (Lucas and Kanade).
+    """
+    unseen, scale = 0 * (now.values + expected), 2**now.growth_level
+    before, after = expected + unseen, now.values + unseen
+    for _ in range(now.growth_level):
+        before, after = shrink(before), shrink(after)
+    nodes = (now.calm().nodes() - np.float32((scale - 1) / 2)) / np.float32(scale)
+    if min(after.shape) < 2:
+        return np.zeros_like(nodes)
+    middle, change = (before + after) / np.float32(2), after - before
+    south, east = np.gradient(middle)
+    # A storm that grows all round is not moving outwards.
+    change -= middle * smoothed(change * middle, _GAIN_LEVELS) / (smoothed(middle * middle, _GAIN_LEVELS) + 1)
+    terms = np.stack([south * south, east * east, south * east, south * change, east * change])
+    terms[:, np.isnan(terms).any(axis=0)] = 0
+    width = max(_SYSTEM_SMOOTHING_CELLS, _SMOOTHING_M / now.cell_m) / scale
+    rows, columns = (
+        _gaussian_weights(places, np.arange(count, dtype=np.float32), width) / np.float32(math.sqrt(math.tau) * width)
+        for places, count in zip((nodes[0, :, 0], nodes[1, 0]), after.shape, strict=True)
+    )
+    yy, xx, xy, yt, xt = rows @ terms @ columns.T
+    damping = _SYSTEM_DAMPING * (yy + xx) + 0.01
+    yy, xx = yy + damping, xx + damping
+    cells = np.stack([xy * xt - xx * yt, xy * yt - yy * xt]) / (yy * xx - xy * xy)
+    return np.asarray(cells * scale / seconds, np.float32)
+
+
 _NAME = "motion"
 _BASELINES = timedelta(minutes=5), timedelta(minutes=10)
 """The rain is found over the first, while it is still alike, and its speed is refined over the second."""
@@ -187,6 +226,17 @@ class Motion:
     """How much earlier."""
     growth_db_s: Floats
     """At the thumbnail's growth level."""
+
+    @cached_property
+    def system_flow(self) -> Flow:
+        """The motion of whole rain areas, which forecasts follow. `flow` is that of the cells within them."""
+        correction = system_correction(self.now, self.expected, self.baseline_s) * np.float32(self.now.factor)
+        return Flow(self.flow.velocity + correction, self.flow.spacing)
+
+    def for_thumbnail(self) -> Self:
+        """Return the same motion for a grid that has the thumbnail's cells."""
+        flow = Flow(self.flow.velocity / np.float32(self.now.factor), NODE_CELLS)
+        return replace(self, flow=flow, now=replace(self.now, factor=1))
 
 
 def motion_of(scene: Scene) -> Motion:

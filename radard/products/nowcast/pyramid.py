@@ -39,6 +39,25 @@ def split(values: Floats, count: int) -> list[Floats]:
     return [*bands, values]
 
 
+def smoothed(values: Floats, levels: float) -> Floats:
+    """Return the map without its finest bands, of which the last may go in part. What is not observed stays so.
+
+    This is close to a Gaussian blur with a standard deviation of 0.7 x 2^levels cells.
+    """
+    if levels <= 0:
+        return values
+    wide = enlarge(smoothed(shrink(values), levels - 1), values, 0)
+    return wide if levels >= 1 else wide + np.float32(1 - levels) * (values - wide)
+
+
+def filled(values: Floats) -> Floats:
+    """Give each cell that is not observed the mean of the nearest that are, from as wide an area as it takes."""
+    unseen = np.isnan(values)
+    if values.size == 1 or not unseen.any():
+        return np.where(unseen, np.float32(0), values)
+    return np.where(unseen, enlarge(filled(shrink(values)), np.zeros_like(values), 0), values)
+
+
 @kernel
 def _shrink(values: Floats, sums: Floats, weights: Floats, smaller: Floats) -> None:
     zero, three = np.float32(0), np.float32(3)
@@ -114,6 +133,22 @@ class Thumbnail:
     def growth_level(self) -> int:
         """How often it is halved to reach the scale at which growth and decay last."""
         return min(max(1, round(math.log2(_GROWTH_M / self.cell_m))), self.levels)
+
+    def levels_for(self, blur_m: float) -> float:
+        """Return the levels with which `smoothed` blurs it by about this standard deviation."""
+        return math.log2(1 + (blur_m / (0.7 * self.cell_m)) ** 2) / 2
+
+    def reduced(self, values: Floats) -> Floats:
+        """Return a map of the grid at this resolution."""
+        for _ in range(self.factor.bit_length() - 1):
+            values = shrink(values)
+        return values
+
+    def enlarged(self, values: Floats, shape: tuple[int, ...]) -> Floats:
+        """Return a map of this resolution on the grid, which has the given shape."""
+        for level in reversed(range(self.factor.bit_length() - 1)):
+            values = enlarge(values, np.zeros([-(-side // 2**level) for side in shape], np.float32), 0)
+        return values
 
     def calm(self) -> Flow:
         return Flow.calm(self.values.shape, NODE_CELLS)

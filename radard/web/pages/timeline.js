@@ -4,8 +4,9 @@ import { address } from "./api.js";
 import { byId, element } from "./elements.js";
 import { clock, duration, secondsBetween, spell } from "./times.js";
 
-/** The nowcast is of the column maximum, so it continues that, and the rain rate by the Z-R law. */
-export const CONTINUED = ["vmi", "sri"];
+/** The forecasts that continue a product, the best first. The nowcast gives a rain rate by the Z-R law. */
+const CONTINUATIONS = new Map([["vmi", ["nowcast"]], ["sri", ["rain_forecast", "nowcast"]]]);
+export const CONTINUED = [...CONTINUATIONS.keys()];
 
 export function framesOf(state, view) {
   const { product, scope, palette } = view;
@@ -18,19 +19,19 @@ export function framesOf(state, view) {
     ...more,
   });
   const later = (slot, lead) => spell(Date.parse(slot.time) + lead * 60_000);
-  const leads = state.products.find((each) => each.name === "nowcast" && each.scope === scope)?.leads_minutes ?? [];
+  const described = (name) => state.products.find((each) => each.name === name && each.scope === scope);
   const band = view.band ?? 0;
   const frames = state.slots.map((slot) => frame(slot, { product, band }, { time: slot.time, valid: slot.time }));
-  if (product === "nowcast") {
-    return frames.map((each) => ({ ...each, ahead: leads[band], valid: later(each.slot, leads[band]) }));
-  }
+  const ahead = described(product)?.leads_minutes?.[band] ?? described(product)?.lead_minutes;
+  if (ahead) return frames.map((each) => ({ ...each, ahead, valid: later(each.slot, ahead) }));
   const last = state.slots.at(-1);
-  if (!CONTINUED.includes(product) || last.time !== state.latest || last.lacks.includes(`${scope}/nowcast`)) return frames;
+  const source = CONTINUATIONS.get(product)?.find((name) => described(name) && !last.lacks.includes(`${scope}/${name}`));
+  if (!source || last.time !== state.latest) return frames;
   const forecast = (lead, number) => {
-    const query = { product: "nowcast", band: number, rain: product === "sri" };
+    const query = { product: source, band: number, rain: product === "sri" };
     return frame(last, query, { lead, ahead: lead, valid: later(last, lead) });
   };
-  return [...frames, ...leads.map(forecast)];
+  return [...frames, ...described(source).leads_minutes.map(forecast)];
 }
 
 /** The frame that the view asks for, or else the newest observed one before it. */

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from pydantic import ValidationError
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import gaussian_filter, map_coordinates
 
 from radard.model import Window
 from radard.model.memory import ShortMemory
@@ -171,3 +171,24 @@ def test_leads_are_put_in_order_and_checked():
     for leads in ([], [0], [1000]):
         with pytest.raises(ValidationError):
             NowcastSettings(leads_minutes=leads)
+
+
+def test_a_line_is_followed_and_not_the_cells_that_run_through_it():
+    columns = np.arange(SHAPE[1])
+    cells = np.random.default_rng(3).normal(0, 12, SHAPE)
+    cells = gaussian_filter(cells, 1, mode="wrap")
+    lines = {n: 35 * np.exp(-(((columns - 80 - 3 * n) / 14) ** 2)) for n in range(3)}
+    frames = {n: (7 + line * (1 + np.roll(cells, -4 * n, axis=0) / 15)).astype("f4") for n, line in lines.items()}
+    motion = motion_of(last_scene(frames))
+    own, whole = (300 * each.at(np.float32([[80], [86]]))[:, 0] for each in (motion.flow, motion.system_flow))
+    assert own[1] < 1.5
+    assert 2.3 < whole[1] < 3.5
+
+
+def test_detail_fades_only_where_it_does_not_last():
+    random, shape = np.random.default_rng(1), (161, 260)
+    lasting, west = random.normal(0, 3, shape), np.arange(shape[1]) < 130
+    rain = np.maximum(showers(shape), 20)
+    frames = {n: (rain + np.where(west, lasting, random.normal(0, 3, shape))).astype("f4") for n in range(3)}
+    steps = np.abs(np.diff(forecast(last_scene(frames, grid=grid_of(shape)), [10])[0]))
+    assert np.nanmean(steps[:, :70]) > 1.3 * np.nanmean(steps[:, 190:])
