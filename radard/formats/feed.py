@@ -10,10 +10,28 @@ from radard.formats.settings import BufrSettings, OdimSettings, RawSettings, Wr1
 from radard.formats.table import ReaderSettings
 from radard.model.options import AnyCase, Settings
 
+_QUANTITIES = ("DBZH", "TH", "DBZV", "TV", "VRADH", "WRADH", "ZDR", "RHOHV", "PHIDP", "UPHIDP", "KDP", "SNRH", "SQIH")
+
 
 def _valid_pattern(text: str) -> str:
     name_pattern(text)
     return text
+
+
+class _Names(dict[str, str]):
+    """Settings are compared by their hashes."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+
+def _by_quantity(names: dict[str, str]) -> dict[str, str]:
+    names = {quantity.strip().upper(): name.strip() for quantity, name in names.items()}
+    if unknown := [quantity for quantity in names if quantity not in _QUANTITIES]:
+        raise ValueError(f"{unknown[0]} is none of {', '.join(_QUANTITIES)}; the file's name goes on the right")
+    if len({name.upper() for name in names.values()}) < len(names):
+        raise ValueError("two quantities have the same name")
+    return _Names(names)
 
 
 class FeedSettings(Settings):
@@ -31,6 +49,12 @@ class FeedSettings(Settings):
         ge=8,
         le=7200,
         description="Rays to map each sweep onto. Default: as many as the sweep has in a turn; 360 for raw dumps.",
+    )
+    moments: Annotated[dict[str, str], AfterValidator(_by_quantity)] = Field(
+        {},
+        validate_default=True,
+        description="The site's own names for its moments, by ODIM quantity, such as "
+        '{ DBZH = "Zh_clean", RHOHV = "cc" }. For vendor formats.',
     )
     odim: OdimSettings = OdimSettings()
     bufr: BufrSettings = BufrSettings()

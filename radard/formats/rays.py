@@ -30,18 +30,29 @@ class RayMap:
 
     def apply(self, moment: Moment) -> Moment:
         """Return the moment on the nominal rays, with gaps not observed."""
-        if np.array_equal(self.sources, np.arange(len(moment.codes))):
-            return moment
-        check_shape(self.rays, moment.codes.shape[1])
-        if self.sources.min() >= 0:
-            return replace(moment, codes=moment.codes[self.sources])
-        values = moment.values()[self.sources]
-        values[self.sources < 0] = NOT_OBSERVED
-        return Moment.of(values)
+        return take(moment, self.sources, axis=0)
 
     def nominal(self, measured_ray: int) -> int:
         """Return the nominal ray that a measured one went to, or its nearest neighbour's."""
         return int(np.abs(self.sources - measured_ray).argmin())
+
+
+def take(moment: Moment, sources: NDArray[np.intp], axis: int) -> Moment:
+    """Return these rays (axis 0) or gates (axis 1) of a moment. Those numbered -1 are not observed."""
+    if np.array_equal(sources, np.arange(moment.codes.shape[axis])):
+        return moment
+    check_shape(len(sources), moment.codes.shape[1 - axis])
+    taken = replace(moment, codes=moment.codes.take(sources, axis))
+    if sources.min() >= 0:
+        return taken
+    gaps = (slice(None),) * axis + (sources < 0,)
+    table = taken.table()
+    if table is not None and (unobserved := np.flatnonzero(np.isnan(table))).size:
+        taken.codes[gaps] = unobserved[0]
+        return taken
+    values = taken.values()
+    values[gaps] = NOT_OBSERVED
+    return Moment.of(values)
 
 
 def turn_deg(origin: Angles, target: Angles) -> Angles:
@@ -88,6 +99,9 @@ def _spacing_deg(sorted_centres: Angles) -> float:
     if not steps.size:
         return 1.0
     usual = steps[len(steps) // 2]
+    # Several turns leave bunches of rays, each within the jitter of one direction. The bunches are the rays then.
+    if len(between := steps[steps > 4 * usual]) >= max(0.1 * len(steps), 30):
+        return float(steps[steps < 1.55 * np.median(between)].sum() / np.sum(between < 1.55 * np.median(between)))
     return float(steps[(steps > 0.45 * usual) & (steps < 1.55 * usual)].mean())
 
 

@@ -26,6 +26,7 @@ _MODULES = {
     **dict.fromkeys(("odim_polar", "odim_cartesian", "lawr_netcdf"), "hdf5"),
     **dict.fromkeys(("mrr", "gauges", "stations"), "ground"),
     "settings": "settings",
+    "vendor": "vendor",
 }
 _MAX_CPU_S = 10
 _MAX_BYTES = 2 << 30
@@ -45,6 +46,7 @@ def load_target(name):
         for module in (
             *importlib.import_module("radard.formats.table").READERS.values(),
             "radard.formats.gauges.reader",
+            *(f"radard.formats.vendor.{path.stem}" for path in package.glob("formats/vendor/[a-z]*.py")),
         ):
             importlib.import_module(module)
         return importlib.import_module(f"tests.fuzz.{_MODULES[name]}").TARGETS[name]
