@@ -31,7 +31,7 @@ class FileHeader:
     image_grid: Grid | None = None
     site: str = ""
     is_brief: bool = False
-    """A whole scan of one sweep that took no more than the shortest slot."""
+    """A whole scan of one sweep that is known to have taken no more than the shortest slot."""
 
 
 ReadHeaders = Callable[[Config, Sequence[Path]], Iterable[FileHeader | Refusal]]
@@ -62,7 +62,8 @@ def _summary(path: Path, observation: Observation) -> FileHeader:
     if isinstance(observation, ImageSet):
         return FileHeader(path, observation.site, observation.time, image_grid=usable_images(observation)[0].grid)
     lowest = min(observation.sweeps, key=lambda sweep: sweep.elevation_deg)
-    is_brief = observation.is_whole and len(observation.sweeps) == 1 and lowest.end - lowest.start <= SHORTEST
+    is_single = observation.is_whole and len(observation.sweeps) == 1
+    is_brief = is_single and lowest.start < lowest.end <= lowest.start + SHORTEST
     reach = max(reach_m(observation.sweeps), 1000)
     return FileHeader(
         path, observation.site, observation.time, lowest.elevation_deg, reach, lowest.gate_length_m, is_brief=is_brief
