@@ -60,7 +60,12 @@ class CatchmentRules:
         """Raises an InputError if the file cannot be used at all."""
         assert settings.catchments
         self._as_read = catchments = read_catchments(
-            settings.catchments, settings.layer, settings.crs, settings.id_attribute, settings.name_attribute
+            settings.catchments,
+            settings.layer,
+            settings.crs,
+            settings.id_attribute,
+            settings.name_attribute,
+            settings.code_page,
         )
         for threshold in (each for rule in settings.rules for each in rule.thresholds if isinstance(each, str)):
             require_attribute([each.attributes for each in catchments], threshold)

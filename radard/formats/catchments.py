@@ -13,8 +13,9 @@ import numpy as np
 import pyproj
 import shapely
 import shapely.geometry
+import structlog
 
-from radard.formats.text import decode
+from radard.formats.text import decode, doubts_about
 from radard.model import InputError
 from radard.model.inputs import stamp_or_zeros
 
@@ -22,6 +23,8 @@ Shape = Any
 """A geometry of shapely's."""
 
 _Feature = tuple[Shape, dict[str, Any]]
+log = structlog.get_logger()
+
 _BINARY_MARKS = (b"SQLite format 3", b"\0\0\x27\x0a", b"PK\3\4")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _SIDECAR_SUFFIXES = (".dbf", ".prj", ".shx", ".cpg", ".gpkg-wal")
@@ -47,12 +50,13 @@ def read_catchments(
     crs: str | None = None,
     id_attribute: str | None = None,
     name_attribute: str | None = None,
+    code_page: str | None = None,
 ) -> list[Catchment]:
     """Return the catchments in the file's order. Features that share an id and a name are parts of one."""
     try:
         with path.open("rb") as file:
             is_binary = file.read(16).startswith(_BINARY_MARKS)
-        features, named_crs = _from_gdal(path, layer) if is_binary else _from_json(path.read_bytes())
+        features, named_crs = _from_gdal(path, layer, code_page) if is_binary else _from_json(path, code_page)
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror or error}") from None
     shapes = [_areas(shape) for shape, _ in features]
@@ -98,11 +102,13 @@ def as_text(value: object) -> str:
     return " ".join(_UNPRINTABLE.sub(" ", text).split())[:_LONGEST_TEXT]
 
 
-def _from_json(content: bytes) -> tuple[list[_Feature], str | None]:
+def _from_json(path: Path, code_page: str | None) -> tuple[list[_Feature], str | None]:
+    content = path.read_bytes()
     try:
-        document = json.loads(decode(content), strict=False)
+        document = json.loads(decode(content, code_page), strict=False)
     except (ValueError, RecursionError) as error:
         raise InputError(f"it is no GeoPackage or .shp file, and no valid GeoJSON: {error}") from None
+    _warn_of_guess(path, content, code_page)
     try:
         if document["type"] not in ("FeatureCollection", "Feature"):
             document = {"type": "Feature", "geometry": document}
@@ -121,7 +127,7 @@ def _json_feature(feature: dict[str, Any]) -> _Feature:
     return shape, own_id | (feature.get("properties") or {})
 
 
-def _from_gdal(path: Path, layer: str | None) -> tuple[list[_Feature], str | None]:
+def _from_gdal(path: Path, layer: str | None, code_page: str | None) -> tuple[list[_Feature], str | None]:
     import pyogrio
 
     try:
@@ -135,18 +141,27 @@ def _from_gdal(path: Path, layer: str | None) -> tuple[list[_Feature], str | Non
         key = pyogrio.read_info(path, layer=fitting[0]).get("fid_column")
         table = {key: numbers.tolist()} if key else {}
         for name, column in zip(about["fields"], columns, strict=True):
-            table[name] = [_recoded(value) if about["encoding"] != "UTF-8" else value for value in column.tolist()]
+            table[name] = column.tolist()
+            if about["encoding"] != "UTF-8":
+                texts = "\n".join(value for value in table[name] if isinstance(value, str))
+                _warn_of_guess(path, texts.encode("latin-1", "replace"), code_page)
+                table[name] = [_recoded(value, code_page) for value in table[name]]
         rows = ({name: column[number] for name, column in table.items()} for number in range(len(shapes)))
         return list(zip(shapely.from_wkb(shapes, on_invalid="ignore"), rows, strict=True)), about["crs"]
     except (RuntimeError, ValueError, shapely.errors.ShapelyError) as error:
         raise InputError(f"its polygons cannot be read: {error}") from None
 
 
-def _recoded(value: object) -> object:
+def _warn_of_guess(path: Path, content: bytes, code_page: str | None) -> None:
+    for doubt in [] if code_page else doubts_about(content, "set alerts.code_page"):
+        log.warning("catchment names may be garbled", file=str(path), reason=doubt)
+
+
+def _recoded(value: object, code_page: str | None) -> object:
     """A shapefile without a .cpg file is read as Latin-1, although most are UTF-8 today."""
     if isinstance(value, str):
         with contextlib.suppress(UnicodeError):
-            return value.encode("latin-1").decode()
+            return decode(value.encode("latin-1"), code_page)
     return value
 
 

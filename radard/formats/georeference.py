@@ -26,7 +26,7 @@ _SLACK_M = 10
 def grid_from_corners(
     projdef: str, corners: dict[str, tuple[float, float]], shape: tuple[int, int], cell_m: tuple[float, float] | None
 ) -> tuple[Grid, list[str]]:
-    """Return the grid, and notes on what had to be put right. Corners are named LL, UL, UR and LR.
+    """Return the grid, and notes on what had to be put right. Corners are WGS 84, and named LL, UL, UR and LR.
 
     Terms of the projection that name files, such as datum grids, are left out.
     """
@@ -36,7 +36,8 @@ def grid_from_corners(
     if pair is None:
         raise InputError("it gives no two opposite corners, so it cannot be placed")
     is_in_degrees = projection.crs.is_geographic
-    (west, y0), (east, y1) = (corners[name] if is_in_degrees else projection(*corners[name]) for name in pair)
+    points = (corners[name] if is_in_degrees else to_map(projection.srs, *corners[name]) for name in pair)
+    (west, y0), (east, y1) = ((float(x), float(y)) for x, y in points)
     north, south = (y0, y1) if pair[0] == "UL" else (y1, y0)
     if not (0 < east - west < 1e8 and 0 < north - south < 1e8):
         raise InputError("its corners are swapped or lie outside its projection")

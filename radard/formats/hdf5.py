@@ -6,7 +6,7 @@ high-level one they take as long to read as its data.
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import deflate
@@ -21,6 +21,8 @@ from radard.model import InputError
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError, deflate.DeflateError)
 """What h5py raises, depending on which part of a file is broken."""
+
+_FILTERS = {4: "SZIP", 307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32015: "Zstandard"}
 
 Attribute = str | float | NDArray[np.float64]
 
@@ -50,6 +52,17 @@ class Node:
             self._attributes[name] = _value_of(h5a.open(self._handle, key)) if is_there else None
         return self._attributes[name]
 
+    def attributes(self) -> dict[str, Attribute]:
+        """Return all that can be read."""
+        names: list[bytes] = []
+        found = {}
+        h5a.iterate(self._handle, names.append)
+        for name in (name.decode() for name in names if name.isascii()):
+            with suppress(InputError, *DAMAGE):
+                if (value := self.attribute(name)) is not None:
+                    found[name] = value
+        return found
+
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(self._handle.shape or ()) if isinstance(self._handle, h5d.DatasetID) else ()
@@ -63,6 +76,9 @@ class Node:
         layout = self._handle.get_create_plist()
         if layout.get_external_count() or layout.get_layout() == h5d.VIRTUAL:
             raise InputError("the data are stored in another file")
+        for number, *_ in map(layout.get_filter, range(layout.get_nfilters())):
+            if not h5z.filter_avail(number):
+                raise InputError(f"the data are compressed with {_FILTERS.get(number, f'filter {number}')}, not gzip")
         if (inflated := self._inflate_single_chunk(layout, shape, dtype)) is not None:
             return inflated
         numbers = np.empty(shape, dtype.newbyteorder("="))
@@ -105,6 +121,8 @@ def _value_of(attribute: Any) -> Attribute | None:
 @contextmanager
 def open_hdf5(content: bytes) -> Iterator[Node]:
     """Yield the root group. Damage that turns up within the block is raised as an InputError."""
+    if not content.startswith(SIGNATURE[: len(content)]):
+        raise InputError("it is no HDF5 file")
     try:
         with h5py.File(h5f.open_file_image(content)) as file:
             yield Node(h5g.open(file.id, b"/"))

@@ -17,7 +17,10 @@ MAX_SWEEPS = 200
 
 class LimitSettings(Settings):
     file_mb: PositiveInt = Field(1024, description="The size of a file as it arrives.")
-    inflated_mb: PositiveInt = Field(1024, description="The size of a gzip or bzip2 file's content.")
+    inflated_mb: PositiveInt = Field(
+        1024, description="The size of a compressed file's content, or of all in a bundle."
+    )
+    bundle_files: PositiveInt = Field(10_000, description="The files in a tar or zip bundle.")
     array_cells: PositiveInt = Field(
         100_000_000, description="The gates of all sweeps in a file, or the cells of an image."
     )

@@ -9,9 +9,9 @@ from radard.formats.feed import FeedSettings
 @dataclass(frozen=True)
 class Request:
     content: bytes
-    """The whole file, with any gzip or bzip2 wrapping taken off."""
+    """The whole file, with any compression taken off."""
     path: Path
-    """Where it arrived, less a .gz or .bz2 ending. The file itself may have gone since."""
+    """Where it arrived, less a .gz, .bz2 or .xz ending. The file itself may have gone since."""
     feed: FeedSettings = field(default_factory=FeedSettings)
     quantities: frozenset[str] | None = None
     """The ODIM quantities to decode, or None for all. An empty set asks for the headers alone."""

@@ -1,6 +1,10 @@
 """The one place that decodes the text files that people type or save."""
 
 import codecs
+import re
+from typing import Annotated
+
+from pydantic import AfterValidator
 
 from radard.model import InputError
 
@@ -14,11 +18,24 @@ _MARKS = {
 _SAMPLE_BYTES = 512
 
 
-def decode(content: bytes) -> str:
+def _known_code_page(name: str) -> str:
+    try:
+        is_like_ascii = b"a,1\n".decode(name) == "a,1\n"
+    except (LookupError, ValueError):
+        is_like_ascii = False
+    if not is_like_ascii:
+        raise ValueError('is no code page; write one such as "windows-1250", "cp1251" or "shift_jis"')
+    return name
+
+
+CodePage = Annotated[str, AfterValidator(_known_code_page)]
+
+
+def decode(content: bytes, code_page: str | None = None) -> str:
     """Return the text with LF line ends and no byte-order mark.
 
-    UTF-8, UTF-16 and UTF-32 are told by their bytes. Anything else is taken for Windows-1252, which
-    covers Latin-1; in a file of another code page, only the letters outside ASCII come out wrong.
+    UTF-8, UTF-16 and UTF-32 are told by their bytes. Anything else is in `code_page`, or is taken for Windows-1252,
+    which covers Latin-1; in a file of another code page, only the letters outside ASCII come out wrong.
     """
     if encoding := _wide_encoding(content):
         try:
@@ -26,10 +43,24 @@ def decode(content: bytes) -> str:
         except UnicodeDecodeError as error:
             raise InputError(f"the {encoding.upper()} text is cut short or damaged at byte {error.start}") from error
     else:
-        text = _narrow_text(content.removeprefix(codecs.BOM_UTF8))
+        text = _as_utf8(content) or content.removeprefix(codecs.BOM_UTF8).decode(
+            code_page or "cp1252", errors="replace"
+        )
     # DOS programs end a file with Ctrl-Z, and a second pass through one doubles the CR.
     text = text.lstrip("\ufeff").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def doubts_about(content: bytes, remedy: str) -> list[str]:
+    """Return a warning if the code page is a guess, with the first word that depends on it."""
+    if _wide_encoding(content) or _as_utf8(content) is not None:
+        return []
+    text = decode(content)
+    # A sign of degrees is the same in all of Windows' European code pages.
+    if not (letter := re.search("[^\0-\x7f\xa0°]", text)):
+        return []
+    sample = " ".join(text[max(letter.start() - 10, 0) : letter.end() + 10].split())
+    return [f"its code page cannot be told, and is taken for Windows-1252, as in {sample!r}; {remedy}"]
 
 
 def opening(content: bytes) -> str:
@@ -50,12 +81,10 @@ def _wide_encoding(content: bytes) -> str | None:
     return None
 
 
-def _narrow_text(content: bytes) -> str:
+def _as_utf8(content: bytes) -> str | None:
     try:
         return content.decode()
     except UnicodeDecodeError:
         # One stray byte must not turn every other accent of a UTF-8 file into two letters.
-        text = content.decode(errors="replace")
-        strays = text.count("\ufffd")
-        is_mostly_utf8 = sum(letter > "\x7f" for letter in text) > 2 * strays
-        return text if is_mostly_utf8 else content.decode("cp1252", errors="replace")
+        text = content.removeprefix(codecs.BOM_UTF8).decode(errors="replace")
+        return text if sum(letter > "\x7f" for letter in text) > 2 * text.count("\ufffd") else None

@@ -35,5 +35,6 @@ def time_of_digits(digits: str, *, has_century: bool = True) -> datetime:
 
 def plausible(time: datetime) -> datetime:
     if time.year not in YEARS:
-        raise InputError(f"a scan in the year {time.year} is not plausible")
+        cause = "it is dated in the future" if time.year > YEARS[-1] else "its clock was never set"
+        raise InputError(f"a scan in the year {time.year} is not plausible: {cause}")
     return time

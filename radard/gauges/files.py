@@ -10,7 +10,8 @@ import structlog
 from radard.formats.gauges.reader import read_gauges
 from radard.formats.gauges.series import Gauge, merged
 from radard.formats.gauges.stations import Position, read_stations
-from radard.formats.wrapping import bare_path, load
+from radard.formats.text import doubts_about
+from radard.formats.wrapping import bare_path, load, unwrap
 from radard.ingest.file_search import Finder
 from radard.model import InputError, SettingsError
 from radard.model.inputs import Stamp
@@ -89,9 +90,14 @@ class GaugeFiles:
                 if path == bare_path(path) and b"\0" not in content:
                     content = content[: max(content.rfind(b"\n"), content.rfind(b"\r")) + 1]
             if path == self._settings.stations:
-                self._stations, notes = read_stations(content, self._settings.crs), list[str]()
+                self._stations, notes = (
+                    read_stations(content, self._settings.crs, self._settings.code_page),
+                    list[str](),
+                )
             else:
                 self._contents[path], notes = read_gauges(content, self._settings, bare_path(path).stem)
+            if not self._settings.code_page:
+                notes += doubts_about(unwrap(content), "set gauges.code_page")
         except OSError as error:
             self._stamps.pop(path, None)
             self._reject(path, f"it cannot be read: {error.strerror}")

@@ -2,7 +2,7 @@
 
 import functools
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -11,8 +11,9 @@ from pathlib import Path
 from radard.formats.readers import is_companion
 from radard.ingest.decoder_pool import DecoderPool
 from radard.ingest.file_header import read_headers
+from radard.ingest.file_log import log_file, log_rejections
 from radard.ingest.file_search import Finder
-from radard.ingest.intake import Arrival, Intake, Refusal, log_file
+from radard.ingest.intake import Arrival, Intake, Refusal
 from radard.ingest.survey import Plan, Survey
 from radard.model import InputError, SettingsError
 from radard.model.inputs import Input, stamp_or_zeros
@@ -37,8 +38,8 @@ class Archive:
         self._files: dict[datetime, list[Path]] = defaultdict(list)
         for header in sorted(plan.headers, key=lambda header: stamp_or_zeros(header.path).modified_ns):
             self._files[slot_of(header.time, plan.config.slot)].append(header.path)
-        for path, refusal in plan.refusals.items():
-            self._note(path, refusal)
+        self.outcomes |= plan.refusals
+        log_outcomes(plan.refusals)
 
     @property
     def rejected(self) -> dict[Path, str]:
@@ -47,16 +48,20 @@ class Archive:
 
     def inputs(self) -> Iterator[tuple[datetime, tuple[Input, ...]]]:
         """Yield each slot that has inputs, oldest first. Their data are at hand in `intake` until the next."""
-        for done, (slot, examined) in enumerate(self._read_ahead()):
-            self._progress("slots", done, len(self._files))
-            distinct: dict[object, Input] = {}
-            for path, future in examined.items():
-                self._note(path, result := future.result())
-                if isinstance(result, Arrival):
-                    distinct.setdefault(result.input.key, result.input)
-            if inputs := tuple(distinct.values()):
-                yield slot, inputs
-                self.intake.forget(inputs)
+        results: dict[Path, Arrival | Refusal] = {}
+        try:
+            for done, (slot, examined) in enumerate(self._read_ahead()):
+                self._progress("slots", done, len(self._files))
+                distinct: dict[object, Input] = {}
+                for path, future in examined.items():
+                    self.outcomes[path] = results[path] = result = future.result()
+                    if isinstance(result, Arrival):
+                        distinct.setdefault(result.input.key, result.input)
+                if inputs := tuple(distinct.values()):
+                    yield slot, inputs
+                    self.intake.forget(inputs)
+        finally:
+            log_outcomes(results)
         self._progress("slots", len(self._files), len(self._files))
 
     def _read_ahead(self) -> Iterator[tuple[datetime, dict[Path, Future[Arrival | Refusal]]]]:
@@ -71,9 +76,12 @@ class Archive:
         finally:
             pool.shutdown(cancel_futures=True)
 
-    def _note(self, path: Path, result: Arrival | Refusal) -> None:
-        self.outcomes[path] = result
-        log_file(path, result.outcome, result.site, result.reason)
+
+def log_outcomes(outcomes: Mapping[Path, Arrival | Refusal]) -> None:
+    for path, each in outcomes.items():
+        if each.outcome != "rejected":
+            log_file(path, each.outcome, each.site, each.reason)
+    log_rejections((path, each.site, str(each.reason)) for path, each in outcomes.items() if each.outcome == "rejected")
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from radard.formats.plausibility import checked_across_files
 from radard.geometry.projection import separation_m
@@ -12,6 +12,7 @@ from radard.settings.config import Config
 from radard.settings.site import SiteSettings
 
 _USABLE_IMAGES = {"vmi", "sri", "quality"}
+_TIMES = {"startazT", "stopazT", "startT", "stopT", "startepochs", "endepochs"}
 
 
 class NothingOfUseError(InputError):
@@ -44,13 +45,10 @@ def usable_part(observation: Observation, site: SiteSettings) -> Observation:
     if not part.site.is_placed:
         raise InputError(f"it does not say where the radar is; set latitude and longitude for site {site.id}")
     if all(sweep.malfunction for sweep in part.sweeps):
-        raise InputError("the radar flags every sweep as a malfunction")
+        said = "".join(f"; {note}" for note in part.notes if "malfunction" in note)
+        raise InputError(f"the radar flags every sweep as a malfunction{said}")
     chosen = [sweep for sweep in part.sweeps if site.uses(sweep.elevation_deg)]
-    sweeps = tuple(
-        replace(sweep, start=sweep.start - site.utc_offset, end=sweep.end - site.utc_offset)
-        for sweep in chosen
-        if sweep.moments and not sweep.malfunction
-    )
+    sweeps = tuple(_in_utc(sweep, site.utc_offset) for sweep in chosen if sweep.moments and not sweep.malfunction)
     if not sweeps:
         raise NothingOfUseError(
             "it holds no quantity in use" if chosen else "it holds none of the site's elevations_deg"
@@ -83,7 +81,7 @@ def assemble(parts: Sequence[Observation]) -> Observation:
             sweep.gate_length_m,
             sweep.range_start_m,
         )
-        sweeps[key] = replace(sweep, moments={**sweeps[key].moments, **sweep.moments}) if key in sweeps else sweep
+        sweeps[key] = _joined(sweeps[key], sweep) if key in sweeps else sweep
     joined = Volume(
         site=merged([volume.site for volume in volumes]),
         time=min(volume.time for volume in volumes),
@@ -93,3 +91,15 @@ def assemble(parts: Sequence[Observation]) -> Observation:
         notes=tuple(dict.fromkeys(note for volume in volumes for note in volume.notes)),
     )
     return checked_across_files(joined) if len(volumes) > 1 else joined
+
+
+def _joined(earlier: Sweep, later: Sweep) -> Sweep:
+    """The file with the velocities knows their Nyquist interval best."""
+    first, last = (later, earlier) if "VRADH" in earlier.moments.keys() - later.moments.keys() else (earlier, later)
+    return replace(later, moments={**earlier.moments, **later.moments}, how={**first.how, **last.how})
+
+
+def _in_utc(sweep: Sweep, offset: timedelta) -> Sweep:
+    times = {name: value for name, value in sweep.how.items() if name in _TIMES and not isinstance(value, str)}
+    how = {**sweep.how, **{name: value - offset.total_seconds() for name, value in times.items()}}
+    return replace(sweep, start=sweep.start - offset, end=sweep.end - offset, how=how)

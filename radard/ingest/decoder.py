@@ -12,12 +12,14 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from radard.formats.bundles import Members, unpack
 from radard.formats.feed import FeedSettings
 from radard.formats.limits import IN_FORCE, LimitSettings
-from radard.formats.readers import read
+from radard.formats.readers import is_for_plugin, read
 from radard.formats.request import Request
 from radard.formats.wrapping import bare_path, load, unwrap
 from radard.model import InputError, Observation
+from radard.model.inputs import Stamp, bundle_of, stamp_of
 
 
 @dataclass(frozen=True)
@@ -39,9 +41,33 @@ class Decoded:
     observation: Observation
 
 
+class BundleError(InputError):
+    """The file is no scan, but holds files that may be."""
+
+    def __init__(self, members: tuple[Path, ...]) -> None:
+        super().__init__(members)
+        self.members = members
+
+    def __str__(self) -> str:
+        return f"it is a bundle of {len(self.members)} files"
+
+
+_last_bundle: dict[tuple[Path, Stamp | None], Members] = {}
+"""Its members are asked for one by one, and it would be inflated for each."""
+
+
 def decode(job: Job) -> Decoded:
-    stored = load(job.copy or job.path)
+    bundle = None if job.copy else bundle_of(job.path)
+    key = (bundle or job.path), stamp_of(job.path)
+    if key not in _last_bundle:
+        _last_bundle.clear()
+    stored = _member(job.path, bundle, key) if bundle else load(job.copy or job.path)
     content = unwrap(stored)
+    if not is_for_plugin(content) and (members := unpack(content)):
+        if bundle:
+            raise InputError("it is a compressed bundle within a bundle; give it a name that ends like .tar.gz")
+        _last_bundle[key] = members
+        raise BundleError(tuple(job.path / name for name in members))
     name, observation = read(Request(content, bare_path(job.path), job.feed, job.quantities))
     digest = "" if job.quantities == frozenset() else hashlib.sha256(content).hexdigest()[:32]
     if job.spool:
@@ -51,6 +77,15 @@ def decode(job: Job) -> Decoded:
             partial.write_bytes(stored)
             partial.replace(job.spool / digest)
     return Decoded(name, digest, observation)
+
+
+def _member(path: Path, bundle: Path, key: tuple[Path, Stamp | None]) -> bytes:
+    if key not in _last_bundle:
+        _last_bundle[key] = unpack(unwrap(load(bundle))) or {}
+    member = _last_bundle[key].get(path.relative_to(bundle).as_posix(), InputError("it is no longer in its bundle"))
+    if isinstance(member, InputError):
+        raise member
+    return member
 
 
 def serve() -> None:
@@ -81,6 +116,8 @@ def serve() -> None:
 def _answer(job: Job, memory_mb: int) -> Decoded | Exception:
     try:
         return decode(job)
+    except BundleError as error:
+        return error
     except InputError as error:
         return InputError(str(error))
     except OSError as error:

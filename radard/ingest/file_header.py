@@ -11,10 +11,10 @@ from radard.formats.feed import FeedSettings
 from radard.geometry.plane import reach_m
 from radard.ingest.assembly import usable_images
 from radard.ingest.cadence import SHORTEST
-from radard.ingest.decoder import Job
+from radard.ingest.decoder import BundleError, Job
 from radard.ingest.decoder_pool import DecoderPool
 from radard.ingest.identity import Directory
-from radard.ingest.intake import Refusal
+from radard.ingest.intake import Refusal, bundle_refusal, without_site
 from radard.model import Grid, ImageSet, InputError, Observation, Site
 from radard.settings.config import Config
 
@@ -46,16 +46,21 @@ def read_headers(config: Config, paths: Sequence[Path], decoders: DecoderPool) -
 
 
 def _read_header(config: Config, decoders: DecoderPool, path: Path) -> FileHeader | Refusal:
-    feeds = [site.feed for site in Directory(config.sites, {}).candidates(path)] if config.sites else [FeedSettings()]
-    refusals = []
+    sites = Directory(config.sites, {}).candidates(path)
+    feeds = [site.feed for site in sites] if config.sites else [FeedSettings()]
+    name, refusals = sites[0].id if len(sites) == 1 else None, []
     for feed in dict.fromkeys(feeds):
         try:
             return _summary(path, decoders.decode(Job(path, feed, frozenset())).observation)
+        except BundleError as error:
+            return bundle_refusal(path, error, config)
         except InputError as error:
-            refusals.append(Refusal(str(error)))
+            refusals.append(Refusal(str(error), name))
         except OSError as error:
-            refusals.append(Refusal(f"it cannot be read: {error.strerror}"))
-    return refusals[0] if refusals else Refusal("its name fits the pattern of no site", outcome="unused")
+            refusals.append(Refusal(f"it cannot be read: {error.strerror}", name))
+        except (ValueError, ArithmeticError) as error:
+            refusals.append(Refusal(f"its header makes no sense ({error})", name))
+    return refusals[0] if refusals else without_site(path, config, decoders)
 
 
 def _summary(path: Path, observation: Observation) -> FileHeader:

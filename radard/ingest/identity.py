@@ -10,6 +10,7 @@ from radard.formats.odim.attributes import parse_source
 from radard.formats.wrapping import bare_path
 from radard.geometry.projection import separation_m
 from radard.model import InputError, Site
+from radard.model.inputs import bundle_of
 from radard.settings.site import COMPOSITE, SiteSettings
 
 SAME_PLACE_M = 1000
@@ -23,11 +24,15 @@ class Directory:
         self._sites, self._radars = sites, radars
 
     def candidates(self, path: Path) -> list[SiteSettings]:
-        """Return the sites that a file could belong to by its folder and name. The innermost inbox decides."""
+        """Return the sites that a file could belong to by its folder and name. The innermost inbox decides.
+
+        A bundle's member that fits no pattern goes by the bundle's name.
+        """
         inboxes = [site.inbox for site in self._sites if site.inbox and site.inbox in path.parents]
         inbox = max(inboxes, key=lambda folder: len(folder.parts), default=None)
         sites = [site for site in self._sites if inbox in (None, site.inbox)]
-        return [site for site in sites if site.matches(path) or site.matches(bare_path(path))]
+        fitting = [site for site in sites if site.matches(path) or site.matches(bare_path(path))]
+        return self.candidates(bundle) if not fitting and (bundle := bundle_of(path)) else fitting
 
     def identify(self, path: Path, radar: Site) -> SiteSettings:
         """Return the site of a file that describes this radar, or raise an InputError."""

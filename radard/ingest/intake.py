@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
-import structlog
 from cachetools import LRUCache
 
+from radard.formats.bundles import is_named_like_bundle
+from radard.formats.feed import FeedSettings
+from radard.formats.readers import is_companion
 from radard.ingest.assembly import NothingOfUseError, quantities_in, quantities_needed, usable_part
-from radard.ingest.decoder import Decoded, Job
+from radard.ingest.decoder import BundleError, Decoded, Job
 from radard.ingest.decoder_pool import DecoderPool
+from radard.ingest.file_search import Finder
 from radard.ingest.identity import Directory
 from radard.model import InputError, Observation, Site, Volume
 from radard.model.inputs import FileOutcome, Input
@@ -19,7 +22,6 @@ from radard.model.times import spell_time
 from radard.settings.config import Config
 from radard.settings.site import SiteSettings
 
-log = structlog.get_logger()
 _CACHE_BYTES = 1 << 30
 
 
@@ -45,6 +47,26 @@ class Refusal:
     may_be_unfinished: bool = False
     is_passing: bool = False
     """The system failed, not the file."""
+    members: tuple[Path, ...] = ()
+    """If the file is a bundle, the files to be read in its place."""
+
+
+def bundle_refusal(path: Path, error: BundleError, config: Config) -> Refusal:
+    finder = Finder(config.ingest.ignore, [])
+    members = tuple(each for each in error.members if not (finder.passes_over(each, path) or is_companion(each)))
+    return Refusal(str(error), outcome="unused", members=members)
+
+
+def without_site(path: Path, config: Config, decoders: DecoderPool) -> Refusal:
+    """Say what becomes of a file whose name fits no pattern. The names in a bundle may still fit."""
+    if is_named_like_bundle(path):
+        try:
+            decoders.decode(Job(path, FeedSettings(), frozenset()))
+        except BundleError as error:
+            return bundle_refusal(path, error, config)
+        except (InputError, OSError) as error:
+            return Refusal(f"its name fits the pattern of no site, and {error}", outcome="unused")
+    return Refusal("its name fits the pattern of no site", outcome="unused")
 
 
 class Intake:
@@ -62,9 +84,11 @@ class Intake:
         candidates = self._directory.candidates(path)
         name = candidates[0].id if len(candidates) == 1 else None
         if not candidates:
-            return Refusal("its name fits the pattern of no site", outcome="unused")
+            return without_site(path, self._config, self._decoders)
         try:
             site, decoded = self._read(path, candidates, spool)
+        except BundleError as error:
+            return bundle_refusal(path, error, self._config)
         except OSError as error:
             return Refusal(
                 f"it cannot be read: {error.strerror}", name, is_passing=not isinstance(error, PermissionError)
@@ -119,6 +143,8 @@ class Intake:
             try:
                 decoded = self._decoders.decode(Job(path, feed, quantities, spool=spool))
                 site = self._directory.identify(path, decoded.observation.site)
+            except BundleError:
+                raise
             except InputError as error:
                 errors.append(error)
                 continue
@@ -140,8 +166,3 @@ def _size_bytes(part: Observation) -> int:
     else:
         arrays = [image.values for image in part.images]
     return min(_CACHE_BYTES, 10_000 + sum(array.nbytes for array in arrays))
-
-
-def log_file(path: Path, outcome: FileOutcome, site: str | None, reason: str | None) -> None:
-    details = {name: value for name, value in {"file": str(path), "site": site, "reason": reason}.items() if value}
-    (log.warning if outcome == "rejected" else log.debug)(f"file {outcome}", **details)

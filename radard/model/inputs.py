@@ -23,11 +23,18 @@ class Stamp(NamedTuple):
 
 
 def stamp_of(path: str | Path) -> Stamp | None:
-    """Return None for a file that is not there, or cannot be got at."""
+    """Return None for a file that is not there, or cannot be got at. A bundle's member has the bundle's stamp."""
     try:
         return Stamp.of(Path(path).stat())
+    except NotADirectoryError:
+        return stamp_of(bundle) if (bundle := bundle_of(Path(path))) else None
     except OSError:
         return None
+
+
+def bundle_of(path: Path) -> Path | None:
+    """Return the file that a path leads through, as `day.tar/scan.h5` does."""
+    return next((parent for parent in path.parents if os.path.isfile(parent)), None)  # noqa: PTH113
 
 
 def stamp_or_zeros(path: Path) -> Stamp:

@@ -1,7 +1,7 @@
 """Polar data: a volume is made of sweeps, and a sweep of moments."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Self
 
@@ -17,6 +17,8 @@ REFLECTIVITIES = ("DBZH", "TH", "DBZV", "TV")
 EARTH_RADIUS_M = 6_371_000
 EFFECTIVE_RADIUS_M = 4 / 3 * EARTH_RADIUS_M
 """Of the earth over which a beam is straight in the standard atmosphere."""
+
+How = Mapping[str, float | str | NDArray[np.float64]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +96,11 @@ class Sweep:
     """Known only where the reader has seen the single pulses."""
     earth_radius_m: float = EFFECTIVE_RADIUS_M
     """The effective radius, which stands for the refraction of this sweep's beam."""
+    how: How = field(default_factory=dict, compare=False)
+    """What the input says besides, such as the Nyquist interval, by the names and in the units of ODIM 2.3's `how`.
+
+    It is only passed on to the `volume` product, so a reader need fill it only if all quantities are asked for.
+    """
 
     @property
     def reflectivity(self) -> Moment | None:

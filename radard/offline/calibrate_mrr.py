@@ -17,7 +17,7 @@ from radard.formats.wrapping import load
 from radard.gauges.files import load_gauges
 from radard.geometry.projection import separation_m
 from radard.ingest.archive import Progress, find_files, open_archive
-from radard.ingest.intake import log_file
+from radard.ingest.file_log import log_file
 from radard.model import InputError, SettingsError, Site
 from radard.offline.replay import Replay
 from radard.offline.report import Report

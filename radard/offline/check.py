@@ -2,7 +2,7 @@
 
 import heapq
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,7 +16,7 @@ from radard.geometry.projection import holds
 from radard.ingest.decoder_pool import DecoderPool
 from radard.ingest.file_search import Finder
 from radard.ingest.identity import Directory
-from radard.ingest.intake import Arrival, Intake
+from radard.ingest.intake import Arrival, Intake, Refusal
 from radard.model import Grid, InputError, SettingsError, Site, Volume
 from radard.model.inputs import Input
 from radard.model.times import spell_time
@@ -80,8 +80,7 @@ def check(config: Config) -> list[Finding]:
     with DecoderPool(config.ingest, config.limits) as decoders:
         directory = Directory(config.sites, radars)
         intake, inputs = Intake(config, decoders, directory), list[Input]()
-        for path in _newest_files(config):
-            result = intake.examine(path, datetime.now(UTC))
+        for path, result in _examined(_newest_files(config), intake):
             if isinstance(result, Arrival):
                 directory.learn(result.input.site, result.radar)
                 inputs.append(result.input)
@@ -114,6 +113,13 @@ def _newest_files(config: Config) -> Iterator[Path]:
         files = ((stamp.modified_ns, Path(name)) for name, stamp in finder.files_in(inbox, lambda *_: None))
         newest = heapq.nlargest(_SAMPLES_PER_SITE * inboxes.count(inbox), files)
         yield from (path for _, path in newest if not is_companion(path))
+
+
+def _examined(paths: Iterable[Path], intake: Intake) -> Iterator[tuple[Path, Arrival | Refusal]]:
+    for path in paths:
+        yield path, (result := intake.examine(path, datetime.now(UTC)))
+        if isinstance(result, Refusal):
+            yield from _examined(sorted(result.members)[-_SAMPLES_PER_SITE:], intake)
 
 
 def _check_site(site: SiteSettings, inputs: list[Input], intake: Intake, config: Config) -> Iterator[Finding]:

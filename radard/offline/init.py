@@ -11,6 +11,7 @@ from radard.ingest.archive import open_archive
 from radard.ingest.file_header import FileHeader
 from radard.ingest.identity import merged
 from radard.ingest.survey import Plan
+from radard.model.inputs import bundle_of
 from radard.model.options import spell_duration
 from radard.model.times import slot_of
 from radard.settings.config import Config
@@ -78,7 +79,8 @@ def first_settings(paths: Sequence[Path], config: Config) -> tuple[str, int]:
 def _site(name: str, headers: list[FileHeader], plan: Plan) -> str:
     radar = merged([each.radar for each in headers])
     lines = ["", "[[sites]]", f'id = "{name}"']
-    lines.append(f"inbox = {_quoted(os.path.commonpath([each.path.parent for each in headers]))}")
+    folders = [(bundle_of(each.path) or each.path).parent for each in headers]
+    lines.append(f"inbox = {_quoted(os.path.commonpath(folders))}")
     kinds = [kind for kind in ("NOD", "WMO", "RAD", "WIGOS") if kind in radar.identifiers]
     if source := ",".join(f"{kind}:{radar.identifiers[kind]}" for kind in kinds) or radar.id:
         lines.append(f"source = {_quoted(source)}  # files that name another radar are rejected")

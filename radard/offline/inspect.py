@@ -10,9 +10,10 @@ import numpy as np
 from radard.formats.feed import FeedSettings
 from radard.ingest.archive import find_files
 from radard.ingest.assembly import assemble
-from radard.ingest.decoder import Decoded, Job
+from radard.ingest.decoder import BundleError, Decoded, Job
 from radard.ingest.decoder_pool import DecoderPool
 from radard.ingest.identity import Directory, discover
+from radard.ingest.intake import bundle_refusal
 from radard.model import Floats, Image, InputError, SettingsError, Site, Sweep, Volume
 from radard.model.times import spell_time
 from radard.settings.config import Config
@@ -27,7 +28,8 @@ def inspect(path: Path, config: Config, site_id: str | None) -> dict[str, Any]:
     if site_id and not sites:
         raise SettingsError(f"--site: the settings, given with -c, have no site {site_id!r}")
     with DecoderPool(config.ingest.model_copy(update={"decoders": 1}), config.limits) as decoders:
-        files = [_decode(file, sites, decoders) for file in (find_files([path], config) if path.is_dir() else [path])]
+        named = find_files([path], config) if path.is_dir() else [path]
+        files = [decoded for file in named for decoded in _decode(file, sites, config, decoders)]
     parts = [file.observation for file in files]
     times = [part.time for part in parts]
     if max(times) - min(times) > _ONE_VOLUME or len(discover(part.site for part in parts)) > 1:
@@ -43,10 +45,14 @@ def inspect(path: Path, config: Config, site_id: str | None) -> dict[str, Any]:
     }
 
 
-def _decode(path: Path, sites: list[SiteSettings], decoders: DecoderPool) -> Decoded:
+def _decode(path: Path, sites: list[SiteSettings], config: Config, decoders: DecoderPool) -> list[Decoded]:
     fitting = Directory(sites, {}).candidates(path.resolve()) or sites
     try:
-        return decoders.decode(Job(path, fitting[0].feed if fitting else FeedSettings(), None))
+        return [decoders.decode(Job(path, fitting[0].feed if fitting else FeedSettings(), None))]
+    except BundleError as error:
+        if not (members := bundle_refusal(path, error, config).members):
+            raise InputError(f"{path}: {error}, none of them a scan") from error
+        return [decoded for member in members for decoded in _decode(member, sites, config, decoders)]
     except (InputError, OSError) as error:
         raise InputError(f"{path}: {getattr(error, 'strerror', error)}") from error
 

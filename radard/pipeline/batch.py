@@ -10,13 +10,13 @@ from pathlib import Path
 
 import structlog
 
-from radard.ingest.archive import Archive, Progress, find_files
+from radard.ingest.archive import Archive, Progress, find_files, log_outcomes
 from radard.ingest.decoder_pool import DecoderPool
 from radard.ingest.file_header import ReadHeaders, read_headers
-from radard.ingest.intake import Arrival, Refusal, log_file
+from radard.ingest.intake import Arrival, Refusal
 from radard.ingest.survey import Plan, Survey
 from radard.model import RadardError
-from radard.model.inputs import stamp_or_zeros
+from radard.model.inputs import stamp_of, stamp_or_zeros
 from radard.model.times import slot_of, utc_now
 from radard.pipeline.cluster import connected
 from radard.pipeline.publisher import MakeObservers, Publisher
@@ -134,10 +134,12 @@ class _Batch:
         survey = Survey(self._config, read_headers)
         survey.look_at(files, self._progress)
         plan = survey.plan()
+        plan.check_grid()
         cadence = plan.config.slot
         slots = {slot_of(header.time, cadence) for header in plan.headers}
-        earlier = {item.path for slot in slots for item in self._ledger.inputs(slot, slot + cadence)}.difference(files)
-        if not (earlier := {path for path in earlier if path.is_file()}):
+        earlier = {item.path for slot in slots for item in self._ledger.inputs(slot, slot + cadence)}
+        earlier -= {*files, *plan.refusals, *(header.path for header in plan.headers)}
+        if not (earlier := {path for path in earlier if stamp_of(path)}):
             return plan
         survey.look_at(sorted(earlier), self._progress)
         return survey.plan()
@@ -157,8 +159,8 @@ class _Batch:
             self._ledger.note_file(path, stamp_or_zeros(path), each.outcome, each.reason, each.site, utc_now())
             if each.outcome == "rejected":
                 self.result.rejected[path] = str(each.reason)
-            if with_log:
-                log_file(path, each.outcome, each.site, each.reason)
+        if with_log:
+            log_outcomes(outcomes)
         self._ledger.commit()
 
     def _manifest(self, slot: datetime) -> Path:

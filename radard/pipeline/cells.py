@@ -25,7 +25,7 @@ def _index(settings: AlertsSettings, grid: Grid, _stamps: object) -> CatchmentIn
     """A file that cannot be read does not hold up the cells. The alerts report it."""
     assert settings.catchments
     try:
-        names = settings.id_attribute, settings.name_attribute
+        names = settings.id_attribute, settings.name_attribute, settings.code_page
         return CatchmentIndex.of(read_catchments(settings.catchments, settings.layer, settings.crs, *names), grid)
     except InputError:
         return None

@@ -88,9 +88,10 @@ class SlotReport:
             yield
         except NotMadeError as error:
             self.omitted.append({"name": product, "scope": scope, "reason": str(error)})
-        except OSError:
-            raise
         except Exception as error:
+            # Libraries raise an OSError without a number for data that they cannot store.
+            if isinstance(error, OSError) and error.errno:
+                raise
             self.note_failure(scope, product, error)
 
     def note_failure(self, scope: str, name: str, error: Exception) -> None:

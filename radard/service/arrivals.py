@@ -3,7 +3,7 @@
 import contextlib
 import heapq
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -60,6 +60,13 @@ class Arrivals:
         elif waiting is None or waiting[0] != stamp:
             self._wait(path, stamp, now + self._settle_s)
         return is_news
+
+    def notice_members(self, paths: Iterable[str], stamp: Stamp) -> set[str]:
+        """Queue a bundle's new members, and return them. No rescan would find them, so there is always room."""
+        new = {path for path in paths if self.known.get(path) != stamp}
+        for path in new - self._reading.keys():
+            self._make_ready(path, stamp)
+        return new
 
     def take(self, now: float) -> tuple[str, Stamp] | None:
         """Return the next file to read: the newest, so that live data overtake a backlog."""

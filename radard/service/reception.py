@@ -3,14 +3,15 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
 import structlog
 
+from radard.ingest.file_log import RejectionLog, log_file
 from radard.ingest.identity import Directory
-from radard.ingest.intake import Arrival, Intake, Refusal, log_file
+from radard.ingest.intake import Arrival, Intake, Refusal
 from radard.ingest.spool import Spool
 from radard.model.inputs import FileOutcome, Input, Stamp, stamp_of
 from radard.model.times import utc_now
@@ -35,6 +36,15 @@ class Examined:
 
 
 @dataclass
+class _OpenBundle:
+    """It enters the ledger after its last member, so that a restart before then opens it again."""
+
+    stamp: Stamp
+    unread: set[str]
+    outcome: FileOutcome = "accepted"
+
+
+@dataclass
 class Reception:
     """For use by the daemon's main loop alone."""
 
@@ -46,6 +56,8 @@ class Reception:
     slots: Slots
     spool: Spool
     metrics: Metrics
+    _rejections: RejectionLog = field(default_factory=RejectionLog)
+    _bundles: dict[str, _OpenBundle] = field(default_factory=dict)
 
     def notice(self, seen: FileSeen) -> None:
         is_news = self.arrivals.notice(seen.path, time.monotonic(), is_finished=seen.is_finished)
@@ -57,6 +69,7 @@ class Reception:
         while self.arrivals.being_read < at_once and (taken := self.arrivals.take(time.monotonic())):
             self._read(*taken, pool, tell)
         self.metrics.backlog.set(len(self.arrivals))
+        self._rejections.log_counts(time.monotonic())
 
     def admit(self, examined: Examined) -> Input | None:
         """Deal with a file that has been read. Return its input, if it adds to a slot."""
@@ -65,7 +78,14 @@ class Reception:
         if not self.arrivals.was_steady(path, time.monotonic()):
             return None
         if isinstance(result, Refusal):
-            if stamp_of(path) and not self._gets_another_try(examined, result, now):
+            if result.members:
+                unread = self.arrivals.notice_members(map(str, result.members), examined.stamp)
+                self.arrivals.settle(path, examined.stamp)
+                self._bundles[path] = _OpenBundle(examined.stamp, unread)
+                self._close_bundles(path, "unused")
+            elif not stamp_of(path):
+                self._close_bundles(path, "unused")
+            elif not self._gets_another_try(examined, result, now):
                 self._record(examined, result.outcome, result.site, result.reason)
             return None
         item, max_age = result.input, self.settings.max_age
@@ -104,4 +124,20 @@ class Reception:
         self.ledger.commit()
         self.arrivals.settle(examined.path, examined.stamp)
         self.metrics.files.labels(site or NO_SITE, outcome).inc()
-        log_file(path, outcome, site, reason)
+        if outcome == "rejected":
+            self._rejections.add((path, site, str(reason)), time.monotonic())
+        else:
+            log_file(path, outcome, site, reason)
+        self._close_bundles(examined.path, outcome)
+
+    def _close_bundles(self, done: str, outcome: FileOutcome) -> None:
+        """A bundle with a rejected member counts as rejected, so that retention leaves it in the inbox."""
+        for path, bundle in list(self._bundles.items()):
+            if done in bundle.unread:
+                bundle.unread.remove(done)
+                bundle.outcome = outcome if outcome == "rejected" else bundle.outcome
+            if not bundle.unread:
+                reason = "a file in it is rejected" if bundle.outcome == "rejected" else None
+                self.ledger.note_file(Path(path), bundle.stamp, bundle.outcome, reason, None, utc_now())
+                self.ledger.commit()
+                del self._bundles[path]

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field, SecretStr, model_validator
 
+from radard.formats.text import CodePage
 from radard.model.options import AnyCase, Duration, Location, Settings
 
 
@@ -86,6 +87,10 @@ class AlertsSettings(Settings):
         None, description="The attribute that tells catchments apart. Default: `id`, else the name, else the position."
     )
     name_attribute: str | None = Field(None, description="The attribute with the name. Default: `name`, else the id.")
+    code_page: CodePage | None = Field(
+        None,
+        description="Of catchments that are not Unicode and do not name theirs. Default: Windows-1252, with a warning.",
+    )
     rules: tuple[Rule, ...] = Field((), description="One `[[alerts.rules]]` table for each thing to watch.")
     adjusted_totals: bool = Field(
         False, description="Whether the rain that has fallen is adjusted to the gauges, as in srt_adjusted."

@@ -6,10 +6,11 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+import structlog
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from radard.formats.text import decode
+from radard.formats.text import decode, doubts_about
 from radard.model import InputError, SettingsError
 from radard.model.options import Settings
 from radard.settings.config import Config
@@ -27,13 +28,15 @@ def load(path: Path | None) -> Config:
     if path is None:
         return validate({}, Path.cwd(), "defaults")
     try:
-        document = _parse(decode(path.read_bytes()))
+        document = _parse(decode(content := path.read_bytes()))
     except OSError as error:
         raise SettingsError(f"{path}: cannot be read: {error.strerror}") from None
     except (tomllib.TOMLDecodeError, InputError) as error:
         about_escapes = any(sign in str(error) for sign in ("\\", "hex value"))
         hint = "; write paths with / or in 'single quotes'" if about_escapes else ""
         raise SettingsError(f"{path}: is not valid TOML: {error}{hint}") from None
+    for doubt in [] if str(document).isascii() else doubts_about(content, "save it as UTF-8"):
+        structlog.get_logger().warning("settings may be garbled", file=str(path), reason=doubt)
     return validate(document, path.absolute().parent, str(path))
 
 

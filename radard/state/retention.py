@@ -13,7 +13,7 @@ from pathlib import Path
 
 import structlog
 
-from radard.model.inputs import Stamp, stamp_or_zeros
+from radard.model.inputs import Stamp, bundle_of, stamp_or_zeros
 from radard.settings.config import Config
 from radard.state.product_folder import MANIFEST, slot_folders
 
@@ -72,7 +72,7 @@ def _empty_inboxes(config: Config, ledger: sqlite3.Connection, cutoff: float) ->
     query = "SELECT path, size, modified_ns, changed_ns FROM files WHERE outcome != 'rejected' AND seen < ?"
     for name, *stamp in ledger.execute(query, (min(cutoff, oldest_opening or cutoff),)).fetchall():
         path = Path(os.fsdecode(name))
-        if inboxes.intersection(path.parents) and stamp_or_zeros(path) == Stamp(*stamp):
+        if inboxes.intersection(path.parents) and stamp_or_zeros(path) == Stamp(*stamp) and not bundle_of(path):
             path.unlink(missing_ok=True)
             with contextlib.suppress(OSError):
                 if path.parent not in inboxes:

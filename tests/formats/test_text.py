@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from radard.formats.text import decode
+from radard.formats.text import decode, doubts_about
 from radard.model import InputError
 
 TEXT = 'name = "Forlì – città"\nslot = "5min"\n'  # noqa: RUF001
@@ -30,3 +30,12 @@ def test_any_bytes_are_text_or_refused(mark, content):
 
 def test_one_stray_byte_does_not_garble_the_other_accents():
     assert decode("Düsä Aléria ".encode() + b"\xeb") == "Düsä Aléria \ufffd"
+
+
+def test_a_code_page_is_set_or_doubted():
+    content = "station,mm\nŁódź,1\n".encode("cp1250")
+    assert "Łódź" in decode(content, "windows-1250")
+    assert "Łódź" in decode("Łódź".encode(), "windows-1250")
+    [doubt] = doubts_about(content, "set it")
+    assert "£ódŸ" in doubt
+    assert doubts_about("Łódź".encode(), "") == doubts_about("4°".encode("cp1252"), "") == []

@@ -2,14 +2,20 @@
 
 import bz2
 import gzip
+import lzma
+import tarfile
+import zipfile
 from pathlib import Path
 
+import atheris
 import numpy as np
 
+from radard.formats.bundles import unpack
 from radard.formats.names import NamePattern
 from radard.formats.sounding import read_soundings
 from radard.formats.wrapping import unwrap
 from radard.geometry.melting_layer import freezing_level_m
+from tests.formats.test_bundles import tar_of, zip_of
 from tests.fuzz.mutation import mutate_text
 from tests.fuzz.target import Target, read, real_files, scratch
 
@@ -87,6 +93,28 @@ def wrapping_seeds():
     return [*packed, b"".join(packed) + b"\x1f\x9d", bz2.compress(bytes(1 << 20)), *real_files("bufr/*.bz2")]
 
 
+def bundle(data):
+    for name in unpack(unwrap(data)) or ():
+        assert not {"/", ".."} & set(Path(name).parts)
+
+
+def bundle_seeds():
+    files = {"a/b.h5": b"radar" * 9, "c.zip": zip_of({"d": b"rain"}), "e.tgz": gzip.compress(tar_of({"f" * 120: b"1"}))}
+    tars = [tar_of(files | {"ł" * 60: None}, kind).rstrip(b"\0") for kind in (tarfile.GNU_FORMAT, tarfile.PAX_FORMAT)]
+    methods = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA
+    return [*tars, lzma.compress(tars[0], preset=0), *(zip_of(files, method) for method in methods)]
+
+
+def mutate_bundle(data, most, seed):
+    """Mend the checksums of a tar's headers, or no change to one would get past them."""
+    data = bytearray(atheris.Mutate(data, most))
+    for start in range(0, len(data) - 511, 512):
+        if data[start + 257 : start + 262] == b"ustar" and seed % 8:
+            data[start + 148 : start + 156] = b" " * 8
+            data[start + 148 : start + 156] = b"%06o\0 " % sum(data[start : start + 512])
+    return bytes(data)
+
+
 def sounding(data):
     name, _, content = data.partition(b"\n")
     for each in read_soundings(content, name[:255].decode(errors="surrogateescape")):
@@ -122,6 +150,7 @@ TARGETS = {
     "wr10x": Target(wr10x, wr10x_seeds),
     "lawr_text": Target(lambda data: read(data, format="lawr"), lawr_seeds, ("CEST", "null", "e+9"), mutate_text),
     "raw": Target(raw, lambda: [bytes(20) + bytes(range(0, 256, 5))], warm_up=lambda: raw(b"")),
+    "bundle": Target(bundle, bundle_seeds, ("GNU.sparse.size=", "size=", "path=", "navigation.txt"), mutate_bundle),
     "wrapping": Target(unwrap, wrapping_seeds),
     "sounding": Target(sounding, sounding_seeds, ("PRES HGHT TEMP\n", "date", "&#", "<pre>", "am"), mutate_text),
     "names": Target(names, names_seeds, ("{time}", "{time:", "{elevation:", "%y", "%j", "*", "*?"), mutate_text),

@@ -22,7 +22,7 @@ import atheris
 
 _MODULES = {
     **dict.fromkeys(("bufr", "bufr_values", "bufr_tables"), "bufr"),
-    **dict.fromkeys(("wr10x", "lawr_text", "raw", "wrapping", "sounding", "names"), "plain"),
+    **dict.fromkeys(("wr10x", "lawr_text", "raw", "wrapping", "bundle", "sounding", "names"), "plain"),
     **dict.fromkeys(("odim_polar", "odim_cartesian", "lawr_netcdf"), "hdf5"),
     **dict.fromkeys(("mrr", "gauges", "stations"), "ground"),
     "settings": "settings",

@@ -4,6 +4,7 @@ Images may be in OPERA's run-length coding: rows of parcels, each with some runs
 """
 
 import math
+import struct
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -198,6 +199,8 @@ class _Decoder:
         if element.kind != "text":
             return math.nan if code == element.missing else element.value(code)
         text = b"" if code == element.missing else code.to_bytes(element.width // 8)
+        if element.descriptor == _HOW_NUMBER and (number := _as_double(text)) is not None:
+            return repr(number)
         return text.partition(b"\0")[0].decode("latin-1").strip()
 
     def _loop(self, loop: Loop, record: Record) -> None:
@@ -227,3 +230,14 @@ class _Decoder:
             raise InputError(f"the coding of {spell(element.descriptor)} changes inside an array")
         element = stored[0] if stored else element
         return Block(element, self._bits.data, self._bits.skip(count * element.width), count)
+
+
+_HOW_NUMBER = 30_203
+
+
+def _as_double(field: bytes) -> float | None:
+    """RAVE writes a number of `how` as text, and OPERA's hdf2bufr as a double. Text, read as a double, is tiny."""
+    if len(field) != 8:
+        return None
+    (number,) = struct.unpack("<d", field)
+    return float(number) if 1e-15 < abs(number) < 1e15 or not any(field) else None

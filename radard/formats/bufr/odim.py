@@ -22,6 +22,7 @@ from radard.formats.bufr.plan import Budget
 from radard.formats.georeference import metric_crs
 from radard.formats.limits import MAX_SWEEPS
 from radard.formats.odim.attributes import parse_source
+from radard.formats.odim.how import carried
 from radard.formats.rays import even_centres, map_rays
 from radard.formats.request import Request
 from radard.model import (
@@ -68,6 +69,10 @@ class How:
             return default
         return number if math.isfinite(number) else default
 
+    def attributes(self) -> dict[str, float | str]:
+        numbers = {name: self.number(name) for name in self._parts if name}
+        return {name: self.text(name) if math.isnan(number) else number for name, number in numbers.items()}
+
     def within(self, name: str, least: float, most: float) -> float | None:
         return number if least <= (number := self.number(name)) <= most else None
 
@@ -92,7 +97,7 @@ def read_odim_site(record: Record, position: int | None) -> Site:
 def quantity_of(data: Record) -> str:
     """Return the present ODIM name. Tables 7 and 8 give a code instead, and leave it missing for the quality index."""
     if 30_200 in data:
-        name = data.text(30_200).upper()
+        name = (How(data).text("radard_quantity") or data.text(30_200)).upper()
         return _OLD_NAMES.get(name, name)
     code = data.number(30_196)
     return "QIND" if math.isnan(code) else _QUANTITY_CODES.get(int(code), f"code {code:.0f}")
@@ -132,7 +137,7 @@ def read_odim_volume(record: Record, second: int, request: Request, budget: Budg
     notes: list[str] = []
     for number, scan in enumerate(scans, 1):
         try:
-            sweeps.append(_read_sweep(scan, request, budget, notes))
+            sweeps.append(_read_sweep(scan, How(record), request, budget, notes))
         except InputError as error:
             notes.append(f"sweep {number} is left out: {error}")
     if not sweeps:
@@ -143,7 +148,7 @@ def read_odim_volume(record: Record, second: int, request: Request, budget: Budg
     return Volume(site, time, tuple(sweeps), len(scans) > 1, has_noise, steps_done, tuple(notes))
 
 
-def _read_sweep(scan: Record, request: Request, budget: Budget, notes: list[str]) -> Sweep:
+def _read_sweep(scan: Record, of_volume: How, request: Request, budget: Budget, notes: list[str]) -> Sweep:
     how, start = How(scan), scan.time()
     rays = int(scan.required("the number of rays", 30_034, 30_195))
     # 0 02 134 is declared in degrees, but carries ODIM's a1gate, and cannot hold one above 655.
@@ -159,16 +164,33 @@ def _read_sweep(scan: Record, request: Request, budget: Budget, notes: list[str]
         range_start_m=0.0 if math.isnan(range_start_m) else range_start_m,
         azimuth_start_deg=how.within("astart", -360, 360) or 0.0,
         first_ray=int(first_ray) if 0 <= first_ray < rays else 0,
-        malfunction=how.flag("malfunc"),
+        malfunction=how.flag("malfunc") or of_volume.flag("malfunc"),
+        how=carried(of_volume.attributes() | how.attributes()),
     )
     check_sweep(sweep)
     moments, quality = _read_moments(scan, sweep, request, budget, notes)
+    sweep, moments, quality = _as_measured(sweep, moments, quality, how)
     centres = even_centres(rays, sweep.azimuth_start_deg)
     if abs(sweep.azimuth_start_deg) <= 180 / rays and request.feed.rays in (None, rays):
         return replace(sweep, moments=moments, quality=quality)
     ray_map = map_rays(centres, request.feed.rays)
     quality = tuple(replace(layer, moment=ray_map.apply(layer.moment)) for layer in quality)
     return replace(filled(sweep, moments, request, centres), quality=quality)
+
+
+def _as_measured(
+    sweep: Sweep, moments: dict[str, Moment], quality: tuple[QualityLayer, ...], how: How
+) -> tuple[Sweep, dict[str, Moment], tuple[QualityLayer, ...]]:
+    """Undo what radard's writer did to fit a sweep's gates into the standard sequence."""
+    padding = int(how.within("radard_padding", 0, sweep.gates - 1) or 0)
+    length_m, start_m = (
+        how.number("radard_rscale", sweep.gate_length_m),
+        how.number("radard_rstart", sweep.range_start_m),
+    )
+    sweep = replace(sweep, gates=sweep.gates - padding, gate_length_m=length_m, range_start_m=start_m)
+    check_sweep(sweep)
+    moments = {name: Moment.of(moment.codes[:, padding:]) for name, moment in moments.items()}
+    return sweep, moments, tuple(replace(each, moment=Moment.of(each.moment.codes[:, padding:])) for each in quality)
 
 
 def _read_moments(

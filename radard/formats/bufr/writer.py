@@ -1,33 +1,40 @@
 """Write ODIM BUFR volumes and composites: edition 4, with OPERA's table 9.
 
-What the standard sequences cannot hold is written with BUFR's operators, never rounded: a general decoder reads
-such a message rightly, and one that knows only the plain sequence refuses it instead of misplacing it.
+Partners' converters know only the standard sequences, so names, projections and ranges are made to fit them, and
+`how` keeps what radard needs to read them back exactly. Only what would be misplaced by that is written with BUFR's
+operators: a general decoder reads such a message rightly, and the others refuse it.
 """
 
 import dataclasses
+import itertools
 import json
 import math
 import re
 import string
-import warnings
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
 from urllib.parse import quote
 
 import numpy as np
-import pyproj
 
 from radard.formats.bufr.catalogue import Catalogue, Origin
 from radard.formats.bufr.encoder import Value, encode, substitute
 from radard.formats.bufr.odim import NODATA, RAIN_QUANTITIES
 from radard.formats.bufr.sections import assemble
+from radard.formats.plausibility import RANGES
+from radard.formats.proj_strings import short_proj_string
 from radard.geometry.projection import corners
 from radard.model import NO_ECHO, Floats, Image, Provenance, RadardError, Site, Sweep, Volume
 
 _OPERA = Origin(centre=247, subcentre=0, master_version=16, local_version=9)
-_SAYS_NOTHING = re.compile(r" \+(no_defs|type=crs|units=m|[xy]_0=0|towgs84=0(,0)*)(?!\S)")
+_PROJ_CHARACTERS = 100
+_NAME_CHARACTERS = 6
+_LAST_RANGE_START_M = 1638.2
+_SOURCE_CHARACTERS = 89
+"""bufr2hdf5 joins the identifiers and the WMO number in 100 bytes, unchecked."""
+_MOST_CARRIED = 100
 _LOWEST_RANGE_START_MM = -(1 << 24)
 
 Changes = dict[int, list[int]]
@@ -42,10 +49,10 @@ def write_volume(path: Path, volume: Volume, provenance: Provenance) -> None:
 
 
 def write_image(path: Path, image: Image, provenance: Provenance) -> None:
-    grid, projection = image.grid, _proj_string(image.grid.crs)
-    changes = _text_changes(
-        {29_205: [projection], 30_199: [image.kind.odim_product], 30_200: [image.kind.odim_quantity]}
-    )
+    grid, projection = image.grid, short_proj_string(image.grid, _PROJ_CHARACTERS)
+    changes: Changes = {}
+    if len(projection) > _PROJ_CHARACTERS:
+        changes[29_205] = [2_08_000 + min(len(projection), 255), 29_205, 2_08_000]
     if grid.cell_width_m % 10 or grid.cell_height_m % 10:
         changes |= {descriptor: _in_millimetres(descriptor, 4, 12) for descriptor in (5033, 6033)}
     try:
@@ -66,19 +73,37 @@ def _in_millimetres(descriptor: int, digits: int, bits: int) -> list[int]:
     return [2_01_128 + bits, 2_02_128 + digits, descriptor, 2_02_000, 2_01_000]
 
 
-def _text_changes(texts: Mapping[int, Sequence[str]]) -> Changes:
-    room = {29_205: 100, 30_199: 6, 30_200: 6}
-    needed = {descriptor: min(max(map(len, found), default=0), 255) for descriptor, found in texts.items()}
-    return {key: [2_08_000 + size, key, 2_08_000] for key, size in needed.items() if size > room[key]}
+def _short_names(quantities: Collection[str]) -> dict[str, str]:
+    """Give each quantity a name that has room and is its own: DBZH_RAW becomes DBZHR."""
+    names = {name: name for name in quantities if len(name) <= _NAME_CHARACTERS and name.isascii()}
+    for name in (name for name in quantities if name not in names):
+        # RAVE needs the sixth character to end the name.
+        stem = re.sub("[^A-Za-z0-9]", "", name)[: _NAME_CHARACTERS - 1] or "X"
+        spellings = (stem[: _NAME_CHARACTERS - 1 - len(str(n or ""))] + str(n or "") for n in itertools.count())
+        names[name] = next(short for short in spellings if short not in names.values() and short not in RANGES)
+    return names
+
+
+def _fitted(sweep: Sweep) -> Sweep:
+    """Return the sweep with ranges that the standard sequence holds, if that moves no gate by over half its length.
+
+    A sweep that starts far out gets gates that are not observed before its first.
+    """
+    length_m, is_far = round(sweep.gate_length_m), sweep.range_start_m > _LAST_RANGE_START_M
+    padding = int(sweep.range_start_m // max(length_m, 1)) if is_far else 0
+    start_m = max(sweep.range_start_m - padding * length_m, 0)
+    fitted = dataclasses.replace(sweep, gates=sweep.gates + padding, gate_length_m=length_m, range_start_m=start_m)
+    moved_m = np.abs(fitted.ranges_m[padding:] - sweep.ranges_m).max()
+    return fitted if moved_m <= sweep.gate_length_m / 2 and start_m <= _LAST_RANGE_START_M else sweep
 
 
 def _volume_messages(volume: Volume, provenance: Provenance) -> bytes:
     """Return one message, or several with some sweeps each if one cannot hold them all."""
-    sweeps = volume.sweeps
-    changes = _text_changes({30_200: [quantity for sweep in sweeps for quantity in sweep.moments]})
+    sweeps = [_fitted(sweep) for sweep in volume.sweeps]
+    changes: Changes = {}
     if any(sweep.gate_length_m % 1 or sweep.gate_length_m > 16_382 for sweep in sweeps):
         changes[21_023] = _in_millimetres(21_023, 3, 12)
-    if is_start_wide := any(not 0 <= sweep.range_start_m <= 1638.2 for sweep in sweeps):
+    if is_start_wide := any(not 0 <= sweep.range_start_m <= _LAST_RANGE_START_M for sweep in sweeps):
         changes[21_022] = [2_03_026, 21_022, 2_03_255, *_in_millimetres(21_022, 2, 12), 2_03_000]
     if any(max(sweep.rays, sweep.gates) > 4094 for sweep in sweeps):
         changes |= {descriptor: [2_01_132, descriptor, 2_01_000] for descriptor in (30_033, 30_034)}
@@ -88,7 +113,7 @@ def _volume_messages(volume: Volume, provenance: Provenance) -> bytes:
     except OverflowError:
         if len(sweeps) < 2:
             raise
-    halves = sweeps[: len(sweeps) // 2], sweeps[len(sweeps) // 2 :]
+    halves = volume.sweeps[: len(sweeps) // 2], volume.sweeps[len(sweeps) // 2 :]
     return b"".join(_volume_messages(dataclasses.replace(volume, sweeps=half), provenance) for half in halves)
 
 
@@ -96,10 +121,15 @@ def _volume_values(volume: Volume, provenance: Provenance, is_start_wide: bool) 
     site = volume.site
     wmo = site.identifiers.get("WMO", "")
     number = int(wmo) if re.fullmatch("[0-9]{5}", wmo) else 0
-    yield from identifier_values([pair for pair in site.identifiers.items() if not number or pair[0] != "WMO"])
+    pairs = [pair for pair in site.identifiers.items() if fits_identifier(*pair) and (not number or pair[0] != "WMO")]
+    ends = itertools.accumulate(len(kind + value) + 2 for kind, value in pairs)
+    listed = [pair for pair, end in zip(pairs, ends, strict=True) if end <= _SOURCE_CHARACTERS]
+    yield from identifier_values(listed)
     yield from (*divmod(number, 1000), 0, *volume.time.utctimetuple()[:5])
     yield from (site.latitude, _longitude(site.longitude), site.altitude_m)
     state = {"has_noise": "True" if volume.has_noise else None, "radard_steps": ",".join(volume.steps_done) or None}
+    if len(listed) < len(pairs):
+        state["source"] = ",".join(map(":".join, site.identifiers.items()))
     yield from how_values(_how(provenance) | _site_how(site) | state)
     yield len(volume.sweeps)
     for sweep in volume.sweeps:
@@ -107,25 +137,48 @@ def _volume_values(volume: Volume, provenance: Provenance, is_start_wide: bool) 
 
 
 def _sweep_values(sweep: Sweep, is_start_wide: bool) -> Iterator[Value]:
-    is_late_ray = sweep.first_ray > 655
+    is_late_ray, fitted = sweep.first_ray > 655, _fitted(sweep)
+    padding, names = fitted.gates - sweep.gates, _short_names(sweep.moments)
     yield from how_values(
         {
+            **_carried(sweep),
             "astart": sweep.azimuth_start_deg or None,
             "a1gate": sweep.first_ray if is_late_ray else None,
             "malfunc": "True" if sweep.malfunction else None,
+            "radard_padding": padding or None,
+            "radard_rscale": None if fitted.gate_length_m == sweep.gate_length_m else sweep.gate_length_m,
+            "radard_rstart": None if fitted.range_start_m == sweep.range_start_m else sweep.range_start_m,
         }
     )
     yield from time_values(sweep.start, sweep.end)
-    yield from ("SCAN", sweep.elevation_deg, sweep.gates, sweep.gate_length_m)
+    yield from ("SCAN", sweep.elevation_deg, fitted.gates, fitted.gate_length_m)
     if is_start_wide:
         yield _LOWEST_RANGE_START_MM
-    yield from (sweep.range_start_m, sweep.rays, 0 if is_late_ray else sweep.first_ray)
+    yield from (fitted.range_start_m, sweep.rays, 0 if is_late_ray else sweep.first_ray)
     yield len(sweep.moments) + len(sweep.quality)
-    for quantity, moment in sweep.moments.items():
-        yield from (*how_values({}), quantity, *array_values(moment.values()))
-    for layer in sweep.quality:
-        yield from how_values({"task": layer.task, "task_args": layer.arguments})
-        yield from ("QIND", *array_values(layer.moment.values()))
+    layers = [
+        *(
+            ({"radard_quantity": "" if names[name] == name else name}, names[name], each)
+            for name, each in sweep.moments.items()
+        ),
+        *(({"task": layer.task, "task_args": layer.arguments}, "QIND", layer.moment) for layer in sweep.quality),
+    ]
+    for how, name, moment in layers:
+        values = np.pad(moment.values(), ((0, 0), (padding, 0)), constant_values=np.nan) if padding else moment.values()
+        yield from (*how_values(how), name, *array_values(values))
+
+
+def _carried(sweep: Sweep) -> dict[str, float | str]:
+    """Return what has room of the input's `how`: numbers, to five digits, and short texts."""
+    kept: dict[str, float | str] = {}
+    for name, value in sweep.how.items():
+        if isinstance(value, np.ndarray) or not fits_identifier("", name):
+            continue
+        if not isinstance(value, str):
+            kept[name] = value if abs(value) >= 1e5 else float(f"{value:.5g}")
+        elif len(quote(value, _PLAIN, errors="replace")) <= _TEXT_CHARACTERS:
+            kept[name] = value
+    return dict(itertools.islice(kept.items(), _MOST_CARRIED))
 
 
 def _image_values(image: Image, projection: str, provenance: Provenance) -> Iterator[Value]:
@@ -156,7 +209,8 @@ def _image_values(image: Image, projection: str, provenance: Provenance) -> Iter
         name, parameter = [*image.band_names[band:], None][0], [*image.band_parameters[band:], None][0]
         yield from how_values({"band": name, "prodpar": parameter})
         period = image.band_periods[band] if image.band_periods else (provenance.start, provenance.end)
-        yield from (*time_values(*period), image.side_views.get(band, kind.odim_product), kind.odim_quantity)
+        product = image.side_views.get(band, kind.odim_product)
+        yield from (*time_values(*period), product[:_NAME_CHARACTERS], kind.odim_quantity[:_NAME_CHARACTERS])
         values = values * np.float32(kind.odim_factor)
         is_rain = kind.odim_quantity in RAIN_QUANTITIES
         yield from array_values(np.where(values == 0, NO_ECHO, values) if is_rain else values)
@@ -176,17 +230,6 @@ def _site_how(site: Site) -> dict[str, float | str | None]:
         "beamwidth": site.beam_width_deg,
         "antspeed": site.antenna_speed_deg_s,
     }
-
-
-def _proj_string(crs: str) -> str:
-    """Return the projection as partners read it. `how/crs` keeps what a PROJ string loses."""
-    if crs.startswith("+") and len(crs) <= 100 and crs.isascii():
-        return crs
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        try:
-            return _SAYS_NOTHING.sub("", pyproj.CRS(crs).to_proj4())
-        except pyproj.exceptions.CRSError as error:
-            raise RadardError(f"the image cannot be written as BUFR: {crs!r} has no PROJ string") from error
 
 
 def _longitude(degrees: float) -> float:

@@ -40,7 +40,7 @@ class _Track(NamedTuple):
 
 def read_gauges(content: bytes, settings: GaugeFileSettings, name: str = "gauge") -> tuple[list[Gauge], list[str]]:
     """Return the gauges, and notes on what was left out. `name` is for the one gauge of a file that names none."""
-    table = read_table(content, is_header, _NO_TABLE)
+    table = read_table(content, is_header, _NO_TABLE, settings.code_page)
     if not table.rows:
         raise InputError("it has no rows below its header")
     timing, notes = Timing(table, settings), list[str]()

@@ -7,6 +7,7 @@ import pyproj
 from pydantic import Field, field_validator
 
 from radard.formats.gauges.times import DateOrder, zone_named
+from radard.formats.text import CodePage
 from radard.model.options import AnyCase, Duration, Location, Settings
 
 
@@ -32,6 +33,10 @@ class GaugeFileSettings(Settings):
         None, description="Whether the values are running totals. Without it, the heading or a steady rise tells."
     )
     column: str | None = Field(None, description="The heading of the rain amounts, where it is not plain which.")
+    code_page: CodePage | None = Field(
+        None,
+        description='Of files that are not Unicode, such as "windows-1250". Default: Windows-1252, with a warning.',
+    )
 
     @field_validator("time_zone")
     @classmethod

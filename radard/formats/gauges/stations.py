@@ -18,9 +18,11 @@ NAMES = ("id", "station", "name")
 _DEGREES = re.compile(r"(-?[\d.,]+) ?[°º]? ?(?:([\d.,]+) ?['\u2032]? ?(?:([\d.,]+) ?[\"\u2033']*)?)? ?([NSEW])?")
 
 
-def read_stations(content: bytes, crs: str | None = None) -> dict[str, Position]:
+def read_stations(content: bytes, crs: str | None = None, code_page: str | None = None) -> dict[str, Position]:
     """Return the position of each station under the key of its id, and under that of its name if no other has it."""
-    table = read_table(content, _is_header, "no line names a station column with latitude and longitude, or x and y")
+    table = read_table(
+        content, _is_header, "no line names a station column with latitude and longitude, or x and y", code_page
+    )
     first, *others = table.columns(*NAMES)
     columns = {role: found[0] for role in COORDINATES if (found := table.columns(role))}
     by_id, by_name = dict[str, Position](), dict[str, set[Position]]()

@@ -51,11 +51,13 @@ class Table:
         return facts
 
 
-def read_table(content: bytes, is_header: Callable[[Row, list[Row]], bool], lacking: str) -> Table:
+def read_table(
+    content: bytes, is_header: Callable[[Row, list[Row]], bool], lacking: str, code_page: str | None = None
+) -> Table:
     """`is_header` is given a row and those that follow it. `lacking` is the message if no row will do."""
     if content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise InputError("it is a workbook or a zip archive; save the table as CSV")
-    text = decode(unwrap(content)).translate(_INVISIBLE | _FULL_WIDTH)
+    text = decode(unwrap(content), code_page).translate(_INVISIBLE | _FULL_WIDTH)
     text = _QUOTED_BREAK.sub(r"\1\2 \3", text) if '"' in text else text
     opening = "\n".join(text.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES])
     for separator in _SEPARATORS:

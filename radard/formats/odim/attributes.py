@@ -21,8 +21,12 @@ class Level:
     """The root, a `datasetN` or a `dataM`, with the attributes that apply to it."""
 
     def __init__(self, node: Node, name: str = "", parent: "Level | None" = None) -> None:
-        self.node, self.name, self._parent = node, name, parent
+        self.node, self.name, self.parent = node, name, parent
         self._groups: dict[Group, Node | None] = {}
+
+    @property
+    def root(self) -> "Level":
+        return self.parent.root if self.parent else self
 
     def members(self, prefix: str) -> list["Level"]:
         """Return the numbered members in order, with dataset10 after dataset9."""
@@ -31,11 +35,24 @@ class Level:
         return [Level(node, f"{self.name}/{name}", self) for name, node in nodes.items() if node]
 
     def find(self, group: Group, name: str) -> Attribute | None:
+        value = holder.attribute(name) if (holder := self._group(group)) else None
+        return self.parent.find(group, name) if value is None and self.parent else value
+
+    def how(self) -> dict[str, Attribute]:
+        """Return all the attributes in `how` that apply here."""
+        own = holder.attributes() if (holder := self._group("how")) else {}
+        return self.parent.how() | own if self.parent else own
+
+    def flags_malfunction(self) -> bool:
+        """Here the innermost does not win: a sweep's "False" is often a default, and the root's "True" never is."""
+        value = holder.attribute("malfunc") if (holder := self._group("how")) else None
+        is_flagged = str(value).lower() in ("true", "t", "yes", "1", "1.0")
+        return is_flagged or bool(self.parent and self.parent.flags_malfunction())
+
+    def _group(self, group: Group) -> Node | None:
         if group not in self._groups:
             self._groups[group] = self.node.child(group)
-        holder = self._groups[group]
-        value = holder.attribute(name) if holder else None
-        return self._parent.find(group, name) if value is None and self._parent else value
+        return self._groups[group]
 
     def text(self, group: Group, name: str) -> str:
         value = self.find(group, name)

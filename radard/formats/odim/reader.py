@@ -1,6 +1,7 @@
 """Read an ODIM volume or scan as the countries really write them, or a neighbour's image or composite."""
 
 import re
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -9,6 +10,7 @@ from radard.formats.georeference import grid_from_corners
 from radard.formats.hdf5 import SIGNATURE, open_hdf5
 from radard.formats.limits import MAX_SWEEPS, check_geometry, check_shape, check_total
 from radard.formats.odim.attributes import Level, quantity_of, read_moment, read_site
+from radard.formats.odim.how import OF_VELOCITY, carried, on_even_rays
 from radard.formats.rays import Angles, even_centres, map_even_rays, map_rays, turn_deg
 from radard.formats.request import Request
 from radard.model import (
@@ -25,6 +27,7 @@ from radard.model import (
     Volume,
 )
 from radard.model.image import QUALITY, RAIN_RATE, RAIN_TOTAL, REFLECTIVITY_MAXIMUM
+from radard.model.volume import How
 
 _UNUSABLE = {
     "ELEV": "a range-height scan (RHI)",
@@ -34,6 +37,11 @@ _UNUSABLE = {
     "RAY": "a single ray",
     "CVOL": "a Cartesian volume",
     "PIC": "a picture",
+}
+_OTHER_HDF5 = {
+    "overview": "KNMI's own HDF5",
+    "FileHeader": "a GPM or TRMM product",
+    "_NCProperties": "netCDF-4, neither CfRadial nor LAWR,",
 }
 
 
@@ -50,12 +58,17 @@ def read(request: Request) -> Observation:
             return read_polar(root, request)
         if kind in ("IMAGE", "COMP"):
             return read_cartesian(root, request)
+        other = next((name for mark, name in _OTHER_HDF5.items() if node.child(mark) or node.attribute(mark)), None)
     if kind in _UNUSABLE:
         raise InputError(f"it is {_UNUSABLE[kind]}, ODIM object {kind}, and gives no map")
-    raise InputError(f"ODIM object {kind!r} is unknown" if kind else "it is HDF5 but not ODIM: /what/object is missing")
+    if kind:
+        raise InputError(f"ODIM object {kind!r} is unknown")
+    raise InputError(f"it is {other or 'HDF5'} but not ODIM: /what/object is missing")
 
 
 _MAX_RANGE_START_M = 25_000
+_SECTOR_EDGES = ("startaz", "stopaz")
+_FINEST_RAY_DEG = 0.09
 _NOMINAL_TIME_SLACK = timedelta(minutes=15)
 
 
@@ -75,6 +88,12 @@ def read_polar(root: Level, request: Request) -> Volume:
         check_total(sweeps)
     if not sweeps:
         raise InputError(f"no sweep can be read; {notes[0]}")
+    if faulty := [dataset for dataset in datasets if dataset.flags_malfunction()]:
+        message = faulty[0].text("how", "radar_msg")[:100]
+        where = "the whole volume" if root.flags_malfunction() else ", ".join(dataset.name for dataset in faulty)
+        notes.append(
+            f"how/malfunc reports a malfunction for {where}" + f", with the message {message!r}" * bool(message)
+        )
     time = _volume_time(nominal, sweeps, request.path.name)
     if nominal and time != nominal:
         notes.append(f"the file's time, {nominal:%Y-%m-%d %H:%M:%S}, is far from its sweeps' times, which are used")
@@ -107,11 +126,12 @@ def _read_sweep(dataset: Level, request: Request, nominal: datetime | None, unit
     end = max(start, dataset.moment_in_time("end") or start)
     if request.quantities == frozenset():
         return Sweep(elevation_deg, start, end, rays, gates, gate_length_m, {}, range_start_m)
+    moments = _read_moments(members, (rays, gates), request, notes)
     centres, astart = _measured_centres(dataset, rays), dataset.number("how", "astart") or 0.0
+    centres = _sector_centres(dataset, rays, moments.values()) if centres is None else centres
     ray_map = (
         map_even_rays(rays, astart, request.feed.rays) if centres is None else map_rays(centres, request.feed.rays)
     )
-    moments = _read_moments(members, (rays, gates), request, notes)
     return Sweep(
         elevation_deg=elevation_deg,
         start=start,
@@ -123,8 +143,16 @@ def _read_sweep(dataset: Level, request: Request, nominal: datetime | None, unit
         range_start_m=range_start_m,
         azimuth_start_deg=ray_map.azimuth_start_deg,
         first_ray=ray_map.nominal(int(min(abs(dataset.number("where", "a1gate") or 0), rays))),
-        malfunction=dataset.text("how", "malfunc").lower() in ("true", "1"),
+        malfunction=dataset.flags_malfunction(),
+        how=on_even_rays(_read_how(dataset, members), rays, ray_map) if request.quantities is None else {},
     )
+
+
+def _read_how(dataset: Level, members: list[Level]) -> How:
+    how = dataset.how()
+    for data in (data for data in members if quantity_of(data) == "VRADH"):
+        how |= {name: number for name in OF_VELOCITY if (number := data.number("how", name)) is not None}
+    return carried(how, is_in_si_units=_is_in_si_units(dataset.root))
 
 
 def _read_moments(
@@ -137,6 +165,8 @@ def _read_moments(
         if not quantity or quantity in moments or not request.wants(quantity):
             continue
         try:
+            if data.flags_malfunction() and not (data.parent and data.parent.flags_malfunction()):
+                raise InputError("the radar flags a malfunction")
             moment = read_moment(data)
             if moment.codes.shape != shape:
                 raise InputError("its array has another shape than the sweep")
@@ -164,10 +194,24 @@ def _measured_centres(dataset: Level, rays: int) -> Angles | None:
         return starts + _step_deg(starts) / 2
     if stops is not None:
         return stops - _step_deg(stops) / 2
-    if "AZIM" in (dataset.text("what", "object"), dataset.text("what", "product")):
-        first, last = dataset.required("where", "startaz"), dataset.required("where", "stopaz")
-        return first + even_centres(rays) * ((last - first) % 360 or 360) / 360
     return None
+
+
+def _sector_centres(dataset: Level, rays: int, moments: Iterable[Moment]) -> Angles | None:
+    """Spread the rays from `startaz` to `stopaz`, unless those only say where a whole turn began and ended."""
+    is_labelled = "AZIM" in (dataset.text("what", "object"), dataset.text("what", "product"))
+    first, last = ((dataset.required if is_labelled else dataset.number)("where", name) for name in _SECTOR_EDGES)
+    if first is None or last is None:
+        return None
+    span_deg = (last - first) % 360 or 360
+    if not is_labelled and not _FINEST_RAY_DEG * rays <= span_deg < 360 - max(3, 2 * 360 / rays):
+        return None
+    # Some writers keep the whole circle, and fill the rest of it with nodata.
+    is_outside = (even_centres(rays) - first + 1) % 360 > span_deg + 2
+    blank = [np.isnan(moment.values()) for moment in moments]
+    if is_outside.any() and any(each[is_outside].all() and not each.all() for each in blank):
+        return None
+    return first + even_centres(rays) * span_deg / 360
 
 
 def _angles(series: Angles | None, rays: int) -> Angles | None:
@@ -186,9 +230,13 @@ def _step_deg(angles: Angles) -> float:
 def _rstart_unit_m(root: Level, request: Request) -> float:
     if unit := request.feed.odim.rstart_unit:
         return 1000 if unit == "km" else 1
+    return 1 if _is_in_si_units(root) else 1000
+
+
+def _is_in_si_units(root: Level) -> bool:
     declared = f"{root.node.attribute('Conventions')} {root.text('what', 'version')}"
     version = re.search(r"(?<![0-9H])([0-9])[._]([0-9])", declared)
-    return 1 if version and version.groups() >= ("2", "4") else 1000
+    return version is not None and version.groups() >= ("2", "4")
 
 
 def _volume_time(nominal: datetime | None, sweeps: list[Sweep], file_name: str) -> datetime:

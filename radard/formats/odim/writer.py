@@ -1,6 +1,5 @@
 """Write volumes and images as ODIM, with exactly the HDF5 types that it prescribes."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,10 +10,11 @@ from typing import Any
 import deflate
 import h5py
 import numpy as np
-import pyproj
 from h5py import h5a, h5s, h5t
 
+from radard.formats.odim.how import common_to
 from radard.formats.packing import pack
+from radard.formats.proj_strings import proj_string
 from radard.geometry.projection import corners
 from radard.model import Floats, Grid, Image, ImageKind, Moment, Provenance, Site, Sweep, Volume
 from radard.model.image import QUALITY
@@ -39,16 +39,21 @@ def write_volume(path: Path, volume: Volume, provenance: Provenance) -> None:
         describe(
             root, "where", lon=float(site.longitude), lat=float(site.latitude), height=float(site.assumed_altitude_m)
         )
-        radar = {
-            "wavelength": site.wavelength_cm,
-            "beamwidth": site.beam_width_deg,
-            "antspeed": site.antenna_speed_deg_s,
-        }
-        describe(root, "how", **{name: float(value) for name, value in radar.items() if value})
+        describe(root, "how", **(common_to([sweep.how for sweep in volume.sweeps]) | _site_how(site)))
         describe(root, "how", software="radard", radard_steps=",".join(volume.steps_done) or None)
         describe(root, "how", **provenance.parameters)
         for number, sweep in enumerate(sorted(volume.sweeps, key=lambda sweep: sweep.start), start=1):
             _add_sweep(root.create_group(f"dataset{number}"), sweep)
+
+
+def _site_how(site: Site) -> dict[str, float]:
+    radar = {
+        "wavelength": site.wavelength_cm,
+        "beamwidth": site.beam_width_deg,
+        "beamwV": site.beam_width_deg,
+        "antspeed": site.antenna_speed_deg_s,
+    }
+    return {name: float(value) for name, value in radar.items() if value}
 
 
 def write_image(path: Path, image: Image, provenance: Provenance) -> None:
@@ -57,12 +62,14 @@ def write_image(path: Path, image: Image, provenance: Provenance) -> None:
     source = (
         {"ORG": str(provenance.centre), "CMT": provenance.network} if is_composite else _source(provenance.sites[0])
     )
-    with new_file(path, "COMP" if is_composite else "IMAGE", provenance.time, source) as root:
-        _describe_grid(root, image.grid)
+    kind, grid = "COMP" if is_composite else "IMAGE", replace(image.grid, crs=proj_string(image.grid))
+    with new_file(path, kind, provenance.time, source, keeps_order=bool(image.side_views)) as root:
+        _describe_grid(root, grid)
         nodes = ",".join(f"'{site.id}'" for site in provenance.sites)
         describe(root, "how", software="radard", nodes=nodes, camethod=_METHODS.get(provenance.method or ""))
         describe(root, "how", **provenance.parameters)
-        for band, values in enumerate(image.values):
+        # Readers that ignore `product` take dataset1 or, like pysteps, the last that is listed. Both must be the map.
+        for band, values in sorted(enumerate(image.values), key=lambda each: each[0] not in image.side_views):
             dataset = root.create_group(f"dataset{band + 1}")
             start, end = image.band_periods[band] if image.band_periods else (provenance.start, provenance.end)
             describe(
@@ -75,7 +82,7 @@ def write_image(path: Path, image: Image, provenance: Provenance) -> None:
                 **stamp("end", end),
             )
             if band in image.side_views and image.layer_m:
-                describe(dataset, "where", minheight=float(image.layer_m[0]), maxheight=float(image.layer_m[1]))
+                _describe_side_view(dataset, image.side_views[band], grid, *image.layer_m)
             data = add_moment(dataset, "data1", _in_odim_unit(values, image.kind), image.kind.odim_quantity)
             if image.legend:
                 add_legend(data, image.legend)
@@ -105,6 +112,7 @@ def _add_sweep(dataset: h5py.Group, sweep: Sweep) -> None:
     describe(dataset, "where", rstart=sweep.range_start_m / 1000)
     edges = sweep.azimuth_start_deg + np.arange(sweep.rays + 1) * 360 / sweep.rays
     describe(dataset, "how", astart=float(sweep.azimuth_start_deg), startazA=edges[:-1] % 360, stopazA=edges[1:] % 360)
+    describe(dataset, "how", **sweep.how)
     for number, (quantity, moment) in enumerate(sweep.moments.items(), start=1):
         add_moment(dataset, f"data{number}", _storable(quantity, moment), quantity)
     for number, layer in enumerate(sweep.quality, start=1):
@@ -123,14 +131,23 @@ def _storable(quantity: str, moment: Moment) -> Moment:
 
 
 def _describe_grid(root: h5py.Group, grid: Grid) -> None:
-    with warnings.catch_warnings():
-        # pyproj warns that a PROJ string says less than WKT, but ODIM has room for nothing else.
-        warnings.simplefilter("ignore", UserWarning)
-        projdef = pyproj.CRS(grid.crs).to_proj4().replace(" +type=crs", "")
-    describe(root, "where", projdef=projdef, xsize=int(grid.columns), ysize=int(grid.rows))
+    describe(root, "where", projdef=grid.crs, xsize=int(grid.columns), ysize=int(grid.rows))
     describe(root, "where", xscale=float(grid.cell_width_m), yscale=float(grid.cell_height_m))
-    for name, (longitude, latitude) in corners(replace(grid, crs=projdef)).items():
+    for name, (longitude, latitude) in corners(grid).items():
         describe(root, "where", **{f"{name}_lon": longitude, f"{name}_lat": latitude})
+
+
+def _describe_side_view(dataset: h5py.Group, view: str, grid: Grid, bottom_m: float, top_m: float) -> None:
+    """An HSP lies along the map's northern edge and a VSP along its eastern one. Their other axis is height."""
+    outer, depth_m = corners(grid), top_m - bottom_m
+    if view == "HSP":
+        start, stop, scales = outer["UL"], outer["UR"], (grid.cell_width_m, depth_m / grid.rows)
+    else:
+        start, stop, scales = outer["UR"], outer["LR"], (depth_m / grid.columns, grid.cell_height_m)
+    describe(dataset, "where", xsize=int(grid.columns), ysize=int(grid.rows))
+    describe(dataset, "where", xscale=float(scales[0]), yscale=float(scales[1]))
+    describe(dataset, "where", minheight=float(bottom_m), maxheight=float(top_m))
+    describe(dataset, "where", start_lon=start[0], start_lat=start[1], stop_lon=stop[0], stop_lat=stop[1])
 
 
 def _source(site: Site) -> dict[str, str]:
@@ -139,15 +156,19 @@ def _source(site: Site) -> dict[str, str]:
 
 
 _DEFLATE_LEVEL = 1
+_MOST_ATTRIBUTE_BYTES = 64_000
+"""HDF5 has no room for more: the angles of over 8000 rays are left to `astart`."""
 
 
 @contextmanager
-def new_file(path: Path, kind: str, time: datetime, source: Mapping[str, str]) -> Iterator[h5py.Group]:
+def new_file(
+    path: Path, kind: str, time: datetime, source: Mapping[str, str], *, keeps_order: bool = False
+) -> Iterator[h5py.Group]:
     """Yield the root of a file that is built in memory, which takes no lock, and is written after the block.
 
     It declares ODIM 2.3, since 2.4 demands radar constants that few feeds carry.
     """
-    with h5py.File.in_memory() as file:
+    with h5py.File.in_memory(track_order=keeps_order) as file:
         root = file["/"]
         _set(root, "Conventions", "ODIM_H5/V2_3")
         pairs = ",".join(f"{name}:{value.replace(',', ' ')}" for name, value in source.items())
@@ -201,6 +222,8 @@ def _set(holder: Any, name: str, value: Any) -> None:
         kind, stored = h5t.STD_I64LE, np.array(value, "<i8")
     else:
         kind, stored = h5t.IEEE_F64LE, np.array(value, "<f8")
+    if stored.nbytes > _MOST_ATTRIBUTE_BYTES:
+        return
     space = h5s.create_simple(stored.shape) if stored.shape else h5s.create(h5s.SCALAR)
     h5a.create(holder.id, name.encode(), kind, space).write(stored, kind)
 
