@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from radard.geometry.beam import Lengths, beam_sigma_m
 from radard.geometry.sampling import beam_over, rays_at
 from radard.model import NOT_OBSERVED, Floats, Sweep
+from radard.model.kernel import kernel
 
 SECTORS = 36
 _AZIMUTHS_IN_SECTOR, _DISTANCES_IN_RING = 5, 3
@@ -46,11 +48,12 @@ class Lattice:
     def sample(self, sweep: Sweep, values: Floats) -> Floats:
         """Return a sweep's values as points x sectors x rings; NaN beyond its range."""
         steps = np.arange(_AZIMUTHS_IN_SECTOR)[:, None] + _AZIMUTHS_IN_SECTOR * np.arange(SECTORS)
-        rays = rays_at(sweep, (steps + 0.25) * 360 / steps.size)[:, None, :, None]
-        shares = (np.arange(_DISTANCES_IN_RING)[:, None, None] + 0.5) / _DISTANCES_IN_RING
+        rays = rays_at(sweep, (steps + 0.25) * 360 / steps.size)
+        shares = (np.arange(_DISTANCES_IN_RING)[:, None] + 0.5) / _DISTANCES_IN_RING
         beam = beam_over(sweep, self.edges_m[:-1] + np.diff(self.edges_m) * shares)
-        found = np.where(beam.is_covered, values.take(rays * sweep.gates + beam.gates), NOT_OBSERVED)
-        return found.reshape(-1, *found.shape[2:])
+        found = np.empty((_AZIMUTHS_IN_SECTOR * _DISTANCES_IN_RING, SECTORS, beam.gates.shape[1]), np.float32)
+        _gather(values, rays, np.where(beam.is_covered, beam.gates, -1), found)
+        return found
 
     def beams(self, sweeps: Sequence[Sweep], beam_width_deg: float) -> tuple[Lengths, Lengths]:
         """Return, as sweeps x rings, the beam's height above the antenna and the standard deviation of what it sees.
@@ -64,6 +67,16 @@ class Lattice:
             heights_m.append(beam.heights_m)
             sigmas_m.append(np.hypot(beam_sigma_m(beam.ranges_m, beam_width_deg), climb_m / math.sqrt(12)))
         return np.array(heights_m), np.array(sigmas_m)
+
+
+@kernel
+def _gather(values: Floats, rays: NDArray[np.int64], gates: NDArray[np.int64], found: Floats) -> None:
+    for point in range(len(found)):
+        own_rays, own_gates = rays[point // len(gates)], gates[point % len(gates)]
+        for sector in range(len(own_rays)):
+            line = values[own_rays[sector]]
+            for ring in range(len(own_gates)):
+                found[point, sector, ring] = NOT_OBSERVED if own_gates[ring] < 0 else line[own_gates[ring]]
 
 
 def box_means(points: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 each site: fetch, remove noise, remove clutter, look for the melting layer
 the network: agree on the melting layer, check the sites against each other, fill gaps
-each site: correct, estimate the vertical profile, put on the map, write its products
+each site: correct, put on the map, write its products
 the composite: write its products
 the observers: gauges, alerts, calibration
 """
@@ -115,8 +115,8 @@ class SlotProcessor:
     ) -> None:
         """Run all the stages, add the products to the output, and show the slot to the observers."""
         assert self.grid is not None
-        wanted, level_m = self.config.output.wanted, self.ancillary.freezing_level(job.time).height_m
-        writer = ProductWriter(self.config, self.grid, job.time, output, self._store, level_m)
+        wanted = self.config.output.wanted
+        writer = ProductWriter(self.config, self.grid, job.time, output, self._store)
 
         def write(product: str, scope: Scope) -> None:
             with report.guarding(scope.name, product):
@@ -140,6 +140,9 @@ class SlotProcessor:
         for name, observer in self._observers.by_name.items():
             with report.timing(name), report.guarding(COMPOSITE, name):
                 observer.observe(finished)
+        # The vertical profile is estimated only when a product asks for it.
+        for work in works:
+            work.note_failures(report)
 
     def _clean(self, job: SlotJob, report: SlotReport, until: LastStage, vital_sites: frozenset[str]) -> list[SiteWork]:
         sent, futures, works = by_site(job.inputs), dict[str, Future[SiteWork]](), []

@@ -36,7 +36,6 @@ class ProductWriter:
     time: datetime
     output: SlotOutput
     store: Store
-    freezing_level_m: float | None
 
     def site_scope(self, work: SiteWork) -> Scope:
         """A site's images cover its own window of the grid."""
@@ -76,7 +75,7 @@ class ProductWriter:
 
     def _scene(self, name: str, grid: Grid, maps: Callable[[str], list[Floats]], works: Sequence[SiteWork]) -> Scene:
         memory, columns = self.store.memory(name, self.time), tuple(work.columns for work in works if work.columns)
-        return Scene(self.time, self.config.slot, grid, maps, memory, self.freezing_level_m, columns)
+        return Scene(self.time, self.config.slot, grid, maps, memory, columns)
 
     def provenance(self, name: str, scope: Scope) -> Provenance:
         parts, network = [work.observation for work in scope.works], self.config.network

@@ -11,6 +11,7 @@ from radard.geometry.lookup import look_from
 from radard.geometry.melting_layer import MeltingLayer
 from radard.geometry.plane import reach_m
 from radard.geometry.regrid import regridding
+from radard.geometry.vertical_profile import VerticalProfile
 from radard.model import Grid, ImageSet, InputError, Observation
 from radard.model.memory import Memory
 from radard.pipeline.ancillary import AncillaryData
@@ -83,7 +84,13 @@ class SiteWork:
             if layer := self.volume.melting_layer:
                 report.melting_layer = layer.for_manifest()
                 report.figures["freezing_level_meters"] = round(layer.freezing_level_m)
-            for step, error in self.volume.failed.items():
+        self.note_failures(slot)
+
+    def note_failures(self, slot: SlotReport) -> None:
+        """Report the steps that have failed since the last call."""
+        noted = {failure["name"] for failure in slot.failures if failure["scope"] == self.settings.id}
+        for step, error in self.volume.failed.items() if self.volume else ():
+            if step not in noted:
                 slot.note_failure(self.settings.id, step, error)
 
 
@@ -109,7 +116,7 @@ def share_melting_layers(works: Sequence[SiteWork]) -> None:
 
 
 def correct(work: SiteWork, slot: datetime) -> None:
-    """Correct and grade the site's volume, if it sent one, stand it up as columns, and estimate their profile."""
+    """Correct and grade the site's volume, if it sent one, and stand it up as columns."""
     settings, volume = work.settings.quality, work.volume
     if volume is None:
         return
@@ -127,10 +134,14 @@ def correct(work: SiteWork, slot: datetime) -> None:
         )
         for each in volume.sweeps
     ]
-    work.columns = Columns(volume.site, beams, volume.melting_layer, volume.antenna_m, volume.terrain)
-    if work.settings.products.sri.use_profile:
+    use_profile = work.settings.products.sri.use_profile
+
+    def profile_of(columns: Columns) -> VerticalProfile | None:
         with _passing_over("profile", volume):
-            work.columns.profile = estimate_profile(work.columns, volume.memory, slot)
+            return estimate_profile(columns, volume.memory, slot) if use_profile else None
+        return None
+
+    work.columns = Columns(volume.site, beams, volume.melting_layer, volume.antenna_m, volume.terrain, profile_of)
 
 
 @contextmanager

@@ -75,10 +75,10 @@ class Columns:
         melting_layer: MeltingLayer | None = None,
         altitude_m: float | None = None,
         terrain: Terrain | None = None,
+        estimate_profile: Callable[["Columns"], VerticalProfile | None] = lambda _: None,
     ) -> None:
         self.site, self.melting_layer, self.terrain = site, melting_layer, terrain
-        self.profile: VerticalProfile | None = None
-        """Estimated from these columns, and set before any product is made of them."""
+        self._estimate_profile = estimate_profile
         self.freezing_level_m = melting_layer.freezing_level_m if melting_layer else None
         self.altitude_m = site.assumed_altitude_m if altitude_m is None else altitude_m
         """Of the antenna, above sea level."""
@@ -92,6 +92,11 @@ class Columns:
     @property
     def beam_width_deg(self) -> float:
         return self.site.assumed_beam_width_deg
+
+    @property
+    def profile(self) -> VerticalProfile | None:
+        """Estimated only if a product asks."""
+        return self.once("profile", lambda: self._estimate_profile(self))
 
     def heights_m(self) -> Floats:
         """Return, as beams x bins, the height of each beam's axis above sea level; NaN beyond its range."""

@@ -43,7 +43,6 @@ class Scene:
     maps: Callable[[str], list[Floats]]
     """Returns the bands of a product with `from_columns`, which must not be changed; none if no site can give it."""
     memory: Memory
-    freezing_level_m: float | None = None
     columns: tuple[Columns, ...] = ()
     """Of the sites in it that sent sweeps."""
     composite: CompositeSources | None = None

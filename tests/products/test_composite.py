@@ -5,8 +5,12 @@ import json
 import numpy as np
 import pytest
 
-from radard.model import SettingsError
-from tests.scans import NETWORK, describe, entry, even, pixels, place, value_at, write_odim
+from radard.model import Grid, Image, ImageSet, SettingsError, Site, Window
+from radard.model.image import RAIN_RATE
+from radard.products.composite import Tile, merge
+from radard.products.site_maps import ImageMaps
+from radard.products.table import ProductSettings
+from tests.scans import NETWORK, NOON, describe, entry, even, pixels, place, value_at, write_odim
 
 NEAR_WEST, NEAR_EAST = place("west", 90, 8000), place("east", 270, 8000)
 PLAIN = NETWORK + "quality.steps = []\n"
@@ -99,3 +103,17 @@ def test_a_single_products_method_overrules_the_general_one(pair, process):
 def test_a_method_for_what_is_not_merged_is_refused(pair, process, name, cure):
     with pytest.raises(SettingsError, match=cure):
         process(PLAIN + f'composite.methods.{name} = "max"')
+
+
+def test_images_blend_without_a_seam_at_their_edges():
+    grid = Grid("EPSG:32632", 500_000, 4_900_000, 1000, 1000, 100, 150)
+    tiles = []
+    for number, (rate, unseen) in enumerate([(2, np.s_[100:]), (4, np.s_[:50])], start=1):
+        values = np.full((1, *grid.shape), rate, np.float32)
+        values[..., unseen] = np.nan
+        sent = ImageSet(Site(), NOON, (Image(RAIN_RATE, grid, values),))
+        maps = ImageMaps(sent, grid, Window(0, 0, *grid.shape), ProductSettings(), 0.5)
+        tiles.append(Tile(number, maps, maps.bands("sri")[0]))
+    across = merge(tiles, grid.shape, "blend", in_decibels=False)[50]
+    assert (across[0], across[-1]) == (2, 4)
+    assert np.abs(np.diff(across)).max() < 0.1

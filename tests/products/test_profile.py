@@ -6,9 +6,11 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+import radard
 from radard.geometry.melting_layer import MeltingLayer
 from radard.geometry.terrain import Terrain
 from radard.model.memory import ShortMemory
+from radard.pipeline import site_stage
 from radard.products.columns import Beam, Columns
 from radard.products.profile_correction import ground_dbz, with_overshooting, without_bright_band
 from radard.products.profile_fit import estimate_profile
@@ -19,13 +21,18 @@ from tests.scans import NOON, entry, pixels, write_odim
 SEEN = MeltingLayer.seen(1500, "bright band")
 HIGH = ELEVATIONS_DEG[1:]
 """The lowest of these is in the bright band at 50 km, and 2 km above it at 110 km."""
+PLAIN = """
+grid = {crs = "+proj=aeqd +lat_0=43 +lon_0=10", resolution_m = 2000, bounds = [-60000, -60000, 60000, 60000]}
+quality.steps = []
+"""
 
 
 def columns_of(sweeps, layer=None, memory=None, terrain=None):
     work, memory = work_of(sweeps), memory or ShortMemory(NOON)
-    columns = Columns(work.site, [Beam(each.sweep, each.dbz, None) for each in work.sweeps], layer, terrain=terrain)
-    columns.profile = estimate_profile(columns, memory, memory.slot)
-    return columns
+    beams = [Beam(each.sweep, each.dbz, None) for each in work.sweeps]
+    return Columns(
+        work.site, beams, layer, None, terrain, lambda columns: estimate_profile(columns, memory, memory.slot)
+    )
 
 
 def at_ground(columns):
@@ -84,7 +91,7 @@ def test_a_convective_core_is_left_alone():
 
 def test_the_profile_fades_when_the_evidence_ends():
     memory, single = ShortMemory(NOON), sweeps_of(bright_band(), [1.5])
-    columns_of(sweeps_of(bright_band(), HIGH), memory=memory)
+    assert columns_of(sweeps_of(bright_band(), HIGH), memory=memory).profile
     later = [columns_of(single, memory=memory.at(NOON + timedelta(minutes=minutes))) for minutes in (5, 20, 35)]
     added_db = [float((at_ground(each) - each.surface_dbz())[0, 110]) for each in later]
     assert added_db[0] > 6 > added_db[1] > 2
@@ -110,11 +117,7 @@ def test_snow_falls_on_the_ground_above_the_freezing_level():
 
 def test_a_bright_band_is_not_heavy_rain_convection_or_hail(tmp_path, process):
     write_odim(tmp_path / "in/west.h5", sweeps_of(bright_band(2000, rain_dbz=37, band_db=10), HIGH))
-    settings = """
-    grid = {crs = "+proj=aeqd +lat_0=43 +lon_0=10", resolution_m = 2000, bounds = [-60000, -60000, 60000, 60000]}
-    output.products = ["sri", "csd", "poh", "vil", "vmi"]
-    quality.steps = []
-    """
+    settings = PLAIN + 'output.products = ["sri", "csd", "poh", "vil", "vmi"]\n'
     (manifest,) = process(settings).manifests
     site = json.loads(manifest.read_text())["sites"]["west"]
     assert site["figures"]["freezing_level_meters"] == pytest.approx(2300, abs=100)
@@ -132,3 +135,23 @@ def test_a_bright_band_is_not_heavy_rain_convection_or_hail(tmp_path, process):
     assert np.nanmax(pixels(manifest, "csd")) == 3
     assert np.nanmax(pixels(manifest, "poh")) > 10
     assert np.nanmean(pixels(manifest, "vil")) > 1.05 * vil
+
+
+def test_a_volume_that_comes_back_gives_the_same_rain(tmp_path, process):
+    write_odim(tmp_path / "in/west.h5", sweeps_of(bright_band(), HIGH))
+    (manifest,) = process(PLAIN + 'output.products = ["sri", "volume"]').manifests
+    rain = pixels(manifest, "sri")
+    (again,) = radard.process(
+        entry(manifest, "volume", "west", "odim")["path"], tmp_path / "again", tmp_path / "radard.toml"
+    ).manifests
+    assert pixels(again, "sri") == pytest.approx(rain, abs=0.03)
+
+
+def test_rain_is_published_uncorrected_if_the_estimate_fails(tmp_path, process, monkeypatch):
+    monkeypatch.setattr(site_stage, "estimate_profile", lambda *_: 1 / 0)
+    write_odim(tmp_path / "in/west.h5", sweeps_of(bright_band(), HIGH))
+    (manifest,) = process(PLAIN).manifests
+    assert [(each["scope"], each["name"]) for each in json.loads(manifest.read_text())["failures"]] == [
+        ("west", "profile")
+    ]
+    assert np.nanmax(pixels(manifest, "sri")) > 5
