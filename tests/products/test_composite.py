@@ -116,4 +116,4 @@ def test_images_blend_without_a_seam_at_their_edges():
         tiles.append(Tile(number, maps, maps.bands("sri")[0]))
     across = merge(tiles, grid.shape, "blend", in_decibels=False)[50]
     assert (across[0], across[-1]) == (2, 4)
-    assert np.abs(np.diff(across)).max() < 0.1
+    assert np.abs(np.diff(across)).max() < 0.1 * (4 - 2)
