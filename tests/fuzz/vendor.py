@@ -8,6 +8,7 @@ import random
 import atheris
 
 from tests.formats.vendor import samples
+from tests.formats.vendor.cfradial_samples import cfradial
 from tests.fuzz.mutation import mutate_text
 from tests.fuzz.target import Target, read, real_files
 
@@ -25,6 +26,7 @@ def seeds():
     yield from (samples.furuno(), samples.furuno(3), samples.datamet(), samples.dx())
     yield from (samples.iris(sweeps=2), samples.iris(moments=dict.fromkeys((2, 3, 14, 19), samples.CODES)))
     yield from (samples.rainbow(), samples.rainbow(stops_deg=samples.STARTS_DEG + 10))
+    yield from (cfradial(flavour="NETCDF3_CLASSIC"), cfradial(flavour="NETCDF3_64BIT_DATA", unlimited=True))
     yield from real_files("feldberg*/*1600-fbg*")
 
 
