@@ -54,7 +54,7 @@ class FeedSettings(Settings):
         {},
         validate_default=True,
         description="The site's own names for its moments, by ODIM quantity, such as "
-        '{ DBZH = "Zh_clean", RHOHV = "cc" }. For vendor formats.',
+        '{ DBZH = "Zh_clean", RHOHV = "cc" }. For ODIM volumes and vendor formats.',
     )
     odim: OdimSettings = OdimSettings()
     bufr: BufrSettings = BufrSettings()

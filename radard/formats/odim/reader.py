@@ -160,8 +160,11 @@ def _read_moments(
 ) -> dict[str, Moment]:
     moments: dict[str, Moment] = {}
     failures: dict[str, str] = {}
-    for data in members:
-        quantity = quantity_of(data)
+    own = {name.upper(): quantity for quantity, name in request.feed.moments.items()}
+    names = [data.text("what", "quantity").upper() for data in members]
+    # What the site names comes first, and so wins over a moment that bears the quantity's own name.
+    for name, data in sorted(zip(names, members, strict=True), key=lambda pair: pair[0] not in own):
+        quantity = own.get(name) or quantity_of(data)
         if not quantity or quantity in moments or not request.wants(quantity):
             continue
         try:
