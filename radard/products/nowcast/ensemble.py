@@ -29,18 +29,21 @@ MEMBERS = 40
 
 _FITTED_MINUTES = 10, 60, 120
 _FACTORS = {
-    "offset": (0.035, 0.080, 0.058),
-    "expected": (0.988, 0.942, 0.894),
-    "near contrast": (0.120, 0.213, 0.171),
-    "decay": (0.0, 0.346, 0.0),
-    "least scale": (0.026, 0.044, 0.045),
-    "showers": (0.676, 1.309, 0.988),
-    "far contrast": (0.065, 0.114, 0.222),
-    "out of sight": (0.454, 0.137, 0.087),
+    "offset": (0.037, 0.084, 0.025),
+    "expected": (0.986, 0.928, 0.924),
+    "near contrast": (0.129, 0.189, 0.115),
+    "decay": (0.0, 0.294, 0.0),
+    "heavy": (0.0, 0.0, 0.317),
+    "least scale": (0.027, 0.043, 0.064),
+    "showers": (0.684, 1.327, 0.989),
+    "far contrast": (0.064, 0.115, 0.176),
+    "out of sight": (0.343, 0.146, 0.083),
 }
 """At each of the fitted periods. Between them they are interpolated in the logarithm of the period."""
 _NEAR_M, _FAR_M, _CORRELATION_M = 12_000, 35_000, 12_000
 """For an hour. They grow as the square root of the period."""
+_HEAVY = 1.5
+"""Rain above this root of a rate seldom lasts for hours."""
 _TRACE = 0.02
 """With less than this root of a rate far and wide, the distribution shrinks to none at all."""
 _SHOWER_M, _TEXTURE_M, _UNREST_M = 5000, 20_000, 30_000
@@ -129,6 +132,7 @@ def _distribution(scene: Scene, settings: Any, minutes: float) -> RainEnsemble:
         factor["offset"] * wet
         + (factor["expected"] - factor["decay"] * unrest * unrest) * root
         - factor["near contrast"] * near_contrast
+        - factor["heavy"] * np.maximum(root - np.float32(_HEAVY), 0)
     )
     scale = (
         factor["least scale"] * wet

@@ -13,7 +13,8 @@ from radard.model import Floats
 from radard.products.nowcast.motion import Motion
 from radard.products.nowcast.pyramid import enlarge, shrink, smoothed, split
 
-_BINS_PER_DB, _BINS = 4, 4 * 90
+_BINS_PER_DB, _BINS = 4, 4 * 450
+"""Enough for the strongest echo, when it is stressed."""
 _NEARBY_CELLS = 8
 _HEADROOM_DB = 3.0
 """By this much a peak may exceed the thumbnail's cells, which are means."""
@@ -53,13 +54,16 @@ class Fading:
         for level in reversed(range(len(self._bands) - 1)):
             if level + 1 == self._growth_level:
                 values = values + growth_db * np.float32(1 + 2 * _LIGHT_RAIN_DB / _STRESS_DB)
-            weights = np.exp(np.maximum(self._rates[level] * np.float32(-seconds), -20))
-            values = enlarge(values, weights * self._bands[level], 1)
+            # The limit keeps the weights clear of subnormal numbers, which are slow.
+            band = self._rates[level] * np.float32(-seconds)
+            np.exp(np.maximum(band, -20, out=band), out=band)
+            band *= self._bands[level]
+            values = enlarge(values, band, 1)
         # Scales that are too fine to be remembered live half as long as the next larger one.
         fine = [math.exp(-self._finest_rate * 2 ** (self._finer - level) * seconds) for level in range(self._finer)]
         faded = 1 - fine[-1] if fine else 0
         headroom = np.minimum(self._ceiling, np.float32(faded * _HEADROOM_DB))
-        values = np.minimum(self._matched(_unstressed(values), faded), self._ceiling + headroom)
+        values = np.minimum(self._matched(values, faded), self._ceiling + headroom)
         for level in reversed(range(self._finer)):
             values = enlarge(values, self._fine[level], fine[level], None if level else out)
         return values
@@ -79,11 +83,6 @@ class Fading:
 
 def _stressed(values: Floats) -> Floats:
     return values + values * values / np.float32(_STRESS_DB)
-
-
-def _unstressed(values: Floats) -> Floats:
-    half = np.float32(_STRESS_DB / 2)
-    return np.asarray(np.sqrt(half * half + 2 * half * np.maximum(values, 0)) - half, np.float32)
 
 
 def _rates_per_s(motion: Motion) -> tuple[float, list[Floats]]:

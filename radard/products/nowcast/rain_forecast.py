@@ -19,7 +19,7 @@ from radard.model.options import Settings
 from radard.products.nowcast.advection import carry, coded, mean_rate
 from radard.products.nowcast.forecast import RAIN_STEP_MINUTES, Leads, extrapolate, surface_rate
 from radard.products.nowcast.motion import motion_of
-from radard.products.nowcast.pyramid import filled, smoothed
+from radard.products.nowcast.pyramid import smoothed
 from radard.products.product import Product, Scene
 from radard.products.rain_rate import rain_rate, reflectivity_of
 
@@ -31,6 +31,8 @@ _UNCHANGED_SHARE = 0.4
 """Fading moves the heaviest rain to the largest storms, and this share stays with the storms that have it."""
 _ERROR_M_S = 2.5
 """The standard deviation of the rain's place grows this fast."""
+_GUESS_M, _GUESS_M_S = 10_000, 4.0
+"""Rain that is out of sight is guessed from an area this wide, which grows this fast."""
 _ENOUGH_IN_SIGHT, _WORTH_TELLING_MM = 0.5, 0.1
 
 
@@ -48,7 +50,7 @@ class ExpectedRain:
     """Of one period, at the thumbnail's resolution."""
 
     mm: Floats
-    """Rain from outside the coverage is taken to be like the nearest that is seen."""
+    """Rain from outside the coverage is taken to be like that in its surroundings."""
     in_sight: Floats
     """The share of the period whose rain comes from observed cells."""
 
@@ -61,8 +63,11 @@ class ExpectedRain:
 def make_rain_forecast(scene: Scene, settings: Any) -> Image:
     leads, now = settings.rain_forecast.leads_minutes, motion_of(scene).now
     bands = np.empty((len(leads), *scene.grid.shape), np.float32)
+    step_mm = np.float32(EXPECTED_RAIN.gain)
     for band, rain in zip(bands, expected_rain(scene, settings, leads), strict=True):
-        band[:] = now.enlarged(rain.mm + rain.blank(), scene.grid.shape)
+        # BUFR would store every digit, in files several times as large.
+        steps = now.enlarged((rain.mm + rain.blank()) / step_mm, scene.grid.shape)
+        np.multiply(np.rint(steps, out=steps), step_mm, out=band)
     names = tuple(f"next {lead} min" for lead in leads)
     periods = tuple((scene.time, scene.time + timedelta(minutes=lead)) for lead in leads)
     return Image(EXPECTED_RAIN, scene.grid, bands, names, details={"leads_minutes": list(leads)}, band_periods=periods)
@@ -83,12 +88,12 @@ def _add_up(scene: Scene, settings: Any, leads_minutes: Sequence[float]) -> dict
     maps = extrapolate(reflectivity_of(rate, law), motion, leads_minutes, len(leads_minutes) * [np.empty_like(rate)])
     totals, mm, minutes_in_sight = {}, np.zeros_like(rate), np.zeros_like(rate)
     flow, sources, unchanged = motion.system_flow, motion.flow.nodes(), np.empty_like(rate)
-    earlier, was_seen = coded(filled(rate)), np.isfinite(rate)
+    earlier, was_seen = coded(_guessed(rate, now.levels_for(_GUESS_M))), np.isfinite(rate)
     for (last, lead), dbz in zip(itertools.pairwise([0, *leads_minutes]), maps, strict=True):
         sources = flow.upstream(60 * (lead - last), sources)
         carry(rate, sources, flow.spacing, unchanged)
         blend = np.float32(1 - _UNCHANGED_SHARE) * rain_rate(dbz, law) + np.float32(_UNCHANGED_SHARE) * unchanged
-        later, is_seen = coded(filled(blend)), np.isfinite(blend)
+        later, is_seen = coded(_guessed(blend, now.levels_for(_GUESS_M + _GUESS_M_S * 60 * lead))), np.isfinite(blend)
         swath = mean_rate(earlier, later, flow, 60 * (lead - last))
         spread = smoothed(swath, now.levels_for(_ERROR_M_S * 60 * (last + lead) / 2))
         mm = mm + spread * np.float32((lead - last) / 60)
@@ -96,6 +101,13 @@ def _add_up(scene: Scene, settings: Any, leads_minutes: Sequence[float]) -> dict
         totals[lead] = ExpectedRain(mm, minutes_in_sight / np.float32(lead))
         earlier, was_seen = later, is_seen
     return totals
+
+
+def _guessed(rate: Floats, levels: float) -> Floats:
+    """Fill what is not observed with the mean of its surroundings. One shower at the edge must not fill it all."""
+    unseen = np.isnan(rate)
+    rain, seen = (smoothed(each, levels) for each in (np.fmax(rate, 0), (~unseen).astype(np.float32)))
+    return np.where(unseen, rain / (seen + np.float32(0.02)), rate)
 
 
 RAIN_FORECAST = Product(
