@@ -29,13 +29,13 @@ MEMBERS = 40
 
 _FITTED_MINUTES = 10, 60, 120
 _FACTORS = {
-    "offset": (0.037, 0.084, 0.025),
-    "expected": (0.986, 0.928, 0.924),
-    "near contrast": (0.129, 0.189, 0.115),
-    "decay": (0.0, 0.294, 0.0),
-    "heavy": (0.0, 0.0, 0.317),
-    "least scale": (0.027, 0.043, 0.064),
-    "showers": (0.684, 1.327, 0.989),
+    "offset": (0.037, 0.077, 0.025),
+    "expected": (0.986, 0.937, 0.924),
+    "near contrast": (0.129, 0.184, 0.115),
+    "decay": (0.0, 0.28, 0.0),
+    "heavy": (0.0, 0.06, 0.317),
+    "least scale": (0.027, 0.045, 0.064),
+    "showers": (0.684, 1.3, 0.989),
     "far contrast": (0.064, 0.115, 0.176),
     "out of sight": (0.343, 0.146, 0.083),
 }
@@ -43,7 +43,7 @@ _FACTORS = {
 _NEAR_M, _FAR_M, _CORRELATION_M = 12_000, 35_000, 12_000
 """For an hour. They grow as the square root of the period."""
 _HEAVY = 1.5
-"""Rain above this root of a rate seldom lasts for hours."""
+"""Rain above this root of a rate lasts less well."""
 _TRACE = 0.02
 """With less than this root of a rate far and wide, the distribution shrinks to none at all."""
 _SHOWER_M, _TEXTURE_M, _UNREST_M = 5000, 20_000, 30_000
