@@ -43,7 +43,7 @@ def decode(content: bytes, code_page: str | None = None) -> str:
         except UnicodeDecodeError as error:
             raise InputError(f"the {encoding.upper()} text is cut short or damaged at byte {error.start}") from error
     else:
-        text = _as_utf8(content) or content.removeprefix(codecs.BOM_UTF8).decode(
+        text = _as_utf8(content, with_strays=code_page is None) or content.removeprefix(codecs.BOM_UTF8).decode(
             code_page or "cp1252", errors="replace"
         )
     # DOS programs end a file with Ctrl-Z, and a second pass through one doubles the CR.
@@ -81,10 +81,10 @@ def _wide_encoding(content: bytes) -> str | None:
     return None
 
 
-def _as_utf8(content: bytes) -> str | None:
+def _as_utf8(content: bytes, *, with_strays: bool = True) -> str | None:
     try:
         return content.decode()
     except UnicodeDecodeError:
         # One stray byte must not turn every other accent of a UTF-8 file into two letters.
         text = content.removeprefix(codecs.BOM_UTF8).decode(errors="replace")
-        return text if sum(letter > "\x7f" for letter in text) > 2 * text.count("\ufffd") else None
+        return text if with_strays and sum(letter > "\x7f" for letter in text) > 2 * text.count("\ufffd") else None

@@ -36,6 +36,7 @@ def test_a_code_page_is_set_or_doubted():
     content = "station,mm\nŁódź,1\n".encode("cp1250")
     assert "Łódź" in decode(content, "windows-1250")
     assert "Łódź" in decode("Łódź".encode(), "windows-1250")
+    assert decode("模拟楼 雨".encode("gbk"), "gbk") == "模拟楼 雨"
     [doubt] = doubts_about(content, "set it")
     assert "£ódŸ" in doubt
     assert doubts_about("Łódź".encode(), "") == doubts_about("4°".encode("cp1252"), "") == []
