@@ -18,8 +18,9 @@ from scipy.optimize import nnls
 from scipy.special import expit
 
 from radard.quality.chain import run_stage
+from radard.quality.clutter.clues import Clues
 from radard.quality.clutter.verdict import how_unfiltered, summed_evidence
-from radard.quality.clutter.weight import FACTORS, JUMP_DB, LEAST_EVIDENCE, Clues
+from radard.quality.clutter.weight import FACTORS, JUMP_DB, LEAST_EVIDENCE
 from radard.quality.settings import QualitySettings
 from radard.quality.steps import FILTERS
 from radard.quality.work import ENOUGH_TO_REMOVE, REMOVED, VolumeWork
@@ -88,7 +89,7 @@ def samples(cases):
             clues = Clues(work, volume, ambiguous, how_unfiltered(volume, settings.verdict))
             places = np.divmod(indices, work.sweep.gates)
             values = {name: np.broadcast_to(getattr(clues, name)(*places), len(indices)) for name in FACTORS}
-            is_removed = certain.take(indices) >= ENOUGH_TO_REMOVE
+            is_removed = sum((each.take(indices) * 1.0 for each in certain), np.zeros(len(indices))) >= ENOUGH_TO_REMOVE
             is_removed |= (ambiguous.take(indices) >= ENOUGH_TO_REMOVE) & (clues.jump_db(*places) >= JUMP_DB)
             drawn = replace(gates, indices=indices, shares=shares / shares.sum(), is_removed=is_removed)
             yield drawn, ambiguous.take(indices), values

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,11 @@ class Terrain:
     def heights_at(self, azimuths_deg: Lengths, distances_m: Lengths) -> Floats | None:
         """Return the ground's height as azimuths x distances."""
         return None if self.heights_m is None else _at(self.heights_m, azimuths_deg, distances_m / self.bin_length_m)
+
+    @cached_property
+    def highest_m(self) -> float:
+        """The height of the highest ground; NaN without a terrain model."""
+        return math.nan if self.heights_m is None else float(np.fmax.reduce(self.heights_m, axis=None))
 
     def sea_below(self, sweep: Sweep) -> Mask | None:
         """Return the gates of the sweep that lie over the sea."""

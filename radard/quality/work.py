@@ -34,7 +34,7 @@ class SweepWork:
 
     evidence: dict[str, Bytes] = field(default_factory=dict)
     """Each filter's evidence of clutter, by its name, until the verdict has weighed it."""
-    weights: dict[str, Bytes] = field(default_factory=dict)
+    weights: Bytes | None = None
     """Factors in per cent, by which the verdict is to multiply the evidence that rain can give too."""
     blockage: Floats | None = None
     """The share of the beam that terrain has cut off. Shared between slots, and never changed."""
@@ -102,15 +102,18 @@ class VolumeWork:
 
 def _unpack(moment: Moment) -> Floats:
     table = moment.table()
-    if table is None:
-        return moment.values()
-    values = np.empty(moment.codes.shape, np.float32)
-    _look_up(np.require(moment.codes, requirements=["C", "W"]).reshape(-1), table, values.reshape(-1))
+    return moment.values() if table is None else looked_up(moment.codes, table)
+
+
+def looked_up(codes: NDArray[Any], table: NDArray[Any]) -> NDArray[Any]:
+    """Return `table[codes]`, in a fraction of NumPy's time. The table must hold every code."""
+    values = np.empty(codes.shape, table.dtype)
+    _look_up(np.require(codes, requirements=["C", "W"]).reshape(-1), table, values.reshape(-1))
     return values
 
 
 @kernel
-def _look_up(codes: NDArray[Any], table: Floats, values: Floats) -> None:
+def _look_up(codes: NDArray[Any], table: NDArray[Any], values: NDArray[Any]) -> None:
     for index in range(codes.size):
         values[index] = table[codes[index]]
 

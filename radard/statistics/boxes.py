@@ -28,15 +28,12 @@ def box_sums(values: NDArray[Any], side: int) -> NDArray[Any]:
 
 
 class Boxes:
-    """Counts the marked gates near chosen gates by a summed-area table, in a time that does not depend on how near.
+    """Counts the marked gates near chosen gates by a summed-area table, in a time that does not depend on how near."""
 
-    A gate that is marked with a number counts so many times.
-    """
-
-    def __init__(self, marked: Mask | Bytes) -> None:
+    def __init__(self, marked: Mask) -> None:
         self._rays, self._gates = marked.shape
         self._sums = np.zeros((self._rays + 1, self._gates + 1), np.int32)
-        _accumulate(np.ascontiguousarray(marked).view(np.uint8), self._sums)
+        _accumulate(np.ascontiguousarray(marked), self._sums)
 
     def count(self, rays: Indices, gates: Indices, reach_rays: Indices | int, reach_gates: Indices | int) -> Indices:
         """Return how many marked gates lie within so many rays and gates of each gate."""
@@ -54,7 +51,7 @@ class Boxes:
 
 
 @kernel
-def _accumulate(marked: Bytes, sums: NDArray[np.int32]) -> None:
+def _accumulate(marked: Mask, sums: NDArray[np.int32]) -> None:
     for ray in range(marked.shape[0]):
         total = 0
         for gate in range(marked.shape[1]):
@@ -143,6 +140,39 @@ def _box_mean_per_cent(
             found[gate] = np.int32(min(scale * mean, np.float32(255))) if line[gate] > -np.inf else 0
         for gate in range(gates):
             columns[gate] -= (np.int64(leaving[gate]) << _COUNT_BITS) + 1 if leaving[gate] >= 0 else 0
+
+
+def byte_means(values: Bytes, reach: int) -> Bytes:
+    """Return the mean, rounded down, of the square box that reaches so far from each gate.
+
+    The result ends, after one gate at least, where all rays hold only zeros.
+    """
+    gates = int(np.flatnonzero(values.max(axis=0)).max(initial=0)) + 1
+    along = np.minimum(np.arange(gates), reach) + np.minimum(values.shape[1] - 1 - np.arange(gates), reach) + 1
+    means = np.empty((len(values), gates), np.uint8)
+    _byte_means(values, reach, (1.000001 / (along * (2 * reach + 1))).astype(np.float32), means)
+    return means
+
+
+@kernel
+def _byte_means(values: Bytes, reach: int, shares: Floats, means: Bytes) -> None:
+    rays, gates = means.shape
+    columns, totals = np.zeros(gates + reach, np.int32), np.zeros(gates + 2 * reach + 1, np.int32)
+    running, ahead = totals[reach + 1 :], totals[2 * reach + 1 :]
+    for ray in range(-2 * reach, rays):
+        entering = values[(ray + reach) % rays]
+        for gate in range(gates):
+            columns[gate] += entering[gate]
+        if ray >= 0:
+            total = 0
+            for gate in range(columns.size):
+                total += columns[gate]
+                running[gate] = total
+            found, leaving = means[ray], values[(ray - reach) % rays]
+            for gate in range(gates):
+                found[gate] = np.int32(np.float32(np.int32(ahead[gate] - totals[gate])) * shares[gate])
+            for gate in range(gates):
+                columns[gate] -= leaving[gate]
 
 
 def find_isolated(marked: Mask, side: int, fewest: int) -> Mask:

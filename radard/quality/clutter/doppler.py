@@ -6,30 +6,39 @@ velocity is measured behind the radar's filter, and is that of the rain or the i
 
 import numpy as np
 
-from radard.model import Bytes, Moment
-from radard.quality.clutter.weight import Factor, per_cent_table
+from radard.model import Bytes, Floats, Moment
+from radard.model.kernel import kernel
+from radard.quality.clutter.weight import Factor, multiply_weights, per_cent_table
 from radard.quality.step import Step
-from radard.quality.work import VolumeWork
+from radard.quality.work import VolumeWork, looked_up
 
 BY_SPEED = Factor((0.5, 1.0, 2.0), (1.5, 1.0, 0.4))
 """In m/s. Rain that crosses the beam stands still too, so stillness says less than speed does."""
 BY_CUT = Factor((3, 10), (1.0, 1.5))
 """By TH - DBZH in dB. Rough echo where the filter took much off is mostly what it left of the ground."""
+_CUT_WEIGHTS = per_cent_table(BY_CUT, np.arange(BY_CUT.values[-1] + 1.0))
 
 
 def speed_weights(velocity: Moment) -> Bytes:
     table = velocity.table()
     speeds = np.abs(velocity.values() if table is None else table)
     weights = per_cent_table(BY_SPEED, np.where(np.isfinite(speeds), speeds, np.nan))
-    return weights if table is None else weights.take(velocity.codes)
+    return weights if table is None else looked_up(velocity.codes, weights)
 
 
-def cut_weights(total: Moment, filtered: Moment) -> Bytes:
-    with np.errstate(invalid="ignore"):
-        cuts_db = total.values() - filtered.values()
-    weights, is_cut = np.full(cuts_db.shape, 100, np.uint8), (cuts_db > BY_CUT.values[0]) & (cuts_db < np.inf)
-    weights[is_cut] = per_cent_table(BY_CUT, cuts_db[is_cut])
+def cut_weights(total: Moment, filtered_dbz: Floats) -> Bytes:
+    table, weights = total.table(), np.empty(filtered_dbz.shape, np.uint8)
+    total_dbz = total.values() if table is None else looked_up(total.codes, table)
+    _weigh_cuts(total_dbz.reshape(-1), filtered_dbz.reshape(-1), _CUT_WEIGHTS, weights.reshape(-1))
     return weights
+
+
+@kernel
+def _weigh_cuts(total_dbz: Floats, filtered_dbz: Floats, by_db: Bytes, weights: Bytes) -> None:
+    zero, most = np.float32(0), np.float32(by_db.size - 1)
+    for index in range(weights.size):
+        cut_db = total_dbz[index] - filtered_dbz[index]
+        weights[index] = by_db[np.uint8(min(cut_db, most) if cut_db > zero else zero)]
 
 
 def _suits(volume: VolumeWork, _: None) -> bool:
@@ -43,11 +52,11 @@ def _lacks(volume: VolumeWork, _: None) -> str | None:
 
 def _run(volume: VolumeWork, _: None) -> None:
     for work in volume.sweeps:
-        if work.evidence and (filtered := work.sweep.moments.get("DBZH")):
+        if work.evidence and "DBZH" in work.sweep.moments:
             if velocity := work.sweep.moments.get("VRADH"):
-                work.weights["speed"] = speed_weights(velocity)
+                multiply_weights(work, speed_weights(velocity))
             if total := work.sweep.moments.get("TH"):
-                work.weights["cut"] = cut_weights(total, filtered)
+                multiply_weights(work, cut_weights(total, work.dbz))
 
 
 STEPS = (Step("doppler", "clean", _run, lacks=_lacks, suits=_suits, quantities=("VRADH",)),)

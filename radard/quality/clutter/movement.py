@@ -13,15 +13,16 @@ from radard.model.kernel import kernel
 from radard.model.memory import Record
 from radard.quality.clutter.sweep_records import layout_of, match, pack, unpack
 from radard.quality.clutter.vertical import low_gates
-from radard.quality.clutter.weight import Factor, per_cent_table
+from radard.quality.clutter.weight import Factor, multiply_weights, per_cent_table
 from radard.quality.step import Step
-from radard.quality.work import SweepWork, VolumeWork
+from radard.quality.work import SweepWork, VolumeWork, looked_up
 from radard.statistics.boxes import Marks, box_mean_per_cent
 
 NAME = "movement"
 
 BY_LIKENESS = Factor((20, 45, 70), (0.5, 1.0, 2.5))
 """After five minutes, rough rain is mostly 10 to 50 per cent alike, and the ground 50 to 90."""
+_WEIGHTS = per_cent_table(BY_LIKENESS, np.arange(256.0))
 
 _YOUNGEST, _OLDEST = timedelta(minutes=4), timedelta(minutes=20)
 """Of the scan that is compared with. In less time, slow rain does not cross a gate."""
@@ -64,8 +65,8 @@ def _mark_likeness(now: Bytes, before: Bytes, marks: Marks) -> None:
     for ray in range(len(now)):
         new, old, found = now[ray], before[ray], marks[ray, 1:]
         for gate in range(new.size - 2):
-            a = np.float32(2) * new[gate + 1] - new[gate] - new[gate + 2]
-            b = np.float32(2) * old[gate + 1] - old[gate] - old[gate + 2]
+            a = np.float32(2) * np.float32(new[gate + 1]) - np.float32(new[gate]) - np.float32(new[gate + 2])
+            b = np.float32(2) * np.float32(old[gate + 1]) - np.float32(old[gate]) - np.float32(old[gate + 2])
             most = max(new[gate], new[gate + 1], new[gate + 2], old[gate], old[gate + 1], old[gate + 2])
             alike = np.float32(100) - np.float32(100) * abs(a - b) / max(abs(a) + abs(b), np.float32(1))
             found[gate] = np.int32(alike) if (abs(a) >= _STEPS_PER_DB * _ROUGH_DB) & (most < _NOT_OBSERVED) else -1
@@ -86,9 +87,9 @@ def _run(volume: VolumeWork, _: None) -> None:
             # A jittering elevation moves the last low gate.
             gates = min(part["dbz"].shape[1], past[place]["dbz"].shape[1])
             now, before = (np.array(each["dbz"][:, :gates], order="C") for each in (part, past[place]))
-            weights = per_cent_table(BY_LIKENESS, np.arange(256.0)).take(likeness(now, before, work.dbz))
+            weights = looked_up(likeness(now, before, work.dbz), _WEIGHTS)
             weights[:, gates:] = 100
-            work.weights[NAME] = weights
+            multiply_weights(work, weights)
 
 
 STEPS = (Step(NAME, "clean", _run),)

@@ -59,21 +59,16 @@ def how_unfiltered(volume: VolumeWork, settings: VerdictSettings) -> float:
     return float(np.interp(np.count_nonzero(is_peak) / max(is_peak.size, 1), _PEAK_SHARES, (0, 1)))
 
 
-def summed_evidence(work: SweepWork, filters: Sequence[Step]) -> tuple[Bytes, Bytes]:
-    """Return the sums of the ambiguous evidence, which is yet to be weighted, and of the rest."""
+def summed_evidence(work: SweepWork, filters: Sequence[Step]) -> tuple[Bytes, list[Bytes]]:
+    """Return the sum of the ambiguous evidence, which is yet to be weighted, and the other filters' evidence."""
     signs = {step.name: step.ambiguous_sign for step in filters}
     by_sign: dict[str | None, list[Bytes]] = {}
     for name, evidence in work.evidence.items():
         by_sign.setdefault(signs.get(name), []).append(evidence)
-    certain = _sum(by_sign.pop(None, []), work.dbz.shape)
-    return _sum(map(_strongest, by_sign.values()), work.dbz.shape), certain
-
-
-def _sum(evidence: Iterable[Bytes], shape: tuple[int, ...]) -> Bytes:
-    total = np.zeros(shape, np.uint8)
-    for each in evidence:
-        _add(total.reshape(-1), each.reshape(-1))
-    return total
+    certain, total = by_sign.pop(None, []), np.zeros(work.dbz.shape, np.uint8)
+    for alike in by_sign.values():
+        _add(total.reshape(-1), _strongest(alike).reshape(-1))
+    return total, certain
 
 
 def _weighted(work: SweepWork, volume: VolumeWork, ambiguous: Bytes, unfiltered: float) -> Bytes:
@@ -100,8 +95,8 @@ def _are_cores(work: SweepWork, sweeps: Sequence[SweepWork], indices: NDArray[np
         return is_core
     rays, gates = np.divmod(indices[strong], lower.gates)
     least_dbz = work.dbz[rays, gates] - _MOST_DROP_DB
-    distances_m = ground_distance_m(lower.ranges_m, lower.elevation_deg, lower.earth_radius_m)
-    heights_m = beam_height_m(lower.ranges_m, lower.elevation_deg, lower.earth_radius_m)
+    path = lower.ranges_m[: gates.max() + 1], lower.elevation_deg, lower.earth_radius_m
+    distances_m, heights_m = ground_distance_m(*path), beam_height_m(*path)
     for upper in sweeps:
         if upper.sweep.elevation_deg - lower.elevation_deg < clear_rise_deg(beam_width_deg):
             continue
@@ -167,12 +162,13 @@ def _run(filters: Sequence[Step], volume: VolumeWork, settings: VerdictSettings)
             else:
                 unweighted, certain = summed_evidence(work, filters)
                 total = _weighted(work, volume, unweighted, unfiltered)
-                _add(total.reshape(-1), certain.reshape(-1))
-                _add(unweighted.reshape(-1), certain.reshape(-1))
+                for evidence in certain:
+                    _add(total.reshape(-1), evidence.reshape(-1))
+                    _add(unweighted.reshape(-1), evidence.reshape(-1))
             _flag_filters(work, filters, unweighted, total)
             judge(work, total)
             work.evidence.clear()
-            work.weights.clear()
+            work.weights = None
 
 
 def verdict_step(filters: Sequence[Step]) -> Step:

@@ -17,8 +17,9 @@ SHAPE = (4, 100)
 @pytest.fixture
 def plain_weight(monkeypatch):
     """Make the weight 1, or 0.6 in filtered data, so that the sums can be followed."""
+    level = dict.fromkeys(weight.FACTORS, weight.Factor((0,), (1,)))
     monkeypatch.setattr(weight, "MOST_WEIGHT", 1.0)
-    monkeypatch.setattr(weight, "FACTORS", {"unfiltered": weight.Factor((0, 1), (0.6, 1))})
+    monkeypatch.setattr(weight, "FACTORS", level | {"unfiltered": weight.Factor((0, 1), (0.6, 1))})
 
 
 def held(**evidence):

@@ -1,0 +1,154 @@
+"""What tells the ground from a small shower, which is just as rough.
+
+The ground is low, strong and jagged from gate to gate, comes in fields, and has nothing above it. `weight.py` turns
+each clue into a factor.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from radard.geometry.beam import beam_height_m, ground_distance_m
+from radard.geometry.sampling import beam_over, rays_at
+from radard.model import Bytes, Floats
+from radard.model.kernel import kernel
+from radard.quality.work import SweepWork, VolumeWork
+from radard.statistics.boxes import Indices, byte_means
+
+Values = NDArray[np.floating]
+
+_NEAR_GATES = 2
+_FIELD_GATES = 10
+"""How far the small and the wide box reach from their gate, in rays and in gates."""
+_JUMP_FROM_DBZ, _JUMP_TO_DBZ = 12, 55
+"""From or to weaker echo even rain jumps: at a storm's edge, or beside a hole that the radar's filter has cut."""
+_ALOFT_M, _MOST_RISE_M = 1000, 6000
+_ALOFT_BEAM_WIDTHS = 0.95
+
+
+class Clues:
+    """What is known of some gates of a sweep. Each clue is a method that is given their rays and gates."""
+
+    def __init__(self, work: SweepWork, volume: VolumeWork, evidence: Bytes, unfiltered: float) -> None:
+        self._work, self._volume, self._unfiltered = work, volume, unfiltered
+        path = work.sweep.ranges_m, work.sweep.elevation_deg, work.sweep.earth_radius_m
+        self._distances_m, self.heights_m = ground_distance_m(*path), beam_height_m(*path)
+        self.fields = byte_means(evidence, _FIELD_GATES)
+
+    def unfiltered(self, rays: Indices, gates: Indices) -> float:
+        """From 0, if the radar has filtered its clutter, to 1."""
+        return self._unfiltered
+
+    def gate_length_m(self, rays: Indices, gates: Indices) -> float:
+        """Rain differs the more between gates the longer they are. The ground is rough at every scale."""
+        return self._work.sweep.gate_length_m
+
+    def height_m(self, rays: Indices, gates: Indices) -> Values:
+        """The height of the beam above the antenna, or above the terrain where that is higher."""
+        return self.heights_m[gates] - self._hills_m(rays, gates)
+
+    def dbz(self, rays: Indices, gates: Indices) -> Values:
+        """Mountains and buildings are often stronger than nearly all rain."""
+        return self._work.dbz[rays, gates]
+
+    def field(self, rays: Indices, gates: Indices) -> Values:
+        """The mean evidence in the wide box, dry gates included. Clutter comes in fields, and showers stand apart."""
+        return self.fields[rays, np.minimum(gates, self.fields.shape[1] - 1)].astype(np.float32)
+
+    def curvature_db(self, rays: Indices, gates: Indices) -> Values:
+        """The mean size of the second difference along the ray. A shower's flank is steep, but it is straight."""
+        means = np.empty(len(rays), np.float32)
+        _mean_curvature(self._work.dbz, rays, gates, means)
+        return means
+
+    def aloft(self, rays: Indices, gates: Indices) -> Values:
+        """The share of the mean dBZ that is left in the first beam that is a beam width higher and 1 km up."""
+        lower, above_dbz = self._work.sweep, np.full(len(rays), np.nan, np.float32)
+        least_deg = lower.elevation_deg + _ALOFT_BEAM_WIDTHS * max(self._volume.site.assumed_beam_width_deg, 1)
+        lowest_m, ends = _ALOFT_M + self._hills_m(rays, gates), gates.max(initial=0) + 1
+        distances_m, highest_m = self._distances_m[:ends], self.heights_m[:ends] + _MOST_RISE_M
+        is_open = np.ones(len(rays), np.bool_)
+        for upper in self._volume.sweeps:
+            if upper.sweep.elevation_deg >= least_deg and is_open.any():
+                beam = beam_over(upper.sweep, distances_m)
+                heights_m = np.where(beam.is_covered & (beam.heights_m < highest_m), beam.heights_m, -np.inf)
+                found = np.flatnonzero(is_open & (heights_m[gates] >= lowest_m))
+                upper_rays = rays_at(upper.sweep, lower.azimuths_deg)[rays[found]]
+                above_dbz[found], is_open[found] = _mean_dbz(upper.dbz, upper_rays, beam.gates[gates[found]]), False
+        return np.asarray(above_dbz / (_mean_dbz(self._work.dbz, rays, gates) + 1))
+
+    def jump_db(self, rays: Indices, gates: Indices) -> Values:
+        """The largest step between adjacent gates of 3 x 3, per kilometre where they are further apart than that."""
+        sweep, jumps = self._work.sweep, np.empty(len(rays), np.float32)
+        across_km = np.maximum(sweep.ranges_m * (2 * math.pi / sweep.rays / 1000), 1)
+        _largest_jump(self._work.dbz, rays, gates, across_km, max(sweep.gate_length_m / 1000, 1.0), jumps)
+        return jumps
+
+    def _hills_m(self, rays: Indices, gates: Indices) -> Values:
+        """Return how far the terrain rises above the antenna: 0 where it is lower or unknown."""
+        terrain, sweep = self._volume.terrain, self._work.sweep
+        if terrain is None or terrain.heights_m is None:
+            return np.zeros(len(rays))
+        rows, bins = terrain.heights_m.shape
+        turns = (sweep.azimuths_deg / 360 * rows).astype(np.intp) % rows
+        steps = np.clip(self._distances_m // terrain.bin_length_m, 0, bins - 1)
+        ground_m: Floats = terrain.heights_m[turns[rays], steps.astype(np.intp)[gates]]
+        return np.asarray(np.fmax(ground_m - self._volume.antenna_m, 0))
+
+
+def _mean_dbz(dbz: Floats, rays: Indices, gates: Indices) -> Floats:
+    """Return the mean in the small box. No echo, and weaker echo, count as 0 dBZ."""
+    means = np.empty(len(rays), np.float32)
+    _mean_in_box(dbz, rays, gates, means)
+    return means
+
+
+@kernel
+def _mean_in_box(dbz: Floats, rays: Indices, gates: Indices, means: Floats) -> None:
+    zero = np.float32(0)
+    for index in range(rays.size):
+        total, count = zero, zero
+        for ray in range(rays[index] - _NEAR_GATES, rays[index] + _NEAR_GATES + 1):
+            line = dbz[ray if 0 <= ray < len(dbz) else ray % len(dbz)]
+            for gate in range(max(gates[index] - _NEAR_GATES, 0), min(gates[index] + _NEAR_GATES + 1, line.size)):
+                total += line[gate] if line[gate] > zero else zero
+                count += np.float32(not math.isnan(line[gate]))
+        means[index] = total / count
+
+
+@kernel
+def _mean_curvature(dbz: Floats, rays: Indices, gates: Indices, means: Floats) -> None:
+    zero = np.float32(0)
+    for index in range(rays.size):
+        total, count = zero, zero
+        for ray in range(rays[index] - _NEAR_GATES, rays[index] + _NEAR_GATES + 1):
+            line = dbz[ray if 0 <= ray < len(dbz) else ray % len(dbz)]
+            for gate in range(max(gates[index] - _NEAR_GATES, 1), min(gates[index] + _NEAR_GATES + 1, line.size - 1)):
+                size = abs(line[gate] + line[gate] - line[gate - 1] - line[gate + 1])
+                all_echo = size < np.float32(np.inf)
+                total += size if all_echo else zero
+                count += np.float32(all_echo)
+        means[index] = total / count
+
+
+@kernel
+def _largest_jump(
+    dbz: Floats, rays: Indices, gates: Indices, across_km: NDArray[np.float64], along_km: float, jumps: Floats
+) -> None:
+    for index in range(rays.size):
+        largest, last = 0.0, min(gates[index] + 1, dbz.shape[1] - 1)
+        for turn in range(-1, 2):
+            line, beside = dbz[(rays[index] + turn) % len(dbz)], dbz[(rays[index] + turn + 1) % len(dbz)]
+            for gate in range(max(gates[index] - 1, 0), last + 1):
+                if gate < last:
+                    largest = max(largest, _jump(line[gate], line[gate + 1]) / along_km)
+                if turn < 1:
+                    largest = max(largest, _jump(line[gate], beside[gate]) / across_km[gate])
+        jumps[index] = largest
+
+
+@kernel
+def _jump(one: float, other: float) -> float:
+    is_counted = one >= _JUMP_FROM_DBZ and other >= _JUMP_FROM_DBZ and max(one, other) >= _JUMP_TO_DBZ
+    return abs(one - other) if is_counted else 0.0
