@@ -34,15 +34,15 @@ class Factor(NamedTuple):
         return np.where(np.isnan(logarithms), self.unknown, np.exp(logarithms))
 
 
-MOST_WEIGHT = 25.6
+MOST_WEIGHT = 26.2
 FACTORS = {
     "unfiltered": Factor((0, 1), (0.22, 1.0)),
     "gate_length_m": Factor((60, 250, 1000, 2000), (1.0, 0.68, 0.68, 0.21)),
     "height_m": Factor((200, 1000, 4000), (1.0, 0.3, 0.19)),
     "dbz": Factor((30, 45, 60), (0.54, 0.62, 1.0)),
     "field": Factor((40, 120), (0.32, 1.0)),
-    "curvature_db": Factor((3, 6, 12, 25), (0.2, 0.45, 0.68, 1.0), unknown=1.0),
-    "aloft": Factor((0, 0.5, 1), (1.0, 0.41, 0.073), unknown=0.22),
+    "curvature_db": Factor((3, 6, 12, 25), (0.19, 0.46, 0.68, 1.0), unknown=1.0),
+    "aloft": Factor((0, 0.5, 1), (1.0, 0.41, 0.072), unknown=0.22),
 }
 
 
