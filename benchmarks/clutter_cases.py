@@ -18,10 +18,14 @@ from radard.formats.readers import read
 from radard.formats.request import Request
 from radard.geometry.beam import beam_height_m, ground_distance_m
 from radard.geometry.sampling import beam_over, rays_at
+from radard.geometry.terrain import Terrain
 from radard.model import Moment, Site, Sweep, Volume
+from radard.pipeline.ancillary import AncillaryData
 from radard.quality.chain import run_stage
 from radard.quality.settings import QualitySettings
 from radard.quality.work import VolumeWork
+from radard.settings.config import Config
+from radard.settings.site import SiteSettings
 
 DATA = Path(os.environ.get("RADARD_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 COUNTED_DBZ, NO_ECHO_DBZ = 15, -32
@@ -51,6 +55,10 @@ FILES = {
     "delawr3": "lawr/lawr_data.txt",
     "dkbor": "bornholm-20130417/*T081000*",
     "fravesnes": "avesnes-20230420/*20230420065[0-4]*",
+    "dkbor-later": "bornholm-20130417/*T082000*",
+    "behel-later": "helchteren-20200207/*130500*dbzh*",
+    "fravesnes-low": "avesnes-20230420/*E63*065446*",
+    "fravesnes-later": "avesnes-20230420/*E63*065946*",
     "frpaze": "odim-quirks/T_PAZE50*",
     "deprotzel": "dual-pol/ras07*",
     "sehem-dry": "dual-pol/sehem*",
@@ -71,6 +79,8 @@ class Case:
     labels: dict[int, dict[str, np.ndarray]]
     """By sweep and kind, the gates. The kinds other than `clutter` and `strong clutter` are rain."""
     prefiltered: bool | None = None
+    earlier: Volume | None = None
+    terrain: Terrain | None = None
 
 
 @functools.cache
@@ -320,3 +330,25 @@ def held_out_cases():
     yield from storm_cases("detur")
     for name, ground in (("cocorozal", "eehar"), ("sehem", "dkbor")):
         yield mixed_case(name, load(name), ground)
+
+
+def sequences():
+    """Cases with the scan before. Those of Avesnes and Tuerkheim are single sweeps."""
+    for earlier, later in (("dkbor", "dkbor-later"), ("fravesnes-low", "fravesnes-later")):
+        yield replace(own_filter_case(later, "unfiltered", load(later)), earlier=unfiltered(load(earlier)))
+    yield replace(dry_case("behel-later", 100_000), earlier=load("behel-dry"))
+    for scan in (4, 12, 20):
+        earlier = mixed_case("detur", load_dx("detur", scan - 1), "fravesnes-low").volume
+        yield replace(mixed_case("detur", load_dx("detur", scan), "fravesnes-later"), earlier=earlier)
+
+
+def with_terrain():
+    """The radars among hills for which there is a terrain model."""
+    places = {"itnaples": (40.843812, 14.238565, 230), "itavellino": (41.052167, 15.235667, 1050)}
+    cases = [wr10x_case(name) for name in places]
+    cases.append(own_filter_case("debonn", "more unfiltered", load("debonn")))
+    for case in cases:
+        site = Site(case.name, *places[case.name], {}, 3.2, 3.0) if case.name in places else case.volume.site
+        dem = DATA / "dem" / ("bonn_gtopo.tif" if case.name == "debonn" else "italy_30s.tif")
+        volume, settings = replace(case.volume, site=site), SiteSettings(id=case.name, terrain={"dem": dem})
+        yield replace(case, volume=volume, terrain=AncillaryData(Config()).terrain(settings, volume))

@@ -2,6 +2,7 @@
 
     python benchmarks/clutter_weights.py fit      # prints the factors, and their scores with each country left out
     python benchmarks/clutter_weights.py score    # runs the cleaning as it is, also on the held-out volumes
+    python benchmarks/clutter_weights.py steps    # with and without `doppler`, `movement` and a terrain model
 
 The fit is a logistic regression on the logarithm of the weighted evidence. Each factor may only rise, or only fall.
 """
@@ -12,11 +13,12 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from clutter_cases import Case, fitted_cases, held_out_cases
+from clutter_cases import Case, fitted_cases, held_out_cases, sequences, with_terrain
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import nnls
 from scipy.special import expit
 
+from radard.model.memory import ShortMemory
 from radard.quality.chain import run_stage
 from radard.quality.clutter.clues import Clues
 from radard.quality.clutter.verdict import how_unfiltered, summed_evidence
@@ -54,12 +56,16 @@ class Gates:
     is_removed: np.ndarray | None = None
 
 
-def cleanings(cases):
+def cleanings(cases, skip=()):
     """Yield each case's volume, and then its lowest sweep alone, after the noise stage."""
     for case in cases:
-        settings = QualitySettings(verdict={"prefiltered": case.prefiltered})
+        settings = QualitySettings(skip=skip, verdict={"prefiltered": case.prefiltered})
         for count in dict.fromkeys((len(case.volume.sweeps), 1)):
-            volume = VolumeWork.start(replace(case.volume, sweeps=case.volume.sweeps[:count]), keep_flags=False)
+            memory = ShortMemory(case.volume.time)
+            if earlier := case.earlier:
+                run_stage("clean", VolumeWork.start(earlier, memory.at(earlier.time)), settings)
+            part = replace(case.volume, sweeps=case.volume.sweeps[:count])
+            volume = VolumeWork.start(part, memory, terrain=case.terrain, keep_flags=False)
             run_stage("noise", volume, settings)
             yield case, volume, settings
 
@@ -176,8 +182,8 @@ def print_factors(blocks, sizes):
     print("}")
 
 
-def scored(cases):
-    for case, volume, settings in cleanings(cases):
+def scored(cases, skip=()):
+    for case, volume, settings in cleanings(cases, skip):
         groups = list(labelled(case, volume))
         run_stage("clean", volume, settings)
         for gates in groups:
@@ -205,11 +211,25 @@ def print_scores(title, groups):
         print("|", " | ".join((group, kind, *cells)), "|")
 
 
+def compare_steps():
+    """Score what the fit leaves out: velocity and TH, the scan before, and the terrain."""
+    filtered = [case for case in fitted_cases() if case.group in ("showers", "left by the radar's filter")]
+    filtered = [case for case in filtered if "VRADH" in case.volume.sweeps[0].moments and case.prefiltered is None]
+    for step, cases in (("doppler", filtered), ("movement", list(sequences()))):
+        print_scores(f"Without {step}", scored(cases, (step,)))
+        print_scores(f"With {step}", scored(cases))
+    hilly = list(with_terrain())
+    print_scores("Without terrain", scored([replace(case, terrain=None) for case in hilly], ("sea",)))
+    print_scores("With terrain", scored(hilly, ("sea",)))
+
+
 if __name__ == "__main__":
     if sys.argv[1:] == ["fit"]:
         fit(samples(fitted_cases()))
     elif sys.argv[1:] == ["score"]:
         print_scores("Fitted", scored(fitted_cases()))
         print_scores("Held out", scored(held_out_cases()))
+    elif sys.argv[1:] == ["steps"]:
+        compare_steps()
     else:
         sys.exit(__doc__)

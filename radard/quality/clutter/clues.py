@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radard.geometry.beam import beam_height_m, ground_distance_m
-from radard.geometry.sampling import beam_over, rays_at
+from radard.geometry.sampling import rays_at
 from radard.model import Bytes, Floats
 from radard.model.kernel import kernel
+from radard.quality.clutter.vertical import beam_above
 from radard.quality.work import SweepWork, VolumeWork
 from radard.statistics.boxes import Indices, byte_means
 
@@ -66,16 +67,16 @@ class Clues:
         """The share of the mean dBZ that is left in the first beam that is a beam width higher and 1 km up."""
         lower, above_dbz = self._work.sweep, np.full(len(rays), np.nan, np.float32)
         least_deg = lower.elevation_deg + _ALOFT_BEAM_WIDTHS * max(self._volume.site.assumed_beam_width_deg, 1)
-        lowest_m, ends = _ALOFT_M + self._hills_m(rays, gates), gates.max(initial=0) + 1
-        distances_m, highest_m = self._distances_m[:ends], self.heights_m[:ends] + _MOST_RISE_M
-        is_open = np.ones(len(rays), np.bool_)
+        lowest_m, left = _ALOFT_M + self._hills_m(rays, gates), np.arange(len(rays))
         for upper in self._volume.sweeps:
-            if upper.sweep.elevation_deg >= least_deg and is_open.any():
-                beam = beam_over(upper.sweep, distances_m)
-                heights_m = np.where(beam.is_covered & (beam.heights_m < highest_m), beam.heights_m, -np.inf)
-                found = np.flatnonzero(is_open & (heights_m[gates] >= lowest_m))
-                upper_rays = rays_at(upper.sweep, lower.azimuths_deg)[rays[found]]
-                above_dbz[found], is_open[found] = _mean_dbz(upper.dbz, upper_rays, beam.gates[gates[found]]), False
+            if upper.sweep.elevation_deg >= least_deg and len(left):
+                heights_m, rises_m, upper_gates = beam_above(lower, upper.sweep)
+                along = gates[left]
+                is_aloft, may_be = heights_m[along] >= lowest_m[left], ~(rises_m[along] >= _MOST_RISE_M)
+                found, left = left[is_aloft & may_be], left[~is_aloft & may_be]
+                if len(found):
+                    upper_rays = rays_at(upper.sweep, lower.azimuths_deg)[rays[found]]
+                    above_dbz[found] = _mean_dbz(upper.dbz, upper_rays, upper_gates[gates[found]].astype(np.int64))
         return np.asarray(above_dbz / (_mean_dbz(self._work.dbz, rays, gates) + 1))
 
     def jump_db(self, rays: Indices, gates: Indices) -> Values:

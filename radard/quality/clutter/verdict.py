@@ -12,12 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from radard.geometry.beam import beam_height_m, ground_distance_m
-from radard.geometry.sampling import beam_over, rays_at
+from radard.geometry.sampling import rays_at
 from radard.model import Bytes, Floats, Mask
 from radard.model.kernel import kernel
 from radard.model.options import AnyCase, Settings
-from radard.quality.clutter.vertical import clear_rise_deg
+from radard.quality.clutter.vertical import beam_above, clear_rise_deg
 from radard.quality.clutter.weight import weigh
 from radard.quality.step import Step
 from radard.quality.work import DOUBTFUL, ENOUGH_TO_DOUBT, ENOUGH_TO_REMOVE, REMOVED, WEATHER, SweepWork, VolumeWork
@@ -95,18 +94,14 @@ def _are_cores(work: SweepWork, sweeps: Sequence[SweepWork], indices: NDArray[np
         return is_core
     rays, gates = np.divmod(indices[strong], lower.gates)
     least_dbz = work.dbz[rays, gates] - _MOST_DROP_DB
-    path = lower.ranges_m[: gates.max() + 1], lower.elevation_deg, lower.earth_radius_m
-    distances_m, heights_m = ground_distance_m(*path), beam_height_m(*path)
     for upper in sweeps:
         if upper.sweep.elevation_deg - lower.elevation_deg < clear_rise_deg(beam_width_deg):
             continue
-        beam = beam_over(upper.sweep, distances_m)
-        rise_m = beam.heights_m - heights_m
-        if rise_m[gates].min() > _RISE_M[1]:
+        _, rises_m, upper_gates = beam_above(lower, upper.sweep)
+        if (rise_m := rises_m[gates]).min() > _RISE_M[1]:
             break
-        is_well_above = beam.is_covered & (rise_m >= _RISE_M[0]) & (rise_m <= _RISE_M[1])
-        above_dbz = upper.dbz[rays_at(upper.sweep, lower.azimuths_deg)[rays], beam.gates[gates]]
-        is_core[strong] |= is_well_above[gates] & (above_dbz >= least_dbz)
+        above_dbz = upper.dbz[rays_at(upper.sweep, lower.azimuths_deg)[rays], upper_gates[gates]]
+        is_core[strong] |= (rise_m >= _RISE_M[0]) & (rise_m <= _RISE_M[1]) & (above_dbz >= least_dbz)
     return is_core
 
 

@@ -1,19 +1,22 @@
 """What several filters ask about height: which gates are low enough for clutter, and what lies above them."""
 
+import threading
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from cachetools import LRUCache, cached
 from numpy.typing import NDArray
 
-from radard.geometry.beam import beam_height_m
-from radard.geometry.sampling import rays_at
-from radard.model import Sweep
+from radard.geometry.beam import beam_height_m, ground_distance_m
+from radard.geometry.sampling import beam_over, rays_at
+from radard.model import Floats, Sweep
 from radard.quality.work import SweepWork, VolumeWork
 
 Indices = NDArray[np.uint32]
 
 _HIGHEST_CLUTTER_M = 6000
 """Above the antenna. Rough echo in a higher beam is the top of a storm."""
+_PAIRS_CACHED = 2000
 _LEAST_RISE_DEG = 0.25
 """A sweep that is nearer than this is a repeat of the same one."""
 
@@ -31,6 +34,28 @@ def clear_rise_deg(beam_width_deg: float) -> float:
 def sweeps_above(work: SweepWork, sweeps: Sequence[SweepWork]) -> Iterator[SweepWork]:
     """Yield the sweeps that are clearly higher than this one. `sweeps` must be sorted by elevation."""
     return (each for each in sweeps if each.sweep.elevation_deg >= work.sweep.elevation_deg + _LEAST_RISE_DEG)
+
+
+def _geometry(*sweeps: Sweep) -> tuple[object, ...]:
+    return tuple(
+        (each.elevation_deg, each.gates, each.gate_length_m, each.range_start_m, each.earth_radius_m) for each in sweeps
+    )
+
+
+@cached(LRUCache(_PAIRS_CACHED), _geometry, threading.Lock())
+def beam_above(lower: Sweep, upper: Sweep) -> tuple[Floats, Floats, NDArray[np.int32]]:
+    """Return over each lower gate the upper beam's height, its rise above the lower, and its gate.
+
+    Height and rise are NaN where the upper sweep has no gate. The arrays are shared, and never changed.
+    """
+    path = lower.ranges_m, lower.elevation_deg, lower.earth_radius_m
+    beam = beam_over(upper, ground_distance_m(*path))
+    heights_m = np.where(beam.is_covered, beam.heights_m, np.nan)
+    return (
+        heights_m.astype(np.float32),
+        (heights_m - beam_height_m(*path)).astype(np.float32),
+        beam.gates.astype(np.int32),
+    )
 
 
 def gates_above(lower: Sweep, upper: Sweep, max_height_m: float) -> tuple[Indices, Indices]:
