@@ -47,7 +47,7 @@ class Clues:
 
     def height_m(self, rays: Indices, gates: Indices) -> Values:
         """The height of the beam above the antenna, or above the terrain where that is higher."""
-        return self.heights_m[gates] - self._hills_m(rays, gates)
+        return np.asarray(self.heights_m[gates] - self._hills_m(rays, gates))
 
     def dbz(self, rays: Indices, gates: Indices) -> Values:
         """Mountains and buildings are often stronger than nearly all rain."""

@@ -20,7 +20,7 @@ from radard.statistics.boxes import Marks, box_mean_per_cent
 
 NAME = "movement"
 
-BY_LIKENESS = Factor((20, 45, 70), (0.5, 1.0, 2.5))
+BY_LIKENESS = Factor((20, 45, 70), (0.7, 1.0, 2.5))
 """After five minutes, rough rain is mostly 10 to 50 per cent alike, and the ground 50 to 90."""
 _WEIGHTS = per_cent_table(BY_LIKENESS, np.arange(256.0))
 

@@ -123,4 +123,5 @@ def multiply_weights(work: SweepWork, per_cent: Bytes) -> None:
 @kernel
 def _multiply(weights: Bytes, per_cent: Bytes) -> None:
     for index in range(weights.size):
-        weights[index] = min(np.uint16(np.uint16(weights[index]) * np.uint16(per_cent[index])) // np.uint16(100), 255)
+        product = np.uint16(np.uint16(weights[index]) * np.uint16(per_cent[index]))
+        weights[index] = min(np.uint16(product // np.uint16(100)), np.uint16(255))
