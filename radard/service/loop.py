@@ -40,7 +40,8 @@ class Loop:
     def __init__(
         self, config: Config, ledger: Ledger, metrics: Metrics, health: Health, stack: contextlib.ExitStack
     ) -> None:
-        self._events: queue.SimpleQueue[FileSeen | Examined | Made] = queue.SimpleQueue()
+        # In Python 3.11 a SimpleQueue waits for ever if a signal handler returns after the timeout.
+        self._events: queue.Queue[FileSeen | Examined | Made] = queue.Queue()
         self._health = health
         reading = config.model_dump_json(include={"sites", "ingest", "limits", "quality", "output"}) + version("radard")
         ledger.reconsider_if_changed(hashlib.sha256(reading.encode()).hexdigest())
