@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from radard.formats.vectors import Features, Shape, VectorFormat, write_features
 from radard.geometry.beam import beam_height_m, ground_distance_m
-from radard.geometry.projection import bearing, to_map, travel
+from radard.geometry.projection import to_map, travel
 from radard.geometry.section import SectionGrid
 from radard.ingest.archive import Progress, open_archive
 from radard.model import Floats, Grid, InputError, Provenance, SettingsError, Site, Sweep
@@ -28,10 +28,10 @@ from radard.offline.replay import Replay
 from radard.pipeline.composites import Composites
 from radard.pipeline.output_formats import writers
 from radard.pipeline.site_stage import SiteWork, put_on_map
-from radard.products.cappi import MOST_LEVELS, REFLECTIVITY_LEVELS, CappiSettings, make_cappi, profiles
+from radard.products.cappi import MOST_LEVELS, REFLECTIVITY_LEVELS, CappiSettings, make_cappi
 from radard.products.columns import Beam, Columns
 from radard.products.product import Scene
-from radard.products.section import Cut, merge_cuts
+from radard.products.section import cut_through, merge_cuts
 from radard.products.table import composite_method
 from radard.render.scales import scale_for
 from radard.render.section import draw_section
@@ -217,7 +217,7 @@ def read_point(text: str) -> Site:
 
 
 def write_section(slot: CorrectedSlot, section_grid: SectionGrid) -> Iterator[Path]:
-    cuts = {columns.site.id: cut for columns in slot.columns if (cut := _cut(columns, section_grid))}
+    cuts = {columns.site.id: cut for columns in slot.columns if (cut := cut_through(columns, section_grid))}
     if not cuts:
         raise InputError("no radar reaches the line between the two points; the latitude comes first")
     dbz = merge_cuts(list(cuts.values()), section_grid, composite_method("cappi", slot.config.composite))
@@ -228,21 +228,6 @@ def write_section(slot: CorrectedSlot, section_grid: SectionGrid) -> Iterator[Pa
     scale = scale_for(REFLECTIVITY_LEVELS.name, REFLECTIVITY_LEVELS.unit, slot.config.pictures.palette)
     draw_section(section_grid, dbz, scale, title).save(picture)
     yield picture
-
-
-def _cut(columns: Columns, section_grid: SectionGrid) -> Cut | None:
-    """Take each place from the bin that it lies in, as the maps do."""
-    plane, (rays, bins) = columns.plane, columns.plane.shape
-    azimuths_deg, distances_m = bearing(columns.site, section_grid.longitudes, section_grid.latitudes)
-    bin_of = np.searchsorted(plane.edges_m, distances_m, side="right") - 1
-    if not (is_reached := (bin_of >= 0) & (bin_of < bins)).any():
-        return None
-    ray_of = np.floor((azimuths_deg - plane.azimuth_start_deg) / 360 * rays).astype(np.intp) % rays
-    places = np.where(is_reached, ray_of * bins + bin_of, 0)
-    dbz = profiles(columns, section_grid.heights_m.tolist(), places)
-    dbz[~is_reached] = np.nan
-    lowest_m, quality = columns.surface_height_m().take(places), columns.surface_quality().take(places)
-    return Cut(dbz, distances_m.astype(np.float32), lowest_m, quality)
 
 
 def _write_table(path: Path, section_grid: SectionGrid, dbz: Floats) -> None:

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from radard.geometry.projection import bearing
 from radard.geometry.section import SectionGrid
 from radard.model import NO_ECHO, NOT_OBSERVED, Floats, Window
+from radard.products.cappi import profiles
+from radard.products.columns import Columns
 from radard.products.composite import Method, Tile, blend_weight, merge
 
 _RISING_DBZ = 5.0
@@ -47,6 +50,21 @@ class Cut:
 
     def _at_all_heights(self, values: Floats) -> Floats:
         return np.repeat(values[:, np.newaxis], self.dbz.shape[1], axis=1)
+
+
+def cut_through(columns: Columns, section_grid: SectionGrid) -> Cut | None:
+    """Take each place from the bin that it lies in, as the maps do. Return None if the site reaches none."""
+    plane, (rays, bins) = columns.plane, columns.plane.shape
+    azimuths_deg, distances_m = bearing(columns.site, section_grid.longitudes, section_grid.latitudes)
+    bin_of = np.searchsorted(plane.edges_m, distances_m, side="right") - 1
+    if not (is_reached := (bin_of >= 0) & (bin_of < bins)).any():
+        return None
+    ray_of = np.floor((azimuths_deg - plane.azimuth_start_deg) / 360 * rays).astype(np.intp) % rays
+    places = np.where(is_reached, ray_of * bins + bin_of, 0)
+    dbz = profiles(columns, section_grid.heights_m.tolist(), places)
+    dbz[~is_reached] = np.nan
+    lowest_m, quality = columns.surface_height_m().take(places), columns.surface_quality().take(places)
+    return Cut(dbz, distances_m.astype(np.float32), lowest_m, quality)
 
 
 def merge_cuts(cuts: Sequence[Cut], section: SectionGrid, method: Method) -> Floats:

@@ -39,6 +39,7 @@ def _run(plugin: Plugin[plugins.Step], volume: VolumeWork, settings: Any) -> Non
         is_removed = (np.isnan(dbz) & ~np.isnan(work.dbz)) | ((dbz == NO_ECHO) & np.isfinite(work.dbz))
         work.ensure_verdicts()[is_removed] = REMOVED
         work.flag(FLAG_BIT, is_removed)
+        volume.removed_by[plugin.name] += int(np.count_nonzero(is_removed))
         work.dbz = dbz
 
 

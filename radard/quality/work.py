@@ -1,5 +1,6 @@
 """A volume on its way through the quality steps, which change it in place."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -81,6 +82,8 @@ class VolumeWork:
     failed: dict[str, Exception] = field(default_factory=dict)
     figures: dict[str, float] = field(default_factory=dict)
     """What the steps measured, for the manifest and the metrics."""
+    removed_by: Counter[str] = field(default_factory=Counter)
+    """For each filter, the number of removed gates that it had a part in. A gate can count for several."""
 
     @property
     def site(self) -> Site:

@@ -125,6 +125,7 @@ def _remove_unconfirmed(volume: VolumeWork, _: CrossRadarSettings) -> None:
     for work in volume.sweeps:
         if (evidence := work.evidence.pop(NETWORK.name, None)) is not None:
             work.flag(_FLAG_BIT, evidence > 0)
+            volume.removed_by[NETWORK.name] += int(np.count_nonzero(evidence))
             judge(work, evidence)
 
 

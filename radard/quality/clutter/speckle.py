@@ -34,6 +34,7 @@ def _run(volume: VolumeWork, settings: SpeckleSettings) -> None:
         specks = find_specks(work.dbz, settings)
         work.flag(_FLAG_BIT, specks)
         indices = np.flatnonzero(specks)
+        volume.removed_by["speckle"] += len(indices)
         work.ensure_verdicts().put(indices, REMOVED)
         # A speck that is left in a field of removed clutter does not show that the sky is dry.
         work.dbz.put(indices, np.where(beside_gaps(work.dbz, indices), NOT_OBSERVED, NO_ECHO))

@@ -114,6 +114,13 @@ def _flag_filters(work: SweepWork, filters: Sequence[Step], unweighted: Bytes, t
             _flag(work.flags.reshape(-1), bit, own.reshape(-1), unweighted.reshape(-1), total.reshape(-1))
 
 
+def _count_removed(work: SweepWork, unweighted: Bytes, total: Bytes) -> dict[str, int]:
+    """Return how many of the gates to be removed each filter had a part in, by the rule of the flags."""
+    gates = np.flatnonzero(total >= ENOUGH_TO_REMOVE)
+    least = (np.minimum(unweighted.take(gates), ENOUGH_TO_REMOVE) + 3) // 4
+    return {name: int(np.count_nonzero(own.take(gates) >= least)) for name, own in work.evidence.items()}
+
+
 def judge(work: SweepWork, total: Bytes) -> None:
     """Give each gate its verdict. What clutter hid is unknown, so a removed gate becomes not observed."""
     _judge(total.reshape(-1), work.ensure_verdicts().reshape(-1), work.dbz.reshape(-1))
@@ -161,6 +168,7 @@ def _run(filters: Sequence[Step], volume: VolumeWork, settings: VerdictSettings)
                     _add(total.reshape(-1), evidence.reshape(-1))
                     _add(unweighted.reshape(-1), evidence.reshape(-1))
             _flag_filters(work, filters, unweighted, total)
+            volume.removed_by.update(_count_removed(work, unweighted, total))
             judge(work, total)
             work.evidence.clear()
             work.weights = None
