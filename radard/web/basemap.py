@@ -1,4 +1,4 @@
-"""The map under the data: land, coasts and borders round the network, and the operator's overlays."""
+"""The map under the data: land, coasts, rivers and borders round the network, and the operator's overlays."""
 
 import functools
 from pathlib import Path
@@ -40,7 +40,7 @@ def _shores(box: Box) -> dict[str, Any]:
     near, far = (widened(box, share, LAST_LATITUDE_DEG) for share in (0.1, 1.5))
     height_deg = box[3] - box[1]
     parts = coastlines_in(near, height_deg / _NEAR_STEPS), coastlines_in(far, height_deg / _FAR_STEPS, hole=near)
-    kinds = "rings", "coasts", "lakes", "borders"
+    kinds = "rings", "coasts", "lakes", "borders", "rivers"
     return {"limits": far} | {kind: [_listed(line) for part in parts for line in getattr(part, kind)] for kind in kinds}
 
 
