@@ -17,8 +17,9 @@ from radard.geometry.extent import Coverage, GridSettings, grid_covering
 from radard.geometry.lookup import look_from
 from radard.geometry.plane import reach_m
 from radard.geometry.projection import to_degrees
-from radard.products.columns import Beam, Columns
+from radard.products.columns import Columns
 from radard.products.composite import Tile, merge
+from radard.products.hybrid_scan import Beam
 from radard.products.site_maps import VolumeMaps
 from radard.products.table import ProductSettings
 

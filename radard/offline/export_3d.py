@@ -29,7 +29,8 @@ from radard.pipeline.composites import Composites
 from radard.pipeline.output_formats import writers
 from radard.pipeline.site_stage import SiteWork, put_on_map
 from radard.products.cappi import MOST_LEVELS, REFLECTIVITY_LEVELS, CappiSettings, make_cappi
-from radard.products.columns import Beam, Columns
+from radard.products.columns import Columns
+from radard.products.hybrid_scan import Beam
 from radard.products.product import Scene
 from radard.products.section import cut_through, merge_cuts
 from radard.products.table import composite_method

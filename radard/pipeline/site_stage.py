@@ -16,7 +16,8 @@ from radard.model import Grid, ImageSet, InputError, Observation
 from radard.model.memory import Memory
 from radard.pipeline.ancillary import AncillaryData
 from radard.pipeline.reports import SlotReport
-from radard.products.columns import STEEPEST_DEG, Beam, Columns
+from radard.products.columns import STEEPEST_DEG, Columns
+from radard.products.hybrid_scan import Beam
 from radard.products.profile_fit import estimate_profile
 from radard.products.site_maps import ImageMaps, SiteMaps, VolumeMaps
 from radard.quality import bright_band

@@ -1,7 +1,6 @@
 """A corrected volume seen as columns that stand on the ground."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
@@ -11,10 +10,10 @@ from radard.geometry.melting_layer import MeltingLayer
 from radard.geometry.plane import Indices, Plane, Trace
 from radard.geometry.terrain import Terrain
 from radard.geometry.vertical_profile import VerticalProfile
-from radard.model import Bytes, Floats, Mask, Site, Sweep
+from radard.model import Bytes, Floats, Mask, Site
 from radard.model.kernel import kernel
 from radard.model.once import OnceCache
-from radard.model.verdicts import REMOVED, WEATHER
+from radard.products.hybrid_scan import NO_BEAM, RAIN_DBZ, Beam, Surface, find_surface
 
 SAME_ELEVATION_DEG = 0.08
 """Sweeps nearer than this in elevation look at the same air."""
@@ -26,32 +25,8 @@ EMPTY_DBZ = 0.0
 """What a beam without echo counts as when a value is interpolated between it and a beam with echo."""
 FRINGE_DBZ = 5.0
 """Weaker echo is the fringe of a cloud. Interpolated nearer to a beam without echo than to one with, it is no echo."""
-RAIN_DBZ = 7.0
-"""About 0.1 mm/h."""
 
 Height = Annotated[float, Field(ge=0, le=HIGHEST_M)]
-
-_NO_SWEEP = 255
-_ABOVE_EXTINGUISHED_M = 1000
-"""A beam that is higher than this above an extinguished one may pass over the rain that the other would have shown."""
-_ABOVE_FILLED_M = 3000
-"""Echo that is higher than this above a filled gate, such as an anvil, says less of the ground than the filling."""
-
-
-@dataclass(frozen=True, eq=False)
-class Beam:
-    """One corrected sweep."""
-
-    sweep: Sweep
-    dbz: Floats
-    quality: Callable[..., Floats]
-    """Worked out only if a product asks. It is given `for_ranking=True` for the variant by which sites are ranked."""
-    kdp: Floats | None = None
-    """Specific differential phase in degrees per km; NaN where it is not known."""
-    verdicts: Bytes | None = None
-    """The filters' verdict on each gate. One that was removed and yet is observed has been filled."""
-    is_extinguished: Mask | None = None
-    """The gates that are not observed because of the rain in front of them."""
 
 
 def distinct_beams(beams: Sequence[Beam]) -> list[Beam]:
@@ -126,24 +101,21 @@ class Columns:
 
     def hidden(self) -> Mask | None:
         """Return the columns whose low beams are extinguished and whose high ones are dry; None if there are none."""
-        return self._surface()[2] if any(beam.is_extinguished is not None for beam in self.beams) else None
+        return self._surface().is_hidden
 
     def surface_levels(self) -> Bytes:
         """Return the number of each column's surface beam; more than any beam's if none observed it."""
-        return self._surface()[1]
+        return self._surface().levels
 
     def surface_dbz(self) -> Floats:
-        """Return the reflectivity of each column's surface beam.
-
-        That is the lowest that observed it, except that a filled gate gives way to clean rain in the next beam up.
-        """
-        return self._surface()[0]
+        """Return the reflectivity of each column's surface beam, which `hybrid_scan.py` chooses."""
+        return self._surface().dbz
 
     def surface_height_m(self) -> Floats:
         """Return the height above sea level of each column's surface beam."""
-        heights = np.full((_NO_SWEEP + 1, self.plane.shape[1]), np.nan, np.float32)
+        heights = np.full((NO_BEAM + 1, self.plane.shape[1]), np.nan, np.float32)
         heights[: len(self.beams)] = self.heights_m()
-        return np.take_along_axis(heights, self._surface()[1], axis=0)
+        return np.take_along_axis(heights, self._surface().levels, axis=0)
 
     def surface_quality(self) -> Floats:
         """Return the quality of each column's surface beam."""
@@ -164,7 +136,7 @@ class Columns:
         return np.full(plane.shape, self.altitude_m, np.float32) if heights_m is None else heights_m
 
     def _at_surface(self, values_of: Callable[[Beam], Floats | None]) -> Floats:
-        levels, surface = self._surface()[1], self.plane.blank()
+        levels, surface = self._surface().levels, self.plane.blank()
         for level, (beam, trace) in enumerate(zip(self.beams, self.traces, strict=True)):
             if (levels == level).any() and (values := values_of(beam)) is not None:
                 _copy_level(values, trace.rays, trace.first_bin, trace.gates, levels, level, surface)
@@ -176,32 +148,8 @@ class Columns:
             _raise_to(beam.dbz, trace.rays, trace.first_bin, trace.gates, highest)
         return highest
 
-    def _surface(self) -> tuple[Floats, Bytes, Mask | None]:
-        """Return the reflectivity and the number of each column's surface beam, and the hidden columns."""
-        return self.once("surface", self._find_surface)
-
-    def _find_surface(self) -> tuple[Floats, Bytes, Mask | None]:
-        dbz, levels = self.plane.blank(), np.full(self.plane.shape, _NO_SWEEP, np.uint8)
-        is_settled, heights_m = np.zeros(self.plane.shape, np.bool_), self.heights_m()
-        for level, (beam, trace) in enumerate(zip(self.beams, self.traces, strict=True)):
-            verdicts = np.full(beam.dbz.shape, WEATHER, np.uint8) if beam.verdicts is None else beam.verdicts
-            gates = trace.rays, trace.first_bin, trace.gates
-            _add_to_surface(beam.dbz, verdicts, *gates, level, heights_m, is_settled, levels, dbz)
-        if (is_hidden := self._find_hidden(dbz, levels, heights_m)) is not None:
-            dbz[is_hidden], levels[is_hidden] = np.nan, _NO_SWEEP
-        return dbz, levels, is_hidden
-
-    def _find_hidden(self, dbz: Floats, levels: Bytes, heights_m: Floats) -> Mask | None:
-        is_hidden = None
-        for level, (beam, trace) in enumerate(zip(self.beams, self.traces, strict=True)):
-            if beam.is_extinguished is not None:
-                is_hidden = np.zeros(self.plane.shape, np.bool_) if is_hidden is None else is_hidden
-                rays, bins = np.nonzero(beam.is_extinguished[np.ix_(trace.rays, trace.gates)])
-                bins += trace.first_bin
-                surface = np.minimum(levels[rays, bins], len(self.beams) - 1)
-                is_too_high = heights_m[surface, bins] - heights_m[level, bins] > _ABOVE_EXTINGUISHED_M
-                is_hidden[rays, bins] |= np.isnan(dbz[rays, bins]) | (is_too_high & (dbz[rays, bins] < RAIN_DBZ))
-        return is_hidden
+    def _surface(self) -> Surface:
+        return self.once("surface", lambda: find_surface(self.beams, self.traces, self.plane, self.heights_m()))
 
 
 @kernel
@@ -211,35 +159,6 @@ def _raise_to(dbz: Floats, rays: Indices, first_bin: int, gates: Indices, highes
         for index in range(gates.size):
             value, so_far = line[gates[index]], top[index]
             top[index] = value if (value > so_far) | (so_far != so_far) else so_far
-
-
-@kernel
-def _add_to_surface(
-    dbz: Floats,
-    verdicts: Bytes,
-    rays: Indices,
-    first_bin: int,
-    gates: Indices,
-    level: int,
-    heights_m: Floats,
-    is_settled: Mask,
-    levels: Bytes,
-    surface: Floats,
-) -> None:
-    for ray in range(rays.size):
-        line, judged, settled = dbz[rays[ray]], verdicts[rays[ray]], is_settled[ray, first_bin:]
-        found, values = levels[ray, first_bin:], surface[ray, first_bin:]
-        for index in range(gates.size):
-            if settled[index] or np.isnan(line[gates[index]]):
-                continue
-            value, verdict = line[gates[index]], judged[gates[index]]
-            if found[index] == _NO_SWEEP:
-                found[index], values[index], settled[index] = level, value, verdict != REMOVED
-            elif verdict == WEATHER:
-                settled[index] = True
-                rise_m = heights_m[level, first_bin + index] - heights_m[found[index], first_bin + index]
-                if value >= RAIN_DBZ and rise_m <= _ABOVE_FILLED_M:
-                    found[index], values[index] = level, value
 
 
 @kernel

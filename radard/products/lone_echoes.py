@@ -12,7 +12,8 @@ from radard.geometry.beam import beam_height_m, ground_distance_m
 from radard.geometry.sampling import beam_over, rays_at
 from radard.model import NOT_OBSERVED, Bytes, Floats
 from radard.model.kernel import kernel
-from radard.products.columns import Beam, Columns
+from radard.products.columns import Columns
+from radard.products.hybrid_scan import Beam
 
 _LOWEST_M = 3000
 """Above the antenna."""

@@ -39,6 +39,17 @@ def test_rain_comes_from_a_clean_wet_beam_and_not_from_the_filled_gate_below(slo
     assert value_at(slot(), "sri", place("west", 90.5, 20_500)) == pytest.approx(rain_mm_h(40), rel=0.15)
 
 
+def test_clutter_under_rain_adds_nothing_near_the_radar_and_a_core_stays(slot, tmp_path):
+    low, high = even(30), even(30)
+    low[80:100:2, 8:14:3] = 44
+    low[269:272, 10] = high[269:272, 10] = 44
+    write_odim(tmp_path / "in/west.h5", {0.5: low, 1.5: high, 8: even(30)})
+    manifest = slot('composite.method = "max"')
+    assert value_at(manifest, "vmi", place("west", 90.5, 11_500)) >= 44
+    assert value_at(manifest, "sri", place("west", 90.5, 11_500)) == pytest.approx(rain_mm_h(30), rel=0.1)
+    assert value_at(manifest, "sri", place("west", 270.5, 10_500)) > 1.5 * rain_mm_h(30)
+
+
 def test_a_coarse_grid_keeps_every_core_and_the_amount_of_rain(slot, tmp_path):
     azimuth, distance_m = np.meshgrid(np.radians(np.arange(360) + 0.5), np.arange(400) * 100 + 50, indexing="ij")
     cores = [(azimuth_deg + 0.5, 6050 + 20 * azimuth_deg) for azimuth_deg in range(0, 360, 30)]

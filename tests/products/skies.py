@@ -5,7 +5,8 @@ import numpy as np
 from radard.geometry.beam import beam_height_m
 from radard.geometry.melting_layer import MeltingLayer
 from radard.model import Site, Sweep
-from radard.products.columns import Beam, Columns
+from radard.products.columns import Columns
+from radard.products.hybrid_scan import Beam
 from tests.scans import NOON
 
 DENSE = tuple(np.arange(0.5, 30, 0.25))

@@ -11,7 +11,8 @@ from radard.geometry.melting_layer import MeltingLayer
 from radard.geometry.terrain import Terrain
 from radard.model.memory import ShortMemory
 from radard.pipeline import site_stage
-from radard.products.columns import Beam, Columns
+from radard.products.columns import Columns
+from radard.products.hybrid_scan import Beam
 from radard.products.profile_correction import ground_dbz, with_overshooting, without_bright_band
 from radard.products.profile_fit import estimate_profile
 from radard.products.rain_rate import RainSettings, surface_rain

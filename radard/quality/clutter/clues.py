@@ -55,7 +55,7 @@ class Clues:
 
     def field(self, rays: Indices, gates: Indices) -> Values:
         """The mean evidence in the wide box, dry gates included. Clutter comes in fields, and showers stand apart."""
-        return self.fields[rays, np.minimum(gates, self.fields.shape[1] - 1)].astype(np.float32)
+        return np.asarray(self.fields[rays, np.minimum(gates, self.fields.shape[1] - 1)], np.float32)
 
     def curvature_db(self, rays: Indices, gates: Indices) -> Values:
         """The mean size of the second difference along the ray. A shower's flank is steep, but it is straight."""
