@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: setup demo test lint pins docs bench soak
+.PHONY: setup demo test lint pins lower-bounds docs bench soak
 
 setup: $(READY)
 
@@ -31,6 +31,14 @@ pins:
 	uv pip compile --quiet --no-header --no-annotate --universal --python-version 3.11 \
 		pyproject.toml --constraint requirements-dev.txt --output-file requirements.txt
 
+# Needs uv. Runs the tests, or those named by TESTS, with the oldest version of each library that pyproject.toml allows.
+lower-bounds:
+	uv venv --quiet --clear --python 3.11 .venv-oldest
+	uv pip install --quiet --python .venv-oldest --resolution lowest-direct --editable .
+	uv pip freeze --quiet --python .venv-oldest --exclude-editable > .venv-oldest/versions.txt
+	uv pip install --quiet --python .venv-oldest --constraint .venv-oldest/versions.txt hatchling httpx hypothesis pytest
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/kernels .venv-oldest/bin/pytest $(TESTS)
+
 docs: $(READY)
 	$(BIN)/python -m radard.settings.reference > docs/settings.md
 
@@ -50,4 +58,5 @@ bench: .venv-bench/.installed
 
 soak: $(READY)
 	RADARD_KILLS=200 $(BIN)/pytest -s tests/service/test_kills.py
+	RADARD_SIGNALS=2000 $(BIN)/pytest -s tests/service/test_signals.py
 	$(BIN)/python benchmarks/soak.py
