@@ -22,6 +22,10 @@ quality.steps = []
 OUTPUT = 'output = {products = ["vmi"], scopes = ["composite"], formats = ["geotiff"]}\n'
 
 
+def sabotaged(*lines):
+    return [sys.executable, "-c", "\n".join([*lines, "from radard.cli import main", "main()"])]
+
+
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]

@@ -69,6 +69,11 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "The {{ $labels.folder }} disk is nearly full, or will be within a day"}
 
+      - alert: RadardStateDeleted
+        expr: radard_state_deleted_timestamp_seconds > 0 and time() - radard_state_deleted_timestamp_seconds < 3600
+        labels: {severity: warning}
+        annotations: {summary: "The state was deleted, and rain totals may be too low"}
+
       - alert: RadardSettingsRefused
         expr: radard_settings_refused == 1
         labels: {severity: warning}

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from radard.cli.options import ConfigFile, Json, LogFormat, OptionalConfigFile, Verbose, start_logs
-from radard.service.signals import reload_requests, stop_requests
+from radard.service.signals import leave, reload_requests, stop_requests
 
 _LISTEN = "127.0.0.1:9464"
 
@@ -20,10 +20,12 @@ def run(config: ConfigFile, log_format: LogFormat = "auto", verbose: Verbose = F
     """
     stopping, reloads = stop_requests(), reload_requests()
     from radard.service import daemon
+    from radard.service.reloading import Reloading
     from radard.settings.loading import load
 
     start_logs(log_format, verbose)
-    daemon.run(load(config), stopping, daemon.Reloading(reloads, config))
+    daemon.run(load(config), stopping, Reloading(reloads, config))
+    leave()
 
 
 def check(config: ConfigFile) -> None:
@@ -83,6 +85,7 @@ def demo(
         else "Stop with Ctrl-C."
     )
     demo.run(folder, config, stopping)
+    leave()
 
 
 def status(config: ConfigFile, as_json: Json = False) -> None:

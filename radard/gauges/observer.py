@@ -1,5 +1,6 @@
 """Publish the composite's totals once more, adjusted to the gauges."""
 
+import importlib
 import time
 from dataclasses import replace
 
@@ -49,6 +50,12 @@ class GaugesObserver:
 
     def close(self) -> None:
         return None
+
+
+def warm_up(config: Config) -> None:
+    """Import SciPy before the first slot needs it."""
+    if config.gauges.inbox:
+        importlib.import_module("radard.gauges.adjustment")
 
 
 _MOST_FILES, _MOST_NAMES = 10, 5

@@ -5,19 +5,24 @@ import errno
 import os
 import pickle
 import queue
+import select
 import socket
 import subprocess
 import sys
+import time
+from pathlib import Path
 from typing import Self
 
 from radard.formats.limits import LimitSettings
 from radard.ingest.decoder import Decoded, Job
 from radard.model import InputError
+from radard.model.waiting import NoAnswerError, answers
 from radard.settings.service import IngestSettings
 
 _FILES_PER_LIFE = 2000
 """A decoder is replaced after this many files, so that no leak in a library can add up."""
 _START_TIMEOUT_S = 120
+_LOOK_S, _DYING_S = 1, 2
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     # By default glibc hands a file's arrays back to the system, and every page of the next file is faulted in anew.
@@ -53,7 +58,7 @@ class _Decoder:
         self._stream = self._line.makefile("rwb")
         self.files = 0
 
-    def ask(self, job: Job) -> Decoded | Exception:
+    def ask(self, job: Job, inbox_timeout_s: float | None) -> Decoded | Exception:
         if not self.files:
             self._await_greeting()
         self.files += 1
@@ -61,7 +66,12 @@ class _Decoder:
         try:
             pickle.dump(job, self._stream, protocol=5)
             self._stream.flush()
+            if inbox_timeout_s:
+                self._await_answer(job.copy or job.path, inbox_timeout_s)
             answer: Decoded | Exception = pickle.load(self._stream)
+        except NoAnswerError as error:
+            self.close()
+            return error
         except TimeoutError:
             self.close()
             return InputError(f"reading it took more than {self._timeout_s:g} s (ingest.decode_timeout)")
@@ -72,10 +82,23 @@ class _Decoder:
 
     def close(self) -> None:
         self.process.kill()
-        self.process.wait()
+        self.files = _FILES_PER_LIFE
+        # On some dead mounts a process cannot even be killed.
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.process.wait(_DYING_S)
         with contextlib.suppress(OSError):
             self._stream.close()
         self._line.close()
+
+    def _await_answer(self, path: Path, inbox_timeout_s: float) -> None:
+        """Tell a slow file from a dead mount, which is no fault of the file and must not tie a decoder up."""
+        deadline, poller = time.monotonic() + self._timeout_s, select.poll()
+        poller.register(self._line, select.POLLIN)
+        while not poller.poll(1000 * min(_LOOK_S, self._timeout_s)):
+            if not answers(path, inbox_timeout_s):
+                raise NoAnswerError(path)
+            if time.monotonic() > deadline:
+                raise TimeoutError
 
     def _await_greeting(self) -> None:
         """A decoder that cannot start is no fault of the file, so this raises what is tried again later."""
@@ -90,7 +113,9 @@ class _Decoder:
 class DecoderPool:
     """Safe to use from any thread."""
 
-    def __init__(self, settings: IngestSettings, limits: LimitSettings) -> None:
+    def __init__(self, settings: IngestSettings, limits: LimitSettings, *, is_daemon: bool = False) -> None:
+        """The daemon can read a file later, so it does not wait for a mount that has stopped answering."""
+        self._inbox_timeout_s = settings.inbox_timeout.total_seconds() if is_daemon else None
         self.count = settings.decoders or min(core_count(), 8)
         self._settings, self._limits = settings, limits
         self._all = [_Decoder(settings, limits) for _ in range(self.count)]
@@ -101,9 +126,12 @@ class DecoderPool:
 
     def decode(self, job: Job) -> Decoded:
         """Raise an InputError if the content is at fault, and an OSError if the file could not be got at."""
+        path = job.copy or job.path
+        if self._inbox_timeout_s and not answers(path.parent, self._inbox_timeout_s):
+            raise NoAnswerError(path)
         number = self._idle.get()
         try:
-            answer = self._fit_decoder(number).ask(job)
+            answer = self._fit_decoder(number).ask(job, self._inbox_timeout_s)
         finally:
             self._idle.put(number)
         if isinstance(answer, Exception):

@@ -31,17 +31,15 @@ class Finder:
                     continue
                 entered.add((status.st_dev, status.st_ino))
                 with os.scandir(current) as listing:
-                    entries = [entry for entry in listing if not self._ignored(entry.name)]
+                    for entry in (entry for entry in listing if not self._ignored(entry.name)):
+                        try:
+                            if entry.is_dir() and entry.path not in self._own_folders:
+                                pending.append(entry.path)
+                            elif entry.is_file():
+                                yield entry.path, Stamp.of(entry.stat())
+                        except FileNotFoundError:
+                            continue
+                        except OSError as error:
+                            on_error(Path(entry.path), error)
             except OSError as error:
                 on_error(Path(current), error)
-                continue
-            for entry in entries:
-                try:
-                    if entry.is_dir() and entry.path not in self._own_folders:
-                        pending.append(entry.path)
-                    elif entry.is_file():
-                        yield entry.path, Stamp.of(entry.stat())
-                except FileNotFoundError:
-                    continue
-                except OSError as error:
-                    on_error(Path(entry.path), error)

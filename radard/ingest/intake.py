@@ -122,7 +122,7 @@ class Intake:
                 decoded = self._decoders.decode(attempt)
                 if decoded.digest == item.digest:
                     return usable_part(decoded.observation, site)
-            except (InputError, FileNotFoundError, NotADirectoryError, PermissionError):
+            except (InputError, FileNotFoundError, NotADirectoryError, PermissionError, TimeoutError):
                 continue
         raise InputError(f"{item.path} has been changed or removed")
 

@@ -1,11 +1,14 @@
 """The base of every table in the settings file, and the kinds of value that they share."""
 
+import os
 import re
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+from radard.model.waiting import NoAnswerError, promptly
 
 _SECONDS_IN = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
@@ -76,7 +79,11 @@ def _not_negative(duration: timedelta) -> timedelta:
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return (folder / path.expanduser()).resolve()
+    path = folder / path.expanduser()
+    try:
+        return promptly(path, path.resolve)
+    except NoAnswerError:
+        return Path(os.path.abspath(path))  # noqa: PTH100
 
 
 AnyCase = BeforeValidator(_lower_case)

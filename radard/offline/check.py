@@ -20,6 +20,7 @@ from radard.ingest.intake import Arrival, Intake, Refusal
 from radard.model import Grid, InputError, SettingsError, Site, Volume
 from radard.model.inputs import Input
 from radard.model.times import spell_time
+from radard.model.waiting import answers
 from radard.pipeline.ancillary import AncillaryData
 from radard.pipeline.observer import Observers
 from radard.pipeline.processor import SlotProcessor
@@ -62,18 +63,38 @@ def what_the_daemon_lacks(config: Config, radars: dict[str, Site]) -> list[str]:
 
 def problems_with(config: Config) -> list[str]:
     """Return the problems that show without reading a scan."""
-    return [
-        *what_the_daemon_lacks(config, {}),
-        *_check_folders(config),
-        *AncillaryData(config).problems(None, None),
-        *alerts.problems(config),
-        *gauges.problems(config),
-    ]
+    problems = [*what_the_daemon_lacks(config, {}), *_check_folders(config)]
+    if blocked := _blocked_side_inputs(config):
+        return problems + blocked
+    return problems + AncillaryData(config).problems(None, None) + alerts.problems(config) + gauges.problems(config)
+
+
+def no_answer(key: str, path: Path) -> str:
+    return f"{key}: {path} does not answer; check its mount"
+
+
+def _answers(path: Path, config: Config) -> bool:
+    return answers(path, config.ingest.inbox_timeout.total_seconds())
+
+
+def _blocked_side_inputs(config: Config) -> list[str]:
+    terrains = [site.terrain for site in config.sites]
+    paths = {
+        "gauges.inbox": [config.gauges.inbox],
+        "gauges.stations": [config.gauges.stations],
+        "freezing_level.soundings": [config.freezing_level.soundings],
+        "alerts.catchments": [config.alerts.catchments],
+        "terrain": [path for each in terrains for path in (*each.dem, each.mask)],
+    }
+    named = ((key, path) for key, some in paths.items() for path in dict.fromkeys(some) if path)
+    return [no_answer(key, path) for key, path in named if not _answers(path, config)]
 
 
 def check(config: Config) -> list[Finding]:
     """Test the settings and folders, and take each site's newest files through the quality steps."""
     findings = [Finding("ok" if plugin.offer else "warning", plugin.state) for plugin in PLUGINS]
+    if _blocked_side_inputs(config):
+        return [Finding("problem", text) for text in problems_with(config)] + findings
     radars: dict[str, Site] = {}
     if trouble := AncillaryData(config).freezing_level(datetime.now(UTC)).trouble:
         findings.append(Finding("warning", f"freezing_level.soundings: {trouble}"))
@@ -94,11 +115,16 @@ def check(config: Config) -> list[Finding]:
 
 def _check_folders(config: Config) -> Iterator[str]:
     for site in config.sites:
-        if site.inbox and not site.inbox.is_dir():
+        if site.inbox and not _answers(site.inbox, config):
+            yield no_answer(f"sites[{site.id}].inbox", site.inbox)
+        elif site.inbox and not site.inbox.is_dir():
             yield f"sites[{site.id}].inbox: {site.inbox} is no folder; create it or mend the path"
         elif site.inbox and not os.access(site.inbox, os.R_OK | os.X_OK):
             yield f"sites[{site.id}].inbox: {site.inbox} cannot be read; give this user access"
     for key, folder in (("output", config.output.directory), ("state", config.state.directory)):
+        if not _answers(folder, config):
+            yield no_answer(f"{key}.directory", folder)
+            continue
         existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
         if not (existing.is_dir() and os.access(existing, os.W_OK | os.X_OK)):
             yield f"{key}.directory: {existing} is no folder that this user can write to"
@@ -108,7 +134,7 @@ def _check_folders(config: Config) -> Iterator[str]:
 
 def _newest_files(config: Config) -> Iterator[Path]:
     finder = Finder(config.ingest.ignore, [config.output.directory, config.state.directory])
-    inboxes = [site.inbox for site in config.sites if site.inbox]
+    inboxes = [site.inbox for site in config.sites if site.inbox and _answers(site.inbox, config)]
     for inbox in dict.fromkeys(inboxes):
         files = ((stamp.modified_ns, Path(name)) for name, stamp in finder.files_in(inbox, lambda *_: None))
         newest = heapq.nlargest(_SAMPLES_PER_SITE * inboxes.count(inbox), files)

@@ -5,13 +5,13 @@ import json
 import os
 import shutil
 import sqlite3
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
 from radard.model import SettingsError
 from radard.model.times import spell_time
-from radard.offline.check import problems_with
+from radard.offline.check import no_answer, problems_with
 from radard.settings.config import Config
 from radard.state.database import LEDGER, is_locked, reading
 from radard.state.ledger import Ledger
@@ -33,6 +33,13 @@ def status(config: Config, now: datetime) -> dict[str, Any]:
     is_running, trouble = is_locked(config.state.directory), str(found.pop("trouble") or "")
     problems = ([] if is_running else ["the daemon is not running"]) + problems_with(config)
     problems += [trouble] if trouble and is_running else []
+    blocked, deleted = json.loads(str(found.pop("blocked_inboxes") or "[]")), str(found.pop("state_deleted") or "")
+    down = [
+        no_answer(f"sites[{site.id}].inbox", site.inbox)
+        for site in config.sites
+        if site.inbox and str(site.inbox) in blocked
+    ]
+    problems += [line for line in down if is_running and line not in problems]
     silent = [site["id"] for site in found["sites"] if site["is_silent"]]
     is_overdue = not recent or recent[0][1]["time"] < spell_time(overdue)
     if is_overdue:
@@ -40,6 +47,8 @@ def status(config: Config, now: datetime) -> dict[str, Any]:
         problems.append(f"nothing is published {'since ' + recent[0][1]['time'] if recent else 'yet'}: {cause}")
     warnings = [f"site {name} is silent" for name in silent] + _warnings(config, recent[0][1] if recent else {})
     warnings += ["the alerts below are those of an old slot"] * (is_overdue and config.alerts.catchments is not None)
+    if deleted > spell_time(now - timedelta(days=1)):
+        warnings.append(f"the state was deleted at {deleted}; rain totals may lack what fell before")
     summary = {"is_working": not problems, "problems": problems, "warnings": warnings}
     return {"network": config.network.name, **summary, **found, "alerts": _alerts(*recent[0]) if recent else []}
 
@@ -57,7 +66,7 @@ def _from_ledger(config: Config, overdue: datetime) -> dict[str, Any]:
                 ],
                 "open_slots": len(ledger.open_slots()) if ledger else 0,
                 "rejected": _rejected(database) if database else [],
-                "trouble": ledger and ledger.fact("trouble"),
+                **{name: ledger and ledger.fact(name) for name in ("trouble", "blocked_inboxes", "state_deleted")},
             }
     except sqlite3.Error as error:
         raise SettingsError(f"{path}: cannot be read ({error}); run this as the service's user") from None

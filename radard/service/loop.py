@@ -14,6 +14,7 @@ from radard.ingest.decoder_pool import DecoderPool
 from radard.ingest.identity import Directory
 from radard.ingest.intake import Intake
 from radard.ingest.spool import Spool
+from radard.model.waiting import prompt_stamp_of
 from radard.observers import for_publishing
 from radard.pipeline.publisher import Publisher
 from radard.pipeline.slots import Slots
@@ -47,7 +48,7 @@ class Loop:
         ledger.reconsider_if_changed(hashlib.sha256(reading.encode()).hexdigest())
         ledger.commit()
         self._readers = stack.enter_context(ThreadPoolExecutor(thread_name_prefix="read"))
-        self._decoders = stack.enter_context(DecoderPool(config.ingest, config.limits))
+        self._decoders = stack.enter_context(DecoderPool(config.ingest, config.limits, is_daemon=True))
         directory, spool = Directory(config.sites, ledger.radars()), Spool(config.state.directory)
         intake = Intake(config, self._decoders, directory)
         slots = Slots(ledger, config.slot, config.wait, config.files_per_slot)
@@ -56,15 +57,15 @@ class Loop:
         publisher = stack.enter_context(Publisher(config, config.written_grid(), fetch, observers, is_daemon=True))
         self._slot_thread = stack.enter_context(ThreadPoolExecutor(1, "slot"))
         settle_s = config.ingest.settle.total_seconds()
-        self._arrivals = arrivals = Arrivals(ledger.stamps(), settle_s, config.limits.queue_files)
+        self._arrivals = arrivals = Arrivals(ledger.stamps(), settle_s, config.limits.queue_files, prompt_stamp_of)
         self._reception = Reception(config.ingest, arrivals, intake, directory, ledger, slots, spool, metrics)
         self._production = Production(config.slot, publisher, intake, ledger, slots, spool, metrics, health)
         stack.enter_context(housekeeping(config, arrivals.known))
-        self._inboxes = stack.enter_context(Inboxes(config, arrivals.known, self._events.put, metrics))
+        self.inboxes = stack.enter_context(Inboxes(config, arrivals.known, self._events.put, metrics))
         self._settled_at = time.monotonic() + settle_s + 1
 
     def turn(self) -> None:
-        were_scanned = self._inboxes.are_scanned
+        were_scanned = self.inboxes.are_scanned
         has_caught_up = self._handle_events()
         self._reception.start_reading(self._readers, self._decoders.count, self._events.put)
         # Files that came just before the start are part of the backlog, though they have yet to settle.

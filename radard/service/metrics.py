@@ -4,6 +4,7 @@ import contextlib
 import functools
 import shutil
 import time
+from datetime import datetime
 from pathlib import Path
 from typing import get_args
 
@@ -41,6 +42,9 @@ class Metrics:
         self.failures = self._counter("failures", "Slots, sites, steps and products that could not be made.")
         self.inbox_ok = self._gauge("inbox_up", "1 if the site's inbox can be read.", "site")
         self.settings_refused = self._gauge("settings_refused", "1 if the last reload left the old settings in force.")
+        self._state_deleted = self._gauge(
+            "state_deleted_timestamp_seconds", "When the state was last deleted under the daemon; 0 if never."
+        )
         self.stale_sounding = self._gauge("freezing_level_stale", "1 if the newest slot had no fresh sounding.")
         self._gauge("slot_seconds", "The cadence.").set(config.slot.total_seconds())
         self._gauge("wait_seconds", "How long a slot waits for missing sites.").set(config.wait.total_seconds())
@@ -67,6 +71,8 @@ class Metrics:
                 self.scanned(site, last.timestamp())
         if last := ledger.last_published():
             self.published(last.timestamp())
+        if deleted := ledger.fact("state_deleted"):
+            self._state_deleted.set(datetime.fromisoformat(deleted).timestamp())
 
     def scanned(self, site: str, timestamp: float) -> None:
         self._last_scans[site] = max(timestamp, self._last_scans.get(site, 0))

@@ -13,8 +13,9 @@ from radard.ingest.file_log import RejectionLog, log_file
 from radard.ingest.identity import Directory
 from radard.ingest.intake import Arrival, Intake, Refusal
 from radard.ingest.spool import Spool
-from radard.model.inputs import FileOutcome, Input, Stamp, stamp_of
+from radard.model.inputs import FileOutcome, Input, Stamp
 from radard.model.times import utc_now
+from radard.model.waiting import is_gone
 from radard.pipeline.slots import Slots
 from radard.service.arrivals import Arrivals
 from radard.service.inboxes import FileSeen
@@ -83,7 +84,7 @@ class Reception:
                 self.arrivals.settle(path, examined.stamp)
                 self._bundles[path] = _OpenBundle(examined.stamp, unread)
                 self._close_bundles(path, "unused")
-            elif not stamp_of(path):
+            elif is_gone(path):
                 self._close_bundles(path, "unused")
             elif not self._gets_another_try(examined, result, now):
                 self._record(examined, result.outcome, result.site, result.reason)

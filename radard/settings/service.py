@@ -49,6 +49,9 @@ class IngestSettings(Settings):
         timedelta(seconds=30), description="How often inboxes are searched for files that events missed."
     )
     poll: Interval = Field(timedelta(seconds=2), description='How often an inbox with `watch = "poll"` is searched.')
+    inbox_timeout: Interval = Field(
+        timedelta(seconds=5), description="An inbox that has not answered for this long is down until it does."
+    )
     settle: Duration = Field(
         timedelta(seconds=3), description="A file that was neither closed nor renamed is read once unchanged this long."
     )

@@ -14,6 +14,7 @@ from radard.model import SettingsError
 
 log = structlog.get_logger()
 
+LOCK = "lock"
 LEDGER = "ledger.sqlite"
 MIGRATIONS = (
     """
@@ -43,7 +44,7 @@ def locked(directory: Path) -> Iterator[None]:
     with ExitStack() as stack:
         try:
             directory.mkdir(parents=True, exist_ok=True)
-            lock = stack.enter_context((directory / "lock").open("a"))
+            lock = stack.enter_context((directory / LOCK).open("a"))
         except OSError as error:
             raise SettingsError(f"{directory}: cannot hold the state: {error.strerror}") from None
         # `is_locked` holds it for an instant, so one refusal proves nothing.
@@ -53,7 +54,7 @@ def locked(directory: Path) -> Iterator[None]:
 
 
 def is_locked(directory: Path) -> bool:
-    with suppress(FileNotFoundError), (directory / "lock").open() as lock:
+    with suppress(FileNotFoundError), (directory / LOCK).open() as lock:
         return not _try_lock(lock, fcntl.LOCK_SH)
     return False
 

@@ -5,6 +5,7 @@ removes nothing.
 """
 
 import contextlib
+import functools
 import os
 import shutil
 import sqlite3
@@ -14,6 +15,7 @@ from pathlib import Path
 import structlog
 
 from radard.model.inputs import Stamp, bundle_of, stamp_or_zeros
+from radard.model.waiting import answers
 from radard.settings.config import Config
 from radard.state.product_folder import MANIFEST, slot_folders
 
@@ -68,11 +70,13 @@ def _remove_slot(folder: Path) -> int:
 def _empty_inboxes(config: Config, ledger: sqlite3.Connection, cutoff: float) -> None:
     """Rejected files stay, and so does any file that has changed, or that an open slot may need."""
     (oldest_opening,) = ledger.execute("SELECT min(opened) FROM slots").fetchone()
-    inboxes = {site.inbox for site in config.sites}
+    inboxes, is_up = {site.inbox for site in config.sites}, functools.cache(answers)
     query = "SELECT path, size, modified_ns, changed_ns FROM files WHERE outcome != 'rejected' AND seen < ?"
     for name, *stamp in ledger.execute(query, (min(cutoff, oldest_opening or cutoff),)).fetchall():
         path = Path(os.fsdecode(name))
-        if inboxes.intersection(path.parents) and stamp_or_zeros(path) == Stamp(*stamp) and not bundle_of(path):
+        if not (inboxes.intersection(path.parents) and is_up(path.parent)):
+            continue
+        if stamp_or_zeros(path) == Stamp(*stamp) and not bundle_of(path):
             path.unlink(missing_ok=True)
             with contextlib.suppress(OSError):
                 if path.parent not in inboxes:
@@ -82,7 +86,8 @@ def _empty_inboxes(config: Config, ledger: sqlite3.Connection, cutoff: float) ->
 def _trim_ledger(ledger: sqlite3.Connection, cutoff: float) -> list[str]:
     """A file is remembered for as long as it lies in its inbox, or it would be taken for new."""
     old = ledger.execute("SELECT path FROM files WHERE seen < ?", (cutoff,)).fetchall()
-    gone = [row for row in old if not os.path.lexists(row[0])]
+    is_up = functools.cache(answers)
+    gone = [(name,) for (name,) in old if is_up(Path(os.fsdecode(name)).parent) and not os.path.lexists(name)]
     with ledger:
         ledger.executemany("DELETE FROM files WHERE path = ?", gone)
         (oldest_open,) = ledger.execute("SELECT min(time) FROM slots WHERE opened IS NOT NULL").fetchone()

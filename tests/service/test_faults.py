@@ -6,21 +6,16 @@ import resource
 import shutil
 import signal
 import subprocess
-import sys
 import time
 from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
 
-from tests.running import QUICK, RADARD, until
+from tests.running import QUICK, RADARD, sabotaged, until
 from tests.scans import MINUTE, NETWORK, NOON, even, manifests, write_odim
 
 LATER = NOON + 5 * MINUTE
-
-
-def sabotaged(*lines):
-    return [sys.executable, "-c", "\n".join([*lines, "from radard.cli import main", "main()"])]
 
 
 def decoders_of(daemon):
