@@ -19,6 +19,8 @@ _FINER = 3
 """Lines are drawn this much larger and then reduced, which smooths them."""
 _HATCH_PX = 9
 _LONGEST_STEP_DEG = 0.2
+_FAINT_RIVERS_FROM_DEG = 0.015
+"""With pixels this large, the rivers are so dense that they would hide the borders."""
 
 
 @dataclass(frozen=True)
@@ -36,9 +38,10 @@ def to_pixels(grid: Grid, size: tuple[int, int], degrees: NDArray[np.float64]) -
 
 
 @functools.lru_cache(maxsize=128)
-def backdrop(grid: Grid, size: tuple[int, int]) -> Backdrop:
+def backdrop(grid: Grid, size: tuple[int, int], has_rivers: bool = True) -> Backdrop:
     (width, height), box = size, widened(box_of(grid), 0.02)
-    coastlines = coastlines_in(box, (box[3] - box[1]) / height / 2)
+    pixel_deg = (box[3] - box[1]) / height
+    coastlines = coastlines_in(box, pixel_deg / 2)
 
     def placed(lines: list[NDArray[np.float64]]) -> list[NDArray[np.float64]]:
         projected = (to_pixels(grid, size, _in_short_steps(line)) for line in lines)
@@ -56,6 +59,7 @@ def backdrop(grid: Grid, size: tuple[int, int]) -> Backdrop:
     canvas = Image.new("L", (width * _FINER, height * _FINER))
     draw = ImageDraw.Draw(canvas)
     for lines, strength in (
+        (coastlines.rivers if has_rivers else [], 0.35 if pixel_deg < _FAINT_RIVERS_FROM_DEG else 0.2),
         (coastlines.lakes, 0.3),
         (coastlines.borders, 0.8),
         (coastlines.coasts, 1 if width > 600 else 0.7),

@@ -4,15 +4,15 @@ The byte holds a paint, of 32, and how much ink lies on it, in 8 steps. So lines
 """
 
 import functools
-import importlib.resources
 import io
 from collections.abc import Sequence
 
 import numpy as np
-from PIL import Image, ImageColor, ImageDraw, ImageFont
+from PIL import Image, ImageColor, ImageDraw
 from PIL.PngImagePlugin import PngInfo
 
 from radard.model import Bytes
+from radard.render.fonts import draw_text, text_length
 from radard.render.scales import DRY, FIRST_COLOUR, UNOBSERVED
 
 SEA, HATCH = 1, 2
@@ -23,12 +23,17 @@ _HALO = 7
 PAPER, DRY_LAND, DRY_SEA, UNSEEN_LAND, UNSEEN_SEA, UNSEEN_HATCH, FORECAST, FIRST_PAINT = range(8)
 _OWN_PAINTS = ("#ffffff", "#fffdf4", "#f0f2f3", "#d6d5cf", "#c7cacc", "#b0b3b5", "#ffd25e")
 _INK = (24, 32, 42)
+_DARK_BELOW = 165
+"""The grey value of a paint on which small text needs the veil."""
+_SMALL_CORE_PX = 9
+_CORE_ABOVE_PAINTS = 4
 
 
 class Canvas:
     def __init__(self, width: int, height: int, colours: Sequence[str]) -> None:
         self.width, self.height, self._colours = width, height, colours
         self.paint, self.ink = np.zeros((2, height, width), np.uint8)
+        self._is_dark = np.array([ImageColor.getcolor(each, "L") for each in (*_OWN_PAINTS, *colours)]) < _DARK_BELOW
 
     def fill(self, left: int, top: int, width: int, height: int, paint: int) -> None:
         self.paint[top : top + height, left : left + width] = paint
@@ -51,13 +56,28 @@ class Canvas:
         self, x: float, y: float, text: str, size: int, align: float = 0, *, bold: bool = False, halo: bool = False
     ) -> int:
         """Write a line with its middle at `y`, and with this share of its width left of `x`. Return the width."""
-        stamp = _stamp(text, size, bold, halo)
-        height, width = stamp.shape
-        left, top = round(x - align * width), round(y - height / 2)
+        whole = _stamp(text, size, bold, 2 * halo)
+        stamp, place = self._fit(whole, x, y, align)
+        np.copyto(self.ink[place], stamp, where=stamp > 0)
+        return int(whole.shape[1])
+
+    def annotate(self, x: float, y: float, text: str, size: int, align: float = 0, *, bold: bool = False) -> None:
+        """Write a line that gives way to the data: it veils only dark paints, and covers no small core of a storm."""
+        stamp, place = self._fit(_stamp(text, size, bold, 1), x, y, align)
+        paint, is_inked = self.paint[place], stamp > 0
+        ink = np.where(stamp == _HALO, _HALO * self._is_dark[paint], np.minimum(stamp, FULL_INK - 1))
+        if (strongest := paint.max(initial=0)) >= FIRST_PAINT + _CORE_ABOVE_PAINTS:
+            is_core = paint == strongest
+            if is_core.sum() <= _SMALL_CORE_PX and strongest >= np.median(paint) + _CORE_ABOVE_PAINTS:
+                is_inked &= ~is_core
+        self.ink[place][is_inked] = ink[is_inked]
+
+    def _fit(self, stamp: Bytes, x: float, y: float, align: float) -> tuple[Bytes, tuple[slice, slice]]:
+        """Return the part of a stamp that lies on the canvas, and where."""
+        left, top = round(x - align * stamp.shape[1]), round(y - stamp.shape[0] / 2)
         stamp = stamp[max(-top, 0) : max(self.height - top, 0), max(-left, 0) : max(self.width - left, 0)]
-        under = self.ink[max(top, 0) :, max(left, 0) :][: stamp.shape[0], : stamp.shape[1]]
-        np.copyto(under, stamp, where=stamp > 0)
-        return int(width)
+        left, top = max(left, 0), max(top, 0)
+        return stamp, np.s_[top : top + stamp.shape[0], left : left + stamp.shape[1]]
 
     def png(self, description: str) -> bytes:
         paints = np.array([ImageColor.getrgb(colour) for colour in (*_OWN_PAINTS, *self._colours)])[:, np.newaxis]
@@ -73,13 +93,13 @@ class Canvas:
 def fitted(text: str, size: int, width: float, *, bold: bool = False) -> str:
     """Return the text on one line, cut short if it is wider than there is room for."""
     text = " ".join(text.split())
-    while len(text) > 1 and (length := _font(size, bold).getlength(text)) > width:
+    while len(text) > 1 and (length := text_length(text, size, bold=bold)) > width:
         text = text[: max(min(int(len(text) * width / length), len(text) - 2), 0)] + "…"
     return text
 
 
 def text_width(text: str, size: int) -> int:
-    return int(_stamp(text, size, False, False).shape[1])
+    return int(_stamp(text, size, False, 0).shape[1])
 
 
 @functools.cache
@@ -89,22 +109,13 @@ def _paints() -> list[int]:
     return [paint for number in range(64) for paint in blank.get(number, (number - FIRST_COLOUR + FIRST_PAINT,) * 4)]
 
 
-@functools.lru_cache(maxsize=512)
-def _stamp(text: str, size: int, bold: bool, halo: bool) -> Bytes:
-    font = _font(size, bold)
-    canvas = Image.new("L", (round(font.getlength(text)) + 4, 2 * size))
-    draw, start = ImageDraw.Draw(canvas), (2, size)
-    draw.text(start, text, 255, font, "lm")
+@functools.lru_cache(maxsize=4096)
+def _stamp(text: str, size: int, bold: bool, halo_px: int) -> Bytes:
+    canvas = Image.new("L", (round(text_length(text, size, bold=bold)) + 4, 2 * size))
+    pen, start = ImageDraw.Draw(canvas), (2, size)
+    draw_text(pen, start, text, 255, size, bold=bold)
     ink: Bytes = np.round(np.asarray(canvas) * np.float32(FULL_INK / 255)).astype(np.uint8)
-    if halo:
-        draw.text(start, text, 255, font, "lm", stroke_width=2)
+    if halo_px:
+        draw_text(pen, start, text, 255, size, bold=bold, stroke_px=halo_px)
         ink[(ink <= 1) & (np.asarray(canvas) > 127)] = _HALO
     return ink
-
-
-@functools.cache
-def _font(size: int, bold: bool) -> ImageFont.FreeTypeFont:
-    """Pillow's own font has no accents, and no ² or °."""
-    name = f"SourceSansPro-{'Semibold' if bold else 'Regular'}.ttf"
-    path = importlib.resources.files("font_source_sans_pro") / "files" / name
-    return ImageFont.truetype(str(path), size, layout_engine=ImageFont.Layout.BASIC)

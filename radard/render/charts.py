@@ -12,9 +12,10 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 from numpy.typing import ArrayLike
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
 
 from radard.model import SettingsError
+from radard.render.fonts import draw_text, text_length
 
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 880, 340, 64, 680, 62, 290
 _INK, _FAINT, _GRID = "#1f2933", "#6b7785", "#e6e9ed"
@@ -199,7 +200,7 @@ def _png(shapes: list[_Shape], height: int) -> bytes:
             case _Dot(x, y, colour, radius):
                 pen.ellipse([scale * edge for edge in (x - radius, y - radius, x + radius, y + radius)], colour)
             case _Label(x, y, text, anchor, colour, size):
-                font, side = ImageFont.load_default(size * scale), {"start": "lm", "middle": "mm", "end": "rm"}[anchor]
-                pen.text((x * scale, y * scale), _printable(text), colour, font, side)
+                shift = {"start": 0, "middle": 0.5, "end": 1}[anchor] * text_length(text, size * scale)
+                draw_text(pen, (x * scale - shift, y * scale), text, colour, size * scale)
     picture.reduce(scale).save(file, "PNG")
     return file.getvalue()

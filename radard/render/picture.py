@@ -1,4 +1,4 @@
-"""Write a product as a PNG for people: one map or several, with legend, time, sites, coasts and borders."""
+"""Write a product as a PNG for people: one map or several, with legend, time, sites, towns and the base map."""
 
 import math
 import re
@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 from PIL import Image as Picture
 
-from radard.formats.coastlines import CREDIT
+from radard.formats import coastlines, places
 from radard.formats.packing import pack
 from radard.geometry.projection import WGS84, to_degrees
 from radard.model import Bytes, Floats, Grid, Image, Provenance
-from radard.render.backdrop import backdrop, to_pixels
+from radard.render.backdrop import backdrop
 from radard.render.canvas import FIRST_PAINT, FORECAST, FULL_INK, HATCH, Canvas, fitted, text_width
+from radard.render.labels import Rectangle, labels_for
 from radard.render.scales import DRY, UNOBSERVED, Scale, scale_for, shrink
 from radard.render.settings import PictureSettings
 
@@ -39,7 +40,7 @@ def write_image(path: Path, image: Image, provenance: Provenance, settings: Pict
     for number, band in enumerate(bands):
         left, y = em + number % across * (width + em), top + side + number // across * (height + caption) + caption
         classes = _classes(image, image.values[band], scale, steps, (width, height))
-        _draw_map(canvas, classes, image.grid, provenance, left, y, em if across == 1 else round(0.75 * em))
+        _draw_map(canvas, classes, image.grid, provenance, settings, (left, y), em if across == 1 else round(0.75 * em))
         if caption:
             canvas.write(
                 left, y - 0.8 * em, fitted(_caption(image, band, provenance), em, width, bold=True), em, bold=True
@@ -47,6 +48,8 @@ def write_image(path: Path, image: Image, provenance: Provenance, settings: Pict
     if side:
         _draw_side_views(canvas, image, scale, steps, (em, top + side, width, height), em)
     _draw_legend(canvas, scale, canvas.width - _LEGEND_WIDTH_EM * em, top + caption, body_height - caption, em)
+    credits = ["radard", image.kind.name, coastlines.CREDIT] + [places.CREDIT] * settings.towns
+    canvas.write(em, canvas.height - 1.2 * em, " · ".join(credits), round(0.8 * em))
     path.write_bytes(canvas.png(_draw_headings(canvas, image, scale, provenance, em)))
 
 
@@ -101,24 +104,34 @@ def _classes(image: Image, values: Floats, scale: Scale, steps: tuple[int, int],
     return np.asarray(Picture.fromarray(classes).resize(size, Picture.Resampling.NEAREST, covered))
 
 
-def _draw_map(canvas: Canvas, classes: Bytes, grid: Grid, provenance: Provenance, left: int, top: int, em: int) -> None:
-    height, width = classes.shape
-    behind = backdrop(grid, (width, height))
+def _draw_map(
+    canvas: Canvas,
+    classes: Bytes,
+    grid: Grid,
+    provenance: Provenance,
+    settings: PictureSettings,
+    corner: tuple[int, int],
+    em: int,
+) -> None:
+    (left, top), (height, width) = corner, classes.shape
+    behind = backdrop(grid, (width, height), settings.rivers)
     canvas.place(left, top, classes, behind.ground)
     canvas.ink[top : top + height, left : left + width] = behind.ink
-    for site in provenance.sites:
-        x, y = to_pixels(grid, (width, height), np.array([[site.longitude, site.latitude]]))[0]
-        if 0 <= x < width and 0 <= y < height:
-            canvas.write(left + x, top + y, "◆", round(0.7 * em), 0.5, halo=True)
-            is_left = x > width - 7 * em
-            name, shift = fitted(site.id, em, 7 * em, bold=True), (-0.45 if is_left else 0.45) * em
-            canvas.write(left + x + shift, top + y, name, em, float(is_left), bold=True, halo=True)
+    scale_bar = _draw_scale_bar(canvas, grid, corner, (width, height), em)
+    labels_for(grid, (width, height), em, provenance.sites, scale_bar, has_towns=settings.towns).draw(canvas, left, top)
+
+
+def _draw_scale_bar(canvas: Canvas, grid: Grid, corner: tuple[int, int], size: tuple[int, int], em: int) -> Rectangle:
+    """Return the part of the map that it takes."""
+    (left, top), (width, height) = corner, size
+    if height <= 4 * em:
+        return 0, 0, 0, 0
     km_per_px = _size_m(grid)[0] * grid.columns / width / 1000
     lengths_km = (digit * 10.0**power for power in range(-3, 5) for digit in (1, 2, 5))
     length_km = max(km for km in lengths_km if km <= max(km_per_px * width / 5, 0.001))
-    if height > 4 * em:
-        canvas.rule(left + em, top + height - em, round(length_km / km_per_px), 3, FULL_INK)
-        canvas.write(left + em - 2, top + height - 1.7 * em, f"{length_km:g} km", em, halo=True)
+    canvas.rule(left + em, top + height - em, bar := round(length_km / km_per_px), 3, FULL_INK)
+    text = canvas.write(left + em - 2, top + height - 1.7 * em, f"{length_km:g} km", em, halo=True)
+    return 0, height - round(2.5 * em), 2 * em + max(bar, text), height
 
 
 def _draw_side_views(
@@ -145,7 +158,7 @@ def _draw_side_views(
 
 
 def _draw_headings(canvas: Canvas, image: Image, scale: Scale, provenance: Provenance, em: int) -> str:
-    """Write the lines above and below the maps, and return what they say."""
+    """Write the lines above the maps, and return what they say."""
     time, large, right = provenance.time, round(1.5 * em), canvas.width - em
     when = f"{time:%Y-%m-%d %H:%M}{f':{time:%S}' if time.second else ''} UTC"
     room = right - 2 * em - canvas.write(right, 1.6 * em, when, large, 1, bold=True)
@@ -160,7 +173,6 @@ def _draw_headings(canvas: Canvas, image: Image, scale: Scale, provenance: Prove
         f"composite ({provenance.method}) of {sites}" if provenance.method else sites
     )
     canvas.write(em, 3.3 * em, fitted(origin, em, room), em)
-    canvas.write(em, canvas.height - 1.2 * em, f"radard · {image.kind.name} · {CREDIT}", round(0.8 * em))
     return f"{scale.title}{f' in {scale.unit}' if scale.unit else ''}, {when}, {origin}"
 
 

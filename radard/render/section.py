@@ -7,6 +7,7 @@ from PIL import Image, ImageColor, ImageDraw, ImageFont
 
 from radard.geometry.section import SectionGrid
 from radard.model import Floats, Site
+from radard.render.fonts import draw_text
 from radard.render.scales import Scale
 
 LEFT, TOP, WIDTH, HEIGHT = 60, 60, 1000, 420
@@ -21,7 +22,7 @@ def draw_section(section: SectionGrid, dbz: Floats, scale: Scale, title: str) ->
     picture.paste(_cells(dbz, scale).resize((WIDTH, HEIGHT), Image.Resampling.NEAREST), (LEFT, TOP))
     pen = ImageDraw.Draw(picture)
     pen.font = ImageFont.load_default(14)
-    pen.text((LEFT, 10), title, _INK)
+    draw_text(pen, (LEFT, 18), title, _INK, 16)
     pen.text((LEFT, TOP - 6), _spell(section.ends[0]), _INK, anchor="ld")
     pen.text((LEFT + WIDTH, TOP - 6), _spell(section.ends[1]), _INK, anchor="rd")
     _axes(pen, section)

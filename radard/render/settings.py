@@ -18,3 +18,5 @@ class PictureSettings(Settings):
     palette: Annotated[Palette, BeforeValidator(_one_spelling)] = Field(
         "standard", description="The colours of `png` products, and those that the viewer starts with."
     )
+    towns: bool = Field(True, description="Name as many towns in `png` products as their scale has room for.")
+    rivers: bool = Field(True, description="Draw the larger rivers in `png` products.")

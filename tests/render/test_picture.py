@@ -17,15 +17,16 @@ from radard.render.settings import PictureSettings
 from tests.scans import NETWORK, NOON, entry, write_odim
 
 OPEN_SEA = Grid("EPSG:32628", 100_000, 5_100_000, 1000, 1000, 70, 100)
+TUSCANY = Grid("EPSG:32632", 580_000, 4_900_000, 1000, 1000, 140, 140)
 ORIGIN = Provenance("test", NOON, NOON, NOON, (Site("far", 10, 10), Site("unplaced")), "max")
 STRONGEST = getrgb(scale_for("vmi", "dBZ", "standard").colours[-1])
 
 
 @pytest.fixture
 def draw(tmp_path):
-    def run(values, grid=OPEN_SEA, kind=REFLECTIVITY_MAXIMUM, origin=ORIGIN, **more):
+    def run(values, grid=OPEN_SEA, kind=REFLECTIVITY_MAXIMUM, origin=ORIGIN, settings=None, **more):
         image = Image(kind, grid, np.float32(values).reshape(-1, *grid.shape), **more)
-        write_image(tmp_path / "a.png", image, origin, PictureSettings())
+        write_image(tmp_path / "a.png", image, origin, PictureSettings(**settings or {}))
         with Picture.open(tmp_path / "a.png") as picture:
             return np.asarray(picture.convert("RGB")), picture.info["Description"]
 
@@ -108,6 +109,13 @@ def test_a_map_of_40_km_knows_land_from_water(crs, land, sea):
     assert (behind.ground[rows, columns] & SEA).tolist() == [0, SEA]
     shore = np.diff(behind.ground & SEA) != 0
     assert (behind.ink[:, 1:] + behind.ink[:, :-1])[shore].astype(bool).mean() > 0.95
+
+
+@pytest.mark.parametrize("key", ["towns", "rivers"])
+def test_towns_and_rivers_can_be_left_out(draw, key):
+    drawn, bare = (draw(np.zeros(TUSCANY.shape), TUSCANY, settings={key: it})[0][70:-40] for it in (True, False))
+    assert (drawn <= bare).mean() > 0.999
+    assert (drawn < bare).any(axis=2).sum() > 500
 
 
 def test_png_is_an_output_format_that_follows_its_settings(process, tmp_path):
