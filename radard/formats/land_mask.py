@@ -44,10 +44,7 @@ def read_sea(path: Path, points: TerrainPoints, marks: Marked = "land", crs: str
 def sea_by_coastlines(points: TerrainPoints) -> Mask:
     """Return the points that lie over the sea by the installed coastlines. Lakes count as land."""
     box, detail_deg = points.bounds(_DEGREES)[0][1], points.bin_length_m / points.unit_m(_DEGREES)
-    land = shapely.simplify(
-        shapely.clip_by_rect(land_in(box, 2 * detail_deg), *box), detail_deg / 2, preserve_topology=False
-    )
-    return ~_within(land, box, *points.points(_DEGREES))
+    return ~_within(land_in(box, detail_deg), box, *points.points(_DEGREES))
 
 
 def check_mask(path: Path, crs: str | None) -> str | None:
@@ -77,7 +74,8 @@ def _within_polygons(path: Path, points: TerrainPoints, crs: str) -> Mask:
             shapes = shapely.from_wkb(pyogrio.raw.read(path, layer=0, columns=[], bbox=box, force_2d=True)[2])
             parts = shapely.get_parts(shapely.get_parts(shapes))
             x, y = points.points(crs)
-            within |= _within(parts[shapely.get_dimensions(parts) == 2], box, x + shift, y)
+            areas = shapely.clip_by_rect(parts[shapely.get_dimensions(parts) == 2], *box)
+            within |= _within(areas, box, x + shift, y)
     except (RuntimeError, ValueError, shapely.errors.ShapelyError, pyproj.exceptions.ProjError) as error:
         raise InputError(f"its polygons cannot be read: {error}") from None
     return within
@@ -85,8 +83,7 @@ def _within_polygons(path: Path, points: TerrainPoints, crs: str) -> Mask:
 
 def _within(polygons: Any, box: Box, x: NDArray[np.float64], y: NDArray[np.float64]) -> Mask:
     """Return which of the points, rays x bins and all in the box, lie in any of the polygons."""
-    areas = shapely.clip_by_rect(polygons, *box)
-    if not (areas := list(areas[~shapely.is_empty(areas)])):
+    if not (areas := [polygon for polygon in polygons if not polygon.is_empty]):
         return np.zeros(x.shape, bool)
     # With this many cells each way, a cell is as long as a bin.
     side, (west, south, east, north) = 2 * x.shape[1], box

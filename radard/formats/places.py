@@ -5,11 +5,9 @@ that a network reads only its own region. `tools/pack_towns.py` makes it.
 """
 
 import functools
-import importlib.resources
 import math
 import re
 import unicodedata
-import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -17,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radard.formats.coastlines import Box
+from radard.formats.map_data import names_in, read_part
 from radard.geometry.projection import WGS84
 
 CREDIT = "Towns: GeoNames (CC BY 4.0)"
@@ -26,6 +25,7 @@ TILE_DEG = 10
 STEPS_PER_DEG = 1000
 """A position is stored as whole steps from its tile's south-west corner, which is true to about 50 m."""
 
+_ARCHIVE = "towns.zip"
 _METRES_PER_DEG = 110_500
 """A little less than the shortest degree of latitude, so that a box worked out with it is never too small."""
 _DIRECTIONS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
@@ -144,7 +144,8 @@ def _rows_in(box: Box) -> Iterator[tuple[_Tile, int, NDArray[np.intp]]]:
     for column in range(math.floor(west / TILE_DEG), math.floor(east / TILE_DEG) + 1):
         turn_deg = 360 * ((column * TILE_DEG + 180) // 360)
         for row in range(math.floor(max(south, -90) / TILE_DEG), math.floor(min(north, 90) / TILE_DEG) + 1):
-            if (key := tile_key(column * TILE_DEG, row * TILE_DEG)) not in _tile_keys():
+            key = tile_key(column * TILE_DEG, row * TILE_DEG)
+            if f"{key}.towns" not in names_in(_ARCHIVE):
                 continue
             tile = _tile(key)
             x, y = tile.longitudes + turn_deg, tile.latitudes
@@ -176,7 +177,7 @@ def _fits(spellings: bytes, wanted: str) -> dict[int, int]:
 @functools.lru_cache(maxsize=48)
 def _tile(key: str) -> _Tile:
     """A tile's file has five lines, each with one field of all its towns."""
-    names, countries, *numbers = _read(f"{key}.towns").splitlines()
+    names, countries, *numbers = read_part(_ARCHIVE, f"{key}.towns").splitlines()
     x, y, populations = (np.fromstring(line, np.int32, sep="\t") for line in numbers)
     west, south = map(int, key.split("_"))
     position = west + x / STEPS_PER_DEG, south + y / STEPS_PER_DEG
@@ -185,18 +186,4 @@ def _tile(key: str) -> _Tile:
 
 @functools.lru_cache(maxsize=24)
 def _spellings(key: str) -> bytes:
-    return _read(f"{key}.spellings")
-
-
-@functools.cache
-def _tile_keys() -> frozenset[str]:
-    return frozenset(name.removesuffix(".towns") for name in _archive().namelist() if name.endswith(".towns"))
-
-
-def _read(name: str) -> bytes:
-    return _archive().read(name)
-
-
-@functools.cache
-def _archive() -> zipfile.ZipFile:
-    return zipfile.ZipFile(str(importlib.resources.files("radard.formats") / "towns.zip"))
+    return read_part(_ARCHIVE, f"{key}.spellings")

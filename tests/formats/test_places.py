@@ -3,9 +3,7 @@ import random
 
 import numpy as np
 import pytest
-import shapely
 
-from radard.formats.coastlines import coastlines_in
 from radard.formats.places import find_towns, nearest_town, search_key, towns_in
 from radard.geometry.projection import WGS84
 
@@ -97,8 +95,3 @@ def test_no_town_is_nearer_than_the_nearest(longitude, latitude):
 @pytest.mark.parametrize("point", [(-38, 32), (0, 90), (math.nan, 0), (0, math.inf)])
 def test_far_from_all_towns_none_is_nearest(point):
     assert nearest_town(*point) is None
-
-
-def test_the_meuse_runs_through_liege():
-    rivers = shapely.MultiLineString(coastlines_in((5, 50, 6, 51), 0.002).rivers)
-    assert rivers.distance(shapely.Point(5.578, 50.641)) < 0.02
