@@ -1,5 +1,6 @@
 """The alerts' part in a slot: read the catchments if they have changed, measure, evaluate and publish."""
 
+import errno
 import hashlib
 import sqlite3
 from pathlib import Path
@@ -93,7 +94,8 @@ class AlertEngine:
             # Opening it anew sets a damaged file aside.
             self.close()
             if isinstance(error, sqlite3.OperationalError):
-                raise OSError(None, f"the alerts cannot be stored: {error}", str(path_of(self._config))) from error
+                reason = f"the alerts cannot be stored: {error}"
+                raise OSError(errno.EIO, reason, str(path_of(self._config))) from error
             raise
 
     def _open(self) -> sqlite3.Connection:

@@ -39,9 +39,8 @@ def test_raw_dumps_share_an_inbox_with_odim_and_their_noise_level_outlives_a_res
     noise_dbz = deliver_dump(daemon, NOON, shower)
     until(lambda: [{site["status"] for site in slot["sites"].values()} for slot in daemon.slots()] == [{"ok"}])
     (manifest,) = manifests(daemon.products)
-    assert np.mean(
-        [value_at(manifest, "vmi", place("east", turn, 20_000)) for turn in range(70, 110)]
-    ) == pytest.approx(35, abs=1)
+    # A cell takes the highest of its gates, which scatter by 0.7 dB or more.
+    assert 35 <= np.mean([value_at(manifest, "vmi", place("east", turn, 20_000)) for turn in range(70, 110)]) <= 36.5
     assert value_at(manifest, "vmi", place("east", 160, 25_000)) == -32
     level = until(lambda: daemon.metric("radard_site_noise_dbz", site="raw"))
     assert level == pytest.approx(noise_dbz, abs=1)

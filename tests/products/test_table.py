@@ -57,6 +57,6 @@ def test_a_product_that_no_writer_knows_is_written_in_every_format(tmp_path):
         assert file["dataset1/data1/data"][0, 1] * what["gain"] == pytest.approx(2.5)
     (message,) = find_messages((tmp_path / "bufr").read_bytes())
     (band,) = decode(message, Budget()).turns(30_199)
-    assert (band.text(30_199), band.text(30_200)) == ("EBASE_X", "BASEHGHT")
+    assert (band.text(30_199), band.text(30_200)) == ("EBASE_", "BASEHG"), "the standard sequence has six characters"
     with Picture.open(tmp_path / "png") as picture:
         assert any(text.startswith("cloud_base in m") for text in picture.text.values())
