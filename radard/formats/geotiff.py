@@ -1,44 +1,47 @@
 """Write an image as a cloud-optimised GeoTIFF."""
 
-import math
+import functools
 from pathlib import Path
 
 import rasterio
-import rasterio.shutil
-from rasterio.enums import Resampling
 from rasterio.io import MemoryFile
 
+from radard.formats import cog
 from radard.formats.packing import pack
-from radard.model import Image, Provenance
+from radard.model import Grid, Image, ImageKind, Provenance
 
-_TILE_CELLS = 512
+_DATE_TIME_TAG = 306
 
 
 def write_image(path: Path, image: Image, provenance: Provenance) -> None:
-    """The file is put together in memory, so that a full disk shows as an OSError and not as a short file."""
-    kind, grid, bands = image.kind, image.grid, len(image.values)
-    corner = rasterio.Affine(grid.cell_width_m, 0, grid.west, 0, -grid.cell_height_m, grid.north)
-    layout = {"width": grid.columns, "height": grid.rows, "count": bands, "dtype": kind.dtype, "nodata": kind.nodata}
-    with (
-        rasterio.open("", "w+", driver="MEM", crs=grid.crs, transform=corner, **layout) as raster,
-        MemoryFile() as file,
-    ):
-        raster.write(pack(image.values, kind).codes)
-        raster.scales, raster.offsets, raster.units = [kind.gain] * bands, [kind.offset] * bands, [kind.unit] * bands
-        raster.descriptions = image.band_names or [kind.name] * bands
-        raster.update_tags(**_tags(image, provenance))
-        # Left to the COG driver, overviews pass through a compressed temporary file, which nearly doubles the time.
-        # Averaging would blend no echo with echo, and classes with each other.
-        halvings = math.ceil(math.log2(max(grid.shape) / _TILE_CELLS))
-        raster.build_overviews([2**level for level in range(1, halvings + 1)], Resampling.nearest)
-        rasterio.shutil.copy(raster, file.name, driver="COG", compress="deflate", level=1, blocksize=_TILE_CELLS)
-        path.write_bytes(file.getbuffer())
+    kind, names = image.kind, image.band_names or (image.kind.name,) * len(image.values)
+    tags = _tiff_tags(kind, image.grid, names, tuple(_tags(image, provenance).items()))
+    tags = tags | {_DATE_TIME_TAG: cog.Tag.of_text(f"{provenance.time:%Y:%m:%d %H:%M:%S}")}
+    pieces = cog.encode((pack(band, kind).codes for band in image.values), image.grid.shape, kind.nodata, tags)
+    path.write_bytes(b"".join(pieces))
+
+
+@functools.lru_cache(maxsize=4096)
+def _tiff_tags(
+    kind: ImageKind, grid: Grid, band_names: tuple[str, ...], texts: tuple[tuple[str, str], ...]
+) -> dict[int, cog.Tag]:
+    """Have GDAL describe the image's first cell, in a file of that one cell."""
+    corner, bands = (
+        rasterio.Affine(grid.cell_width_m, 0, grid.west, 0, -grid.cell_height_m, grid.north),
+        len(band_names),
+    )
+    options = {"dtype": kind.dtype, "nodata": kind.nodata, "photometric": "minisblack", "endianness": "little"}
+    with MemoryFile() as file:
+        with file.open("GTiff", 1, 1, bands, grid.crs, corner, **options) as raster:
+            raster.scales, raster.offsets = [kind.gain] * bands, [kind.offset] * bands
+            raster.units, raster.descriptions = [kind.unit] * bands, band_names
+            raster.update_tags(**dict(texts))
+        return cog.tags_of(bytes(file.getbuffer()))
 
 
 def _tags(image: Image, provenance: Provenance) -> dict[str, str]:
     tags = {
         "TIFFTAG_SOFTWARE": "radard",
-        "TIFFTAG_DATETIME": f"{provenance.time:%Y:%m:%d %H:%M:%S}",
         "network": provenance.network,
         "product": image.kind.name,
         "sites": ",".join(site.id for site in provenance.sites),

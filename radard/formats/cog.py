@@ -1,0 +1,168 @@
+"""The layout of a cloud-optimised GeoTIFF: all directories first, then the tiles from the coarsest overview down.
+
+It follows TIFF 6.0 and the description of GDAL's COG driver. That driver takes ten times as long for a map, since it
+copies every band several times and compresses the empty tiles too. What the tags say is left to GDAL.
+"""
+
+import functools
+import struct
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from isal import isal_zlib
+from numpy.typing import NDArray
+
+from radard.model.kernel import kernel
+
+Codes = NDArray[Any]
+
+TILE_CELLS = 512
+
+_ASCII, _SHORT, _LONG, _DOUBLE = 2, 3, 4, 12
+_TYPE_BYTES = {_ASCII: 1, _SHORT: 2, _LONG: 4, _DOUBLE: 8}
+_SUBFILE_TYPE, _WIDTH, _LENGTH, _COMPRESSION, _PLANAR = 254, 256, 257, 259, 284
+_TILE_WIDTH, _TILE_LENGTH, _TILE_OFFSETS, _TILE_BYTES = 322, 323, 324, 325
+_STRIP_TAGS = (273, 278, 279)
+_OVERVIEW_TAGS = (258, 262, 277, 338, 339, 42113)
+"""What overviews repeat: the samples' size, meaning, number and type, and nodata."""
+_DEFLATE, _DEFLATE_LEVEL = 8, 1
+_STRUCTURE = b"""LAYOUT=IFDS_BEFORE_DATA
+BLOCK_ORDER=ROW_MAJOR
+BLOCK_LEADER=SIZE_AS_UINT4
+BLOCK_TRAILER=LAST_4_BYTES_REPEATED
+KNOWN_INCOMPATIBLE_EDITION=NO
+ """
+"""By this text after the header, GDAL knows the layout. The space is its room to turn NO into YES."""
+
+
+class Tag(NamedTuple):
+    type: int
+    content: bytes
+
+    @classmethod
+    def of_text(cls, text: str) -> "Tag":
+        return cls(_ASCII, text.encode() + b"\0")
+
+
+def tags_of(tiff: bytes) -> dict[int, Tag]:
+    """Return the tags of a little-endian TIFF's first image, without those that say where its pixels are."""
+    (start,), tags = struct.unpack_from("<I", tiff, 4), {}
+    (count,) = struct.unpack_from("<H", tiff, start)
+    for entry in range(start + 2, start + 2 + 12 * count, 12):
+        number, kind, length, offset = struct.unpack_from("<HHII", tiff, entry)
+        size = length * _TYPE_BYTES[kind]
+        offset = offset if size > 4 else entry + 8
+        if number not in _STRIP_TAGS:
+            tags[number] = Tag(kind, tiff[offset : offset + size])
+    return tags
+
+
+def encode(bands: Iterable[Codes], shape: tuple[int, int], nodata: int, tags: Mapping[int, Tag]) -> list[bytes]:
+    """Return the file in pieces. Each band is finished with before the next is asked for."""
+    shapes = [shape]
+    while max(shapes[-1]) > TILE_CELLS:
+        shapes.append((-(-shapes[-1][0] // 2), -(-shapes[-1][1] // 2)))
+    levels, count = [list[bytes]() for _ in shapes], 0
+    for codes in bands:
+        count += 1
+        for level, tiles in enumerate(levels):
+            # Averaging would blend no echo with echo, and classes with each other.
+            codes = _every_other(codes) if level else codes
+            tiles += _tiles(codes, nodata)
+    layout = {_COMPRESSION: _short(_DEFLATE), _PLANAR: _short(1 if count == 1 else 2)}
+    layout |= dict.fromkeys((_TILE_WIDTH, _TILE_LENGTH), _short(TILE_CELLS))
+    reduced = {number: tags[number] for number in _OVERVIEW_TAGS if number in tags} | {_SUBFILE_TYPE: _longs([1])}
+    directories = [
+        {**(reduced if level else tags), **layout, _WIDTH: _longs([columns]), _LENGTH: _longs([rows])}
+        for level, (rows, columns) in enumerate(shapes)
+    ]
+    head = _head(directories, levels, len(_head(directories, levels, 0)))
+    return [head, *(part for tiles in levels[::-1] for tile in tiles for part in _framed(tile))]
+
+
+def _framed(tile: bytes) -> tuple[bytes, bytes, bytes]:
+    return struct.pack("<I", len(tile)), tile, tile[-4:]
+
+
+def _head(directories: Sequence[Mapping[int, Tag]], levels: Sequence[Sequence[bytes]], first_tile: int) -> bytes:
+    """Return all that comes before the tiles. Its length does not depend on where they start."""
+    text = b"GDAL_STRUCTURAL_METADATA_SIZE=%06d bytes\n%s" % (len(_STRUCTURE), _STRUCTURE)
+    text += b"\0" * (len(text) % 2)
+    head = b"II*\0" + struct.pack("<I", 8 + len(text)) + text
+    for level, (tags, tiles) in enumerate(zip(directories, levels, strict=True)):
+        sizes = np.array([len(tile) for tile in tiles])
+        start = first_tile + sum(len(tile) + 8 for coarser in levels[level + 1 :] for tile in coarser)
+        places = {_TILE_OFFSETS: _longs(start + np.cumsum(sizes + 8) - sizes - 4), _TILE_BYTES: _longs(sizes)}
+        head += _directory({**tags, **places}, len(head), is_last=level == len(levels) - 1)
+    return head
+
+
+def _directory(tags: Mapping[int, Tag], start: int, *, is_last: bool) -> bytes:
+    entries, values, values_start = struct.pack("<H", len(tags)), b"", start + 6 + 12 * len(tags)
+    for number, (kind, content) in sorted(tags.items()):
+        field = content if len(content) <= 4 else struct.pack("<I", values_start + len(values))
+        entries += struct.pack("<HHI4s", number, kind, len(content) // _TYPE_BYTES[kind], field)
+        values += content + b"\0" * (len(content) % 2) if len(content) > 4 else b""
+    return entries + struct.pack("<I", 0 if is_last else values_start + len(values)) + values
+
+
+def _short(value: int) -> Tag:
+    return Tag(_SHORT, struct.pack("<H", value))
+
+
+def _longs(values: Iterable[int]) -> Tag:
+    return Tag(_LONG, b"".join(struct.pack("<I", value) for value in values))
+
+
+def _tiles(codes: Codes, nodata: int) -> list[bytes]:
+    tile, tiles = np.empty((TILE_CELLS, TILE_CELLS), codes.dtype), []
+    for top in range(0, codes.shape[0], TILE_CELLS):
+        for left in range(0, codes.shape[1], TILE_CELLS):
+            if _is_even(codes, top, left):
+                tiles.append(_even_tile(int(codes[top, left]), codes.dtype.str))
+            else:
+                _cut(codes, top, left, nodata, tile)
+                tiles.append(isal_zlib.compress(tile.data, _DEFLATE_LEVEL))
+    return tiles
+
+
+@functools.lru_cache(maxsize=64)
+def _even_tile(code: int, dtype: str) -> bytes:
+    return isal_zlib.compress(np.full(TILE_CELLS**2, code, dtype).data, _DEFLATE_LEVEL)
+
+
+def _every_other(codes: Codes) -> Codes:
+    half = np.empty([-(-side // 2) for side in codes.shape], codes.dtype)
+    _halve(codes, half)
+    return half
+
+
+@kernel
+def _is_even(codes: Codes, top: int, left: int) -> bool:
+    first = codes[top, left]
+    for row in range(top, min(top + TILE_CELLS, len(codes))):
+        line, differs = codes[row, left : left + TILE_CELLS], False
+        for column in range(len(line)):
+            differs |= line[column] != first
+        if differs:
+            return False
+    return True
+
+
+@kernel
+def _cut(codes: Codes, top: int, left: int, nodata: int, tile: Codes) -> None:
+    if top + TILE_CELLS > codes.shape[0] or left + TILE_CELLS > codes.shape[1]:
+        tile.fill(nodata)
+    for row in range(min(TILE_CELLS, len(codes) - top)):
+        line, out = codes[top + row, left : left + TILE_CELLS], tile[row]
+        for column in range(len(line)):
+            out[column] = line[column]
+
+
+@kernel
+def _halve(codes: Codes, half: Codes) -> None:
+    for row in range(len(half)):
+        line, out = codes[2 * row], half[row]
+        for column in range(len(out)):
+            out[column] = line[2 * column]
