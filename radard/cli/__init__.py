@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from radard.cli import calibrate, export, files, learn, service, verify
+from radard.cli.allocator import keep_freed_memory
 from radard.cli.options import start_logs
 
 app = typer.Typer(
@@ -44,6 +45,7 @@ def _options(
 def main() -> None:
     # radard spreads its own work over the cores; a pool of BLAS threads would only compete with it.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    keep_freed_memory()
     try:
         app(prog_name="radard")
     except OSError as error:

@@ -2,9 +2,9 @@
 
 import functools
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from radard.settings.config import Config
 
 Progress = Callable[[str, int, int], None]
 """Is told what is being counted, how many are done, and how many there are."""
+SlotInputs = tuple[datetime, tuple[Input, ...]]
 
 _SLOTS_READ_AHEAD = 2
 
@@ -46,11 +47,26 @@ class Archive:
         refusals = {path: each for path, each in self.outcomes.items() if isinstance(each, Refusal)}
         return {path: refusal.reason for path, refusal in refusals.items() if refusal.outcome == "rejected"}
 
-    def inputs(self) -> Iterator[tuple[datetime, tuple[Input, ...]]]:
+    def inputs(self) -> Iterator[SlotInputs]:
         """Yield each slot that has inputs, oldest first. Their data are at hand in `intake` until the next."""
+        for slot, inputs in self._slots(_SLOTS_READ_AHEAD):
+            yield slot, inputs
+            self.intake.forget(inputs)
+
+    def inputs_and_next(self) -> Iterator[tuple[SlotInputs, SlotInputs | None]]:
+        """Do as `inputs` does, but yield with each slot the one that follows. Its data are at hand too."""
+        slots = self._slots(_SLOTS_READ_AHEAD - 1)
+        with closing(slots):
+            current = next(slots, None)
+            while current:
+                yield current, (following := next(slots, None))
+                self.intake.forget(current[1])
+                current = following
+
+    def _slots(self, read_ahead: int) -> Generator[SlotInputs, None, None]:
         results: dict[Path, Arrival | Refusal] = {}
         try:
-            for done, (slot, examined) in enumerate(self._read_ahead()):
+            for done, (slot, examined) in enumerate(self._read_ahead(read_ahead)):
                 self._progress("slots", done, len(self._files))
                 distinct: dict[object, Input] = {}
                 for path, future in examined.items():
@@ -59,18 +75,17 @@ class Archive:
                         distinct.setdefault(result.input.key, result.input)
                 if inputs := tuple(distinct.values()):
                     yield slot, inputs
-                    self.intake.forget(inputs)
         finally:
             log_outcomes(results)
         self._progress("slots", len(self._files), len(self._files))
 
-    def _read_ahead(self) -> Iterator[tuple[datetime, dict[Path, Future[Arrival | Refusal]]]]:
+    def _read_ahead(self, count: int) -> Iterator[tuple[datetime, dict[Path, Future[Arrival | Refusal]]]]:
         pool, now = ThreadPoolExecutor(self._decoders.count), datetime.now(UTC)
         started: deque[tuple[datetime, dict[Path, Future[Arrival | Refusal]]]] = deque()
         try:
             for slot, paths in sorted(self._files.items()):
                 started.append((slot, {path: pool.submit(self.intake.examine, path, now) for path in paths}))
-                if len(started) > _SLOTS_READ_AHEAD:
+                if len(started) > count:
                     yield started.popleft()
             yield from started
         finally:

@@ -99,7 +99,10 @@ class _Batch:
             if plan.headers:
                 slots = Slots(self._ledger, config.slot, config.wait, config.files_per_slot)
                 with Publisher(config, plan.grid(), archive.intake.fetch, self._make_observers(config)) as publisher:
-                    for slot, inputs in archive.inputs():
+                    for (slot, inputs), following in archive.inputs_and_next():
+                        # A slot that was made before is most likely not made again.
+                        if following and not self._ledger.slot(following[0]).revision:
+                            publisher.processor.expect(*following)
                         job = SlotJob(slot, inputs, self._ledger.slot(slot).revision, slots.partial_sites(slot, inputs))
                         self._note_slot(job, _publish(publisher, job))
             self._note_files(archive.outcomes)

@@ -44,6 +44,8 @@ Fetch = Callable[[Input], Observation]
 LastStage = Literal["noise", "correct", "map"]
 """Where a command that publishes nothing may stop."""
 
+_SITES_AHEAD_PER_CORE = 2
+
 
 class LostInputError(InputError):
     """A file that was read once can be read no more."""
@@ -59,6 +61,9 @@ class SlotProcessor:
         self.ancillary = AncillaryData(config)
         self._pool = ThreadPoolExecutor(core_count(), "site")
         self._begun: dict[tuple[datetime, str], tuple[list[Input], Future[SiteWork]]] = {}
+        self._side_pool = ThreadPoolExecutor(max(core_count() // 2, 1), "ahead")
+        self._expected: tuple[datetime, Sequence[Input]] | None = None
+        self._ahead: dict[tuple[datetime, str], tuple[list[Input], Future[SiteWork]]] = {}
         self._memory_locks = {site.id: threading.Lock() for site in config.sites}
 
     def __enter__(self) -> Self:
@@ -66,12 +71,17 @@ class SlotProcessor:
 
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown(cancel_futures=True)
+        self._side_pool.shutdown(cancel_futures=True)
         for observer in self._observers.by_name.values():
             observer.close()
 
     def begin_site(self, slot: datetime, inputs: list[Input]) -> None:
         """Start on a site whose files have come, while its slot still waits for others."""
         self._begun[slot, inputs[0].site] = inputs, self._pool.submit(self._clean_site, slot, inputs, "map")
+
+    def expect(self, slot: datetime, inputs: Sequence[Input]) -> None:
+        """Name the slot after the next one to be run. Its first sites are cleaned while that one leaves a core idle."""
+        self._expected = slot, inputs
 
     def forget(self, slot: datetime) -> None:
         """Drop what `begin_site` has made for a slot."""
@@ -96,6 +106,7 @@ class SlotProcessor:
         report.freezing_level = self.ancillary.freezing_level(job.time)
         with report.timing("clean"):
             works = self._clean(job, report, until, vital_sites)
+        self._clean_ahead(job.time, until)
         if until == "noise":
             return works
         for work in works:
@@ -147,9 +158,12 @@ class SlotProcessor:
     def _clean(self, job: SlotJob, report: SlotReport, until: LastStage, vital_sites: frozenset[str]) -> list[SiteWork]:
         sent, futures, works = by_site(job.inputs), dict[str, Future[SiteWork]](), []
         for name, inputs in sent.items():
-            early_inputs, early = self._begun.get((job.time, name), (None, None))
-            is_begun = early_inputs == inputs
-            futures[name] = (is_begun and early) or self._pool.submit(self._clean_site, job.time, inputs, until)
+            early = self._ahead.pop((job.time, name), None) or self._begun.get((job.time, name))
+            # One that has yet to start is better off in this slot's own queue.
+            if early and not early[1].cancel() and early[0] == inputs:
+                futures[name] = early[1]
+            else:
+                futures[name] = self._pool.submit(self._clean_site, job.time, inputs, until)
         wait(futures.values())
         for name in (site.id for site in self.config.sites):
             if name not in sent:
@@ -165,6 +179,12 @@ class SlotProcessor:
                     raise
                 report.fail(name, error)
         return works
+
+    def _clean_ahead(self, now: datetime, until: LastStage) -> None:
+        """Cleaning recalls only what earlier cleaning has kept, so it need not wait for the rest of this slot."""
+        (slot, inputs), self._expected, self._ahead = self._expected or (now, ()), None, {}
+        for name, own in list(by_site(inputs).items())[: _SITES_AHEAD_PER_CORE * core_count() if slot > now else 0]:
+            self._ahead[slot, name] = own, self._side_pool.submit(self._clean_site, slot, own, until)
 
     def _clean_site(self, slot: datetime, inputs: Sequence[Input], until: LastStage) -> SiteWork:
         site, keep_flags = self.config.site(inputs[0].site), "volume" in self.config.output.wanted("site")
