@@ -2,7 +2,8 @@
 
     OPENBLAS_NUM_THREADS=1 python benchmarks/gauge_speed.py [--gauges 1000] [--side 900]
 
-It rains at nearly every gauge. A file of hourly amounts arrives each hour, and the first slot reads all of them.
+It rains at nearly every gauge. A file of hourly amounts arrives each hour, and the daemon has read it by the next slot.
+The first slot is that after a restart.
 Encoding the product's file is not counted.
 """
 
@@ -21,7 +22,7 @@ import numpy as np
 import pyproj
 from scipy import ndimage
 
-from radard.gauges.observer import GaugesObserver
+from radard.gauges.observer import GaugesObserver, warm_up
 from radard.model import Grid
 from radard.model.memory import ShortMemory
 from radard.products.accumulation.totals import make_totals, rain_so_far
@@ -46,6 +47,11 @@ def finished_slot(scene: Scene, config: Config, images: list[Any]) -> Any:
     return SimpleNamespace(composite=scope, writer=writer, report=report, adjusters=[])
 
 
+def is_read(observer: GaugesObserver, now: datetime) -> bool:
+    gauges = observer._inbox.records(now.timestamp()).gauges
+    return any(gauge.readings[-1, 1] > now.timestamp() - 3600 for gauge in gauges)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--gauges", type=int, default=1000)
@@ -61,7 +67,8 @@ def main() -> None:
         config = Config.model_validate(
             {"output": {"products": ["srt"]}, "gauges": {"inbox": Path(folder), "interval": "1h"}}
         )
-        observer, memory, images = GaugesObserver(config), ShortMemory(START), list[Any]()
+        observer, memory, images = None, ShortMemory(START), list[Any]()
+        warm_up(config)
         for number in range(4 * HOURS + 1):
             now = START + number * SLOT
             scene = Scene(now, SLOT, grid, {"sri": [rate], "vmi": []}.__getitem__, memory.at(now))
@@ -74,9 +81,17 @@ def main() -> None:
                 (path := Path(folder, f"{number}.csv")).write_text("station,lat,lon,time,rain\n" + "".join(lines))
                 os.utime(path, (now.timestamp(), now.timestamp()))
             if number >= 4 * HOURS - 4:
+                observer, began = observer or GaugesObserver(config, is_daemon=True), time.process_time()
+                while not is_read(observer, now):
+                    time.sleep(0.1)
+                reading_s = time.process_time() - began
                 slot, began = finished_slot(scene, config, images), time.process_time()
                 observer.observe(slot)
-                print(f"{now:%H:%M}  {time.process_time() - began:.2f} s", images[-1].details["adjustment"][-1])
+                slot_s = time.process_time() - began
+                print(
+                    f"{now:%H:%M}  {slot_s:.2f} s, and {reading_s:.2f} s before it",
+                    images[-1].details["adjustment"][-1],
+                )
 
 
 if __name__ == "__main__":

@@ -13,8 +13,8 @@ from radard.settings.config import Config
 def for_publishing(config: Config, *, is_daemon: bool = False) -> Observers:
     calibration = CalibrationObserver(config, is_daemon=is_daemon)
     by_name: dict[str, Observer] = {
-        "gauges": GaugesObserver(config),
-        "alerts": AlertsObserver(config),
+        "gauges": GaugesObserver(config, is_daemon=is_daemon),
+        "alerts": AlertsObserver(config, is_daemon=is_daemon),
         "calibration": calibration,
     }
     return Observers(by_name, calibration.automatic_offset_db)

@@ -2,8 +2,10 @@
 
 import errno
 import hashlib
+import os
 import sqlite3
 from pathlib import Path
+from typing import NamedTuple
 
 import structlog
 
@@ -15,9 +17,11 @@ from radard.alerts.rules import CatchmentRules
 from radard.alerts.store import MIGRATIONS, AlertStore, Message, path_of
 from radard.alerts.tables import as_csv, as_geojson
 from radard.formats.catchments import stamps_of
-from radard.model import Grid, InputError
+from radard.formats.limits import in_force
+from radard.model import InputError
 from radard.model.times import spell_time, utc_now
 from radard.pipeline.observer import FinishedSlot
+from radard.pipeline.side_input import SideInput
 from radard.pipeline.slots import SlotJob
 from radard.settings.config import Config
 from radard.settings.site import COMPOSITE
@@ -26,27 +30,33 @@ from radard.state.database import connect
 log = structlog.get_logger()
 
 
+class _Catchments(NamedTuple):
+    stamps: object = None
+    rules: CatchmentRules | None = None
+    signature: str = ""
+    error: str | None = None
+
+
 class AlertEngine:
-    def __init__(self, config: Config, catchments: Path) -> None:
+    def __init__(self, config: Config, catchments: Path, *, is_daemon: bool = False) -> None:
         self._config, self._path = config, catchments
-        self._rules: CatchmentRules | None = None
-        self._stamps: object = None
-        self._error: str | None = None
-        self._signature = ""
+        self._grid, self._read = config.grid.written_down(), _Catchments()
+        self._catchments = SideInput("catchments", self._refresh, is_daemon=is_daemon)
+        self._catchments.look_ahead()
         self._database: sqlite3.Connection | None = None
         self._inode: int | None = None
 
     def observe(self, slot: FinishedSlot) -> None:
-        grid, output = slot.writer.grid, slot.writer.output
-        self._refresh(grid)
-        if self._error:
-            slot.report.failures.append({"name": "alerts", "scope": COMPOSITE, "reason": self._error})
-        if self._rules is None:
+        self._grid, output = slot.writer.grid, slot.writer.output
+        _, rules, signature, error = self._catchments.latest() or _Catchments()
+        if reason := error or self._catchments.trouble:
+            slot.report.failures.append({"name": "alerts", "scope": COMPOSITE, "reason": reason})
+        if rules is None:
             update_totals(slot, map(Measure.of, self._config.alerts.rules))
             return
-        catchments = self._rules.catchments
-        readings = list(zip(catchments, take_readings(slot, catchments, self._rules.zones(grid)), strict=True))
-        evaluation, changes = self._record(slot.job, readings)
+        catchments, grid = rules.catchments, slot.writer.grid
+        readings = list(zip(catchments, take_readings(slot, catchments, rules.zones(grid)), strict=True))
+        evaluation, changes = self._record(slot.job, readings, signature)
         for message in evaluation.messages:
             log_message(message, is_live=evaluation.is_live)
         # If nothing else could be made, the tables are left out too, or the slot would look published.
@@ -63,32 +73,33 @@ class AlertEngine:
             self._database.close()
         self._database = None
 
-    def _refresh(self, grid: Grid) -> None:
+    def _refresh(self) -> _Catchments:
         """A file that has become unreadable leaves the catchments that were last read in force."""
         stamps = stamps_of(self._path)
-        if stamps == self._stamps and not self._error:
-            return
+        # Mended permissions change neither a file's size nor its time.
+        if (state := (stamps, os.access(self._path, os.R_OK))) == self._read.stamps:
+            return self._read
         try:
-            rules = CatchmentRules(self._config.alerts)
-            faults = rules.faults(grid)
+            with in_force(self._config.limits):
+                rules = CatchmentRules(self._config.alerts)
+            faults = rules.faults(self._grid)
         except InputError as error:
-            outcome = "the catchments last read stay in force" if self._rules else "no catchment is watched"
-            self._error = f"{self._path}: {error}; {outcome}"
-            log.error("catchments not read", reason=self._error)
-            return
+            outcome = "the catchments last read stay in force" if self._read.rules else "no catchment is watched"
+            self._read = self._read._replace(stamps=state, error=f"{self._path}: {error}; {outcome}")
+            log.error("catchments not read", reason=self._read.error)
+            return self._read
         for fault in faults:
             log.error("catchments at fault", path=str(self._path), reason=fault)
-        self._rules, self._stamps, self._error = rules, stamps, None
-        self._signature = hashlib.sha256(f"{self._config.model_dump_json()}{stamps}".encode()).hexdigest()
+        signature = hashlib.sha256(f"{self._config.model_dump_json()}{stamps}".encode()).hexdigest()
+        self._read = _Catchments(state, rules, signature)
+        return self._read
 
-    def _record(self, job: SlotJob, readings: SlotReadings) -> tuple[Evaluation, list[Message]]:
+    def _record(self, job: SlotJob, readings: SlotReadings, signature: str) -> tuple[Evaluation, list[Message]]:
         """Return the evaluation, and the slot's CAP messages with those of its earlier revisions."""
         try:
             with self._open() as database:
                 database.execute("BEGIN IMMEDIATE")
-                evaluation = evaluate(
-                    store := AlertStore(database), self._config, job, readings, utc_now(), self._signature
-                )
+                evaluation = evaluate(store := AlertStore(database), self._config, job, readings, utc_now(), signature)
                 return evaluation, store.changes_in(spell_time(job.time))
         except sqlite3.DatabaseError as error:
             # Opening it anew sets a damaged file aside.

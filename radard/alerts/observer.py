@@ -15,12 +15,12 @@ _MOST_FAULTS = 10
 class AlertsObserver:
     """Without catchments it does nothing."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, *, is_daemon: bool = False) -> None:
         self._engine: Observer | None = None
         if config.alerts.catchments:
             from radard.alerts.engine import AlertEngine
 
-            self._engine = AlertEngine(config, config.alerts.catchments)
+            self._engine = AlertEngine(config, config.alerts.catchments, is_daemon=is_daemon)
 
     def observe(self, slot: FinishedSlot) -> None:
         if self._engine:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from rasterio.enums import Resampling
 from rasterio.windows import Window
 
+from radard.formats.limits import IN_FORCE
 from radard.geometry.projection import Coordinates
 from radard.geometry.terrain_sampling import BINS, TerrainPoints
 from radard.model import Floats, InputError, Mask
@@ -27,6 +28,7 @@ _USUAL_VOIDS = (-9999, -32767, -32768)
 """Many files mark voids so and do not declare it."""
 _MAX_SIDE = 3 * BINS
 """Of a window in memory, in cells."""
+_MAX_BLOCK_CELLS = 250_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +133,7 @@ def patches(raster: Any, points: TerrainPoints, crs: str | None, resampling: Any
             continue
         # Cells much finer than a bin would only fill the memory.
         height, width, thinning = bottom - top, right - left, max(1, int(points.bin_length_m / cell_m))
+        _check_effort(raster, height * width)
         shape = min(math.ceil(height / thinning), _MAX_SIDE), min(math.ceil(width / thinning), _MAX_SIDE)
         window = Window(left, top, width, height)
         values = raster.read(1, window=window, out_shape=shape, out_dtype="float32", masked=True, resampling=resampling)
@@ -138,6 +141,18 @@ def patches(raster: Any, points: TerrainPoints, crs: str | None, resampling: Any
             [(rows[inside] - top) * (shape[0] / height), (columns[inside] - left) * (shape[1] / width)]
         )
         yield Patch(values.filled(np.nan), inside, positions - 0.5, cell_m)
+
+
+def _check_effort(raster: Any, cells: int) -> None:
+    """Without overviews every cell in range is inflated, a block at a time."""
+    limits = IN_FORCE.get()
+    if cells > limits.terrain_cells and not raster.overviews(1):
+        raise InputError(
+            f"its {cells:,} cells in range are past the limit of {limits.terrain_cells:,} (limits.terrain_cells); "
+            "add overviews with gdaladdo"
+        )
+    if (block := math.prod(raster.block_shapes[0])) > _MAX_BLOCK_CELLS:
+        raise InputError(f"it is stored in blocks of {block:,} cells, past the limit of {_MAX_BLOCK_CELLS:,}; tile it")
 
 
 def cells_at(transform: Any, x: NDArray[np.float64], y: NDArray[np.float64]) -> Coordinates:

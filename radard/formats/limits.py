@@ -1,7 +1,8 @@
 """Bounds on input, far above real use, so that a damaged header cannot ask for all the memory."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 from pydantic import Field, PositiveInt
@@ -25,6 +26,12 @@ class LimitSettings(Settings):
         100_000_000, description="The gates of all sweeps in a file, or the cells of an image."
     )
     grid_cells: PositiveInt = Field(200_000_000, description="The cells of the output grid.")
+    gauge_mb: PositiveInt = Field(64, description="The size of a gauge file or list of stations, once inflated.")
+    gauge_cells: PositiveInt = Field(5_000_000, description="Its lines times its columns.")
+    sounding_mb: PositiveInt = Field(32, description="The size of a file of soundings.")
+    terrain_cells: PositiveInt = Field(
+        5_000_000_000, description="The cells within a radar's range of a terrain or mask raster without overviews."
+    )
     queue_files: PositiveInt = Field(
         50_000, description="Files waiting to be read. More stay in their inbox, and a later rescan finds them."
     )
@@ -32,6 +39,16 @@ class LimitSettings(Settings):
 
 IN_FORCE = ContextVar("limits", default=LimitSettings())  # noqa: B039
 """A decoder process sets this once, for all its readers."""
+
+
+@contextmanager
+def in_force(limits: LimitSettings) -> Iterator[None]:
+    """Hold this thread's readers to these limits."""
+    before = IN_FORCE.set(limits)
+    try:
+        yield
+    finally:
+        IN_FORCE.reset(before)
 
 
 def check_shape(*shape: int) -> None:

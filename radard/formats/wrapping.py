@@ -26,24 +26,24 @@ _STREAMS: dict[str, Callable[[], Any]] = {
 }
 
 
-def load(path: Path) -> bytes:
-    """Return the file's bytes. An OSError is left to the caller, since it may pass."""
+def load(path: Path, limit: str = "file_mb") -> bytes:
+    """Return the file's bytes. `limit` is a key of `[limits]`. An OSError is left to the caller, since it may pass."""
     status = path.stat()
     if not stat.S_ISREG(status.st_mode):
         raise InputError("it is not an ordinary file")
-    if status.st_size > (most_mb := IN_FORCE.get().file_mb) << 20:
-        raise InputError(f"its {status.st_size:,} bytes are past the limit of {most_mb} MB (limits.file_mb)")
+    if status.st_size > (most_mb := getattr(IN_FORCE.get(), limit)) << 20:
+        raise InputError(f"its {status.st_size:,} bytes are past the limit of {most_mb} MB (limits.{limit})")
     return path.read_bytes()
 
 
-def unwrap(content: bytes) -> bytes:
+def unwrap(content: bytes, limit: str = "inflated_mb") -> bytes:
     """Return the content without its compression, which is told by its first bytes.
 
     Members that follow each other are joined. What comes after the last is ignored, as gzip itself does:
     Météo-France appends a part in another compression, which holds no radar data.
     """
     members: list[bytes] = []
-    most_mb = IN_FORCE.get().inflated_mb
+    most_mb = getattr(IN_FORCE.get(), limit)
     room = most_mb << 20
     if (heading := _BULLETIN_HEADING.match(content)) and _compression(content[heading.end() : heading.end() + 10]):
         content = content[heading.end() :]
@@ -55,7 +55,7 @@ def unwrap(content: bytes) -> bytes:
             raise InputError(f"the {name} file is damaged ({error})") from error
         room -= len(members[-1])
         if room < 0:
-            raise InputError(f"it inflates to more than the limit of {most_mb} MB (limits.inflated_mb)")
+            raise InputError(f"it inflates to more than the limit of {most_mb} MB (limits.{limit})")
         if len(members) > _MAX_MEMBERS:
             raise InputError(f"it has more than the limit of {_MAX_MEMBERS} compressed parts")
         if not stream.eof:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from radard.gauges.files import GaugeFiles
+from radard.gauges.inbox import Records, hours_needed
 from radard.gauges.kriged_map import kriged_map
 from radard.gauges.kriging import Kriging
 from radard.gauges.mean_field_bias import STUCK_HOURS, Bias, implausible, mean_field_bias, plain_bias, screened
@@ -28,12 +28,12 @@ class _Period(NamedTuple):
 class Adjustment:
     """Pairs the gauges with the radar once, and then adjusts a total of any period that ends at the slot."""
 
-    def __init__(self, scene: Scene, files: GaugeFiles, config: Config) -> None:
+    def __init__(self, scene: Scene, records: Records, config: Config) -> None:
         self._scene, self._settings, self._periods = scene, config.gauges, dict[float, _Period]()
         now_s, lead = scene.time.timestamp(), STUCK_HOURS - 1
-        hours = max(math.ceil(max(config.products.srt.hours)), config.gauges.min_hours) + lead
-        self._network = network = place(files.gauges(now_s - (hours + 1) * HOUR_S), scene.grid)
-        self._files_rejected = len(files.rejected)
+        hours = hours_needed(config)
+        self._network = network = place(records.gauges, scene.grid)
+        self._files_rejected = records.files_rejected
         edges_s = network.own_edges_s(now_s, hours)
         if config.gauges.method == "mean_field_bias":
             # One factor needs no recent minutes, so gauges that can give the clock's hours do.

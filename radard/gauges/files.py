@@ -1,21 +1,28 @@
 """The gauge files in some folders, each read again only when it has changed."""
 
+import functools
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 import structlog
 
 from radard.formats.gauges.reader import read_gauges
 from radard.formats.gauges.series import Gauge, merged
 from radard.formats.gauges.stations import Position, read_stations
+from radard.formats.gauges.table import inflated
+from radard.formats.limits import in_force
 from radard.formats.text import doubts_about
-from radard.formats.wrapping import bare_path, load, unwrap
+from radard.formats.wrapping import bare_path, load
 from radard.ingest.file_search import Finder
+from radard.ingest.isolation import parse_apart
 from radard.model import InputError, SettingsError
 from radard.model.inputs import Stamp
 from radard.settings.config import Config
+
+T = TypeVar("T")
 
 _SETTLING_S = 5
 _CLOCK_SLACK_S = 86_400
@@ -28,18 +35,29 @@ log = structlog.get_logger()
 class GaugeFiles:
     """Nothing in a file makes this raise. One that turns bad, perhaps half rewritten, keeps its last good content."""
 
-    def __init__(self, paths: Sequence[Path], config: Config, *, is_watched: bool = False) -> None:
+    def __init__(
+        self, paths: Sequence[Path], config: Config, *, is_watched: bool = False, is_daemon: bool = False
+    ) -> None:
+        self._config, self._is_daemon = config, is_daemon
         self._paths, self._settings, self._is_watched = paths, config.gauges, is_watched
         self._finder = Finder(config.ingest.ignore, [config.output.directory, config.state.directory])
         self._stamps: dict[Path, Stamp] = {}
         self._contents: dict[Path, list[Gauge]] = {}
         self._stations: dict[str, Position] = {}
         self._logged: dict[Path, set[str]] = {}
+        self._found: dict[Path, Stamp] = {}
         self.rejected: dict[Path, str] = {}
+        self.version = 0
+        """Counts the refreshes that found a change."""
 
     def gauges(self, since_s: float = 0) -> list[Gauge]:
         """Return what the files now say about the time from `since_s` on. A newer file corrects an older one."""
+        self.refresh(since_s)
+        return self.joined(since_s)
+
+    def refresh(self, since_s: float) -> None:
         failed: dict[Path, str] = {}
+        were_rejected = set(self.rejected)
         found = self._find(failed)
         # A file cannot hold rain that fell after it was written.
         written_ns = (since_s - _CLOCK_SLACK_S) * 1e9
@@ -53,17 +71,24 @@ class GaugeFiles:
                 del known[path]
         for path, reason in failed.items():
             self._reject(path, reason)
-        for path, stamp in found.items():
-            if self._stamps.get(path) != stamp:
-                self._read(path, stamp)
+        changed = [path for path, stamp in found.items() if self._stamps.get(path) != stamp]
+        with in_force(self._config.limits):
+            for path in changed:
+                self._read(path, found[path])
+        self.version += bool(changed) or found != self._found or were_rejected != self.rejected.keys()
+        self._found = found
+
+    def joined(self, since_s: float) -> list[Gauge]:
+        """As `gauges`, but from what the last refresh read."""
+        found = self._found
         in_order = sorted(self._contents.keys() & found.keys(), key=lambda path: (found[path].modified_ns, path))
         recent = (
-            gauge if len(gauge.readings) < _FEW_READINGS else _from(gauge, since_s)
+            gauge if len(gauge.readings) < _FEW_READINGS else cut(gauge, since_s)
             for path in in_order
             for gauge in self._contents[path]
             if gauge.readings[-1, 1] >= since_s
         )
-        return [_from(gauge, since_s) for gauge in merged(recent, self._stations)]
+        return [cut(gauge, since_s) for gauge in merged(recent, self._stations)]
 
     def _find(self, failed: dict[Path, str]) -> dict[Path, Stamp]:
         def fail(path: Path, error: OSError) -> None:
@@ -83,21 +108,20 @@ class GaugeFiles:
     def _read(self, path: Path, stamp: Stamp) -> None:
         self._stamps[path] = stamp
         try:
-            content = load(path)
-            if self._is_watched and abs(time.time() - stamp.modified_ns / 1e9) < _SETTLING_S:
+            content, settings = inflated(stored := load(path, "gauge_mb")), self._settings
+            is_open = content is stored and b"\0" not in content and not content.endswith((b"\n", b"\r"))
+            if self._is_watched and is_open and abs(time.time() - stamp.modified_ns / 1e9) < _SETTLING_S:
                 # It may be growing, and "1" may be the start of "12.5".
                 del self._stamps[path]
-                if path == bare_path(path) and b"\0" not in content:
-                    content = content[: max(content.rfind(b"\n"), content.rfind(b"\r")) + 1]
-            if path == self._settings.stations:
-                self._stations, notes = (
-                    read_stations(content, self._settings.crs, self._settings.code_page),
-                    list[str](),
-                )
+                content = content[: max(content.rfind(b"\n"), content.rfind(b"\r")) + 1]
+            if path == settings.stations:
+                stations_in = functools.partial(read_stations, crs=settings.crs, code_page=settings.code_page)
+                self._stations, notes = self._parse(stations_in, content), list[str]()
             else:
-                self._contents[path], notes = read_gauges(content, self._settings, bare_path(path).stem)
-            if not self._settings.code_page:
-                notes += doubts_about(unwrap(content), "set gauges.code_page")
+                gauges_in = functools.partial(read_gauges, settings=settings, name=bare_path(path).stem)
+                self._contents[path], notes = self._parse(gauges_in, content)
+            if not settings.code_page:
+                notes += doubts_about(content, "set gauges.code_page")
         except OSError as error:
             self._stamps.pop(path, None)
             self._reject(path, f"it cannot be read: {error.strerror}")
@@ -107,6 +131,9 @@ class GaugeFiles:
             self.rejected.pop(path, None)
             for note in notes[:1]:
                 self._warn_once("gauge file partly read", path, note)
+
+    def _parse(self, parse: Callable[[bytes], T], content: bytes) -> T:
+        return parse_apart(parse, content, self._config) if self._is_daemon else parse(content)
 
     def _reject(self, path: Path, reason: str) -> None:
         self.rejected[path] = reason
@@ -120,7 +147,7 @@ class GaugeFiles:
             log.warning(event, file=str(path), reason=reason)
 
 
-def _from(gauge: Gauge, since_s: float) -> Gauge:
+def cut(gauge: Gauge, since_s: float) -> Gauge:
     return replace(gauge, readings=gauge.readings[gauge.readings[:, 1].searchsorted(since_s) :])
 
 

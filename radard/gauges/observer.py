@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from radard.gauges.files import GaugeFiles
+from radard.gauges.inbox import GaugeInbox
 from radard.model.image import RAIN_TOTAL
 from radard.pipeline.observer import FinishedSlot
 from radard.products.product import NotMadeError
@@ -18,12 +19,12 @@ ADJUSTED_TOTAL = replace(RAIN_TOTAL, name="srt_adjusted")
 class GaugesObserver:
     """Keeps no state of its own: the gauges' past is in their files, and the radar's in the totals' counters."""
 
-    def __init__(self, config: Config) -> None:
-        self._config, inbox = config, config.gauges.inbox
-        self._files = GaugeFiles([inbox], config, is_watched=True) if inbox else None
+    def __init__(self, config: Config, *, is_daemon: bool = False) -> None:
+        self._config = config
+        self._inbox = GaugeInbox(config, is_daemon=is_daemon) if config.gauges.inbox else None
 
     def observe(self, slot: FinishedSlot) -> None:
-        if self._files is None or (scope := slot.composite) is None or scope.scene is None:
+        if self._inbox is None or (scope := slot.composite) is None or scope.scene is None:
             return
         # SciPy is slow to import, and most networks have no gauges.
         from radard.gauges.adjustment import Adjustment
@@ -32,7 +33,9 @@ class GaugesObserver:
             if "srt" not in self._config.output.wanted("composite"):
                 raise NotMadeError("it needs the composite's srt among output.products")
             writer, totals = slot.writer, slot.writer.image("srt", scope)
-            adjustment = Adjustment(scope.scene, self._files, self._config)
+            adjustment = Adjustment(scope.scene, self._inbox.records(scope.scene.time.timestamp()), self._config)
+            if trouble := self._inbox.trouble:
+                slot.report.failures.append({"name": "gauges", "scope": scope.name, "reason": trouble})
             slot.adjusters.append(adjustment.apply)
             periods = self._config.products.srt.hours
             values = np.array(list(map(adjustment.apply, totals.values, periods)))
@@ -49,7 +52,8 @@ class GaugesObserver:
                 writer.output.add_image(scope.name, file_format, image, replace(provenance, parameters=parameters))
 
     def close(self) -> None:
-        return None
+        if self._inbox:
+            self._inbox.close()
 
 
 def warm_up(config: Config) -> None:
@@ -67,7 +71,6 @@ def problems(config: Config) -> list[str]:
     settings = config.gauges
     if settings.inbox is None:
         return ["alerts.adjusted_totals: it needs gauges.inbox"] if config.alerts.adjusted_totals else []
-    from radard.gauges.files import GaugeFiles
     from radard.gauges.pairs import place
 
     lines = []
@@ -77,7 +80,8 @@ def problems(config: Config) -> list[str]:
         lines.append(f"gauges.inbox: {settings.inbox} is in a site's inbox; give it a folder of its own")
     if not settings.inbox.is_dir():
         return [*lines, f"gauges.inbox: {settings.inbox} is no folder; create it or mend the path"]
-    files = GaugeFiles([settings.inbox], config)
+    # The daemon asks too, when it tests new settings.
+    files = GaugeFiles([settings.inbox], config, is_daemon=True)
     gauges = files.gauges(time.time() - _RECENT_S)
     for path, reason in sorted(files.rejected.items())[:_MOST_FILES]:
         lines.append(f"gauges.{'stations' if path == settings.stations else 'inbox'}: {path}: {reason}")

@@ -15,7 +15,6 @@ from radard.model.inputs import Stamp, stamp_of
 T = TypeVar("T")
 
 _PROMPT_S = 1.0
-_THREAD_NAME = "background"
 
 
 class NoAnswerError(TimeoutError):
@@ -43,12 +42,8 @@ def in_background(task: Callable[[], T]) -> Future[T]:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=run, name=_THREAD_NAME, daemon=True).start()
+    threading.Thread(target=run, name="background", daemon=True).start()
     return future
-
-
-def is_anything_in_background() -> bool:
-    return any(thread.name == _THREAD_NAME for thread in threading.enumerate())
 
 
 def promptly(path: Path, call: Callable[[], T], limit_s: float = _PROMPT_S) -> T:

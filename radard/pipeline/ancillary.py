@@ -2,7 +2,6 @@
 
 import math
 import threading
-import time as clock
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
@@ -16,12 +15,14 @@ from shapely.errors import ShapelyError
 
 from radard.formats.dem import Relief, check_raster, read_relief, tiles_in
 from radard.formats.land_mask import check_mask, read_sea, sea_by_coastlines
+from radard.formats.limits import LimitSettings, in_force
 from radard.geometry.beam import effective_radius_m
 from radard.geometry.terrain import MAST_M, Terrain
 from radard.geometry.terrain_sampling import TerrainPoints
 from radard.model import InputError, Mask, Site, Volume
 from radard.model.inputs import Stamp, stamp_of
 from radard.model.options import spell_duration
+from radard.pipeline.side_input import SideInput
 from radard.pipeline.soundings import Soundings
 from radard.quality.steps import STEPS
 from radard.settings.ancillary import TerrainSettings
@@ -35,8 +36,8 @@ _GROUNDS_KEPT = 64
 _REACH_STEP_M = 10_000
 _COAST_RAYS, _COAST_BINS = 360, 500
 """The coastlines are sampled more coarsely than terrain, since every site needs them at the start."""
-_RETRY_S = 600
-"""A file that could not be read is tried again after this long, or as soon as it changes."""
+_TERRAIN_WAIT_S = 30
+"""For a site's first slot, whose map would lack the correction for blockage."""
 _LAUNCH_LEAD = timedelta(hours=1)
 """A balloon is let go about this long before the hour that its sounding is named after."""
 
@@ -49,26 +50,52 @@ class FreezingLevel(NamedTuple):
     """What the operator should know, such as that the newest sounding is stale."""
 
 
-@dataclass
-class _Ground:
-    """One site's terrain, as last read."""
-
-    lock: threading.Lock = field(default_factory=threading.Lock)
+class _Ground(NamedTuple):
     terrain: Terrain | None = None
-    remarks: list[str] = field(default_factory=list)
-    stamps: list[Stamp | None] | None = None
-    retry_at: float = math.inf
+    remarks: tuple[str, ...] = ()
+
+
+@dataclass
+class _GroundReader:
+    """Reads one site's terrain, and again only if its files change."""
+
+    site: SiteSettings
+    place: Site
+    reach_m: int
+    wants_coast: bool
+    limits: LimitSettings
+    _stamps: list[Stamp | None] | None = None
+    _ground: _Ground = field(default_factory=_Ground)
+
+    def refresh(self) -> _Ground:
+        settings = self.site.terrain
+        tiles = tiles_in(settings.dem)
+        if (stamps := [stamp_of(path) for path in (*tiles, settings.mask) if path]) == self._stamps:
+            return self._ground
+        terrain, failures, gaps = None, list[str](), list[str]()
+        if settings.dem or settings.mask:
+            with in_force(self.limits):
+                terrain, failures, gaps = _read_terrain(settings, tiles, TerrainPoints(self.place, self.reach_m))
+        if self.wants_coast:
+            try:
+                terrain = _with_coast(terrain, TerrainPoints(self.place, self.reach_m, _COAST_RAYS, _COAST_BINS))
+            except (ImportError, OSError, ValueError, ShapelyError) as error:
+                failures.append(f"the installed coastlines cannot be read, so set terrain.mask: {error}")
+        for failure in failures:
+            log.warning("terrain not read", site=self.site.id, reason=failure)
+        self._stamps, self._ground = stamps, _Ground(terrain, (*failures, *gaps))
+        return self._ground
 
 
 class AncillaryData:
     """Safe to use from any thread."""
 
-    def __init__(self, config: Config) -> None:
-        self._config = config
-        self._grounds: LRUCache[object, _Ground] = LRUCache(max(_GROUNDS_KEPT, len(config.sites)))
+    def __init__(self, config: Config, *, is_daemon: bool = False) -> None:
+        self._config, self._is_daemon = config, is_daemon
+        self._grounds: LRUCache[object, SideInput[_Ground]] = LRUCache(max(_GROUNDS_KEPT, len(config.sites)))
         self._lock = threading.Lock()
         folder = config.freezing_level.soundings
-        self._soundings = Soundings(folder) if folder else None
+        self._soundings = Soundings(folder, config, is_daemon=is_daemon) if folder else None
 
     def terrain(self, site: SiteSettings, volume: Volume) -> Terrain | None:
         """Return None if no terrain is set and no sea is in range. What cannot be read is logged and left out."""
@@ -103,7 +130,7 @@ class AncillaryData:
         """Return what `radard check` should say: of the settings alone, or of one site's terrain."""
         if site and volume:
             ground = self._ground(site, volume)
-            return ground.remarks + list(_oddities(ground.terrain, volume.site) if ground.terrain else ())
+            return [*ground.remarks, *(_oddities(ground.terrain, volume.site) if ground.terrain else ())]
         tables = [each.terrain for each in ([site] if site else self._config.sites)] or [self._config.terrain]
         found = [problem for table in dict.fromkeys(tables) for problem in _faults_in(table)]
         if not site and (folder := self._config.freezing_level.soundings) and not folder.is_dir():
@@ -119,27 +146,13 @@ class AncillaryData:
         # The slant range of the longest sweep does not jitter with its angle.
         reach = math.ceil(max(sweep.range_end_m for sweep in volume.sweeps) / _REACH_STEP_M) * _REACH_STEP_M
         with self._lock:
-            ground = self._grounds.setdefault(
-                (settings, wants_coast, place.latitude, place.longitude, reach), _Ground()
-            )
-        with ground.lock:
-            tiles = tiles_in(settings.dem)
-            stamps = [stamp_of(path) for path in (*tiles, settings.mask) if path]
-            if stamps != ground.stamps or clock.monotonic() > ground.retry_at:
-                terrain, failures, gaps = None, list[str](), list[str]()
-                if settings.dem or settings.mask:
-                    terrain, failures, gaps = _read_terrain(settings, tiles, TerrainPoints(place, reach))
-                if wants_coast:
-                    try:
-                        terrain = _with_coast(terrain, TerrainPoints(place, reach, _COAST_RAYS, _COAST_BINS))
-                    except (ImportError, OSError, ValueError, ShapelyError) as error:
-                        failures.append(f"the installed coastlines cannot be read, so set terrain.mask: {error}")
-                ground.terrain = terrain
-                ground.stamps, ground.remarks = stamps, failures + gaps
-                ground.retry_at = clock.monotonic() + _RETRY_S if failures else math.inf
-                for failure in failures:
-                    log.warning("terrain not read", site=site.id, reason=failure)
-        return ground
+            if (key := (settings, wants_coast, place.latitude, place.longitude, reach)) not in self._grounds:
+                refresh = _GroundReader(site, place, reach, wants_coast, self._config.limits).refresh
+                self._grounds[key] = SideInput(
+                    f"terrain of {site.id}", refresh, is_daemon=self._is_daemon, first_wait_s=_TERRAIN_WAIT_S
+                )
+            ground = self._grounds[key]
+        return ground.latest() or _Ground(Terrain(reach, None, None, failure=ground.trouble))
 
 
 def _uses_sea(site: SiteSettings) -> bool:

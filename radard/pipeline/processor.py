@@ -54,11 +54,20 @@ class LostInputError(InputError):
 class SlotProcessor:
     """`run` and `make_products` are for one thread at a time; `begin_site` may be called from another."""
 
-    def __init__(self, config: Config, grid: Grid | None, fetch: Fetch, store: Store, observers: Observers) -> None:
+    def __init__(
+        self,
+        config: Config,
+        grid: Grid | None,
+        fetch: Fetch,
+        store: Store,
+        observers: Observers,
+        *,
+        is_daemon: bool = False,
+    ) -> None:
         """Without a grid, no site is put on the map."""
         self.config, self.grid = config, grid
         self._fetch, self._store, self._observers = fetch, store, observers
-        self.ancillary = AncillaryData(config)
+        self.ancillary = AncillaryData(config, is_daemon=is_daemon)
         self._pool = ThreadPoolExecutor(core_count(), "site")
         self._begun: dict[tuple[datetime, str], tuple[list[Input], Future[SiteWork]]] = {}
         self._side_pool = ThreadPoolExecutor(max(core_count() // 2, 1), "ahead")

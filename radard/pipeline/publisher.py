@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any, Self
 
 from radard.model import Grid
-from radard.model.inputs import stamp_or_zeros
 from radard.model.options import spell_duration
 from radard.model.times import spell_time
+from radard.model.waiting import prompt_stamp_of
 from radard.pipeline.observer import Observers
 from radard.pipeline.processor import Fetch, LostInputError, SlotProcessor
 from radard.pipeline.reports import SlotReport
@@ -33,9 +33,11 @@ class Publisher:
         self, config: Config, grid: Grid, fetch: Fetch, observers: Observers, *, is_daemon: bool = False
     ) -> None:
         self._config, self._is_daemon = config, is_daemon
-        catchments = config.alerts.catchments and stamp_or_zeros(config.alerts.catchments)[:2]
+        catchments = config.alerts.catchments and (prompt_stamp_of(config.alerts.catchments) or (0, 0))[:2]
         self._settings = config.model_dump_json(exclude=_NO_EFFECT_ON_PRODUCTS) + repr((grid, catchments))
-        self.processor = SlotProcessor(config, grid, fetch, Store(config.state.directory), observers)
+        self.processor = SlotProcessor(
+            config, grid, fetch, Store(config.state.directory), observers, is_daemon=is_daemon
+        )
 
     def __enter__(self) -> Self:
         return self

@@ -2,6 +2,7 @@
 
 import sqlite3
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from datetime import datetime
@@ -14,8 +15,10 @@ from prometheus_client.registry import Collector
 from radard.alerts.measures import UNKNOWN
 from radard.alerts.messages import MessageWriter, log_message
 from radard.alerts.store import MIGRATIONS, AlertStore, path_of
+from radard.formats.limits import in_force
 from radard.model import InputError
 from radard.model.times import spell_time, utc_now
+from radard.model.waiting import has_ended, in_background
 from radard.service.webhook import TIME_LIMIT_S, Webhook
 from radard.settings.config import Config
 from radard.state.database import connect, reading
@@ -23,6 +26,7 @@ from radard.state.database import connect, reading
 log = structlog.get_logger()
 
 _POLL_S = 0.5
+_IDS_WAIT_S = 3
 
 
 @contextmanager
@@ -30,7 +34,9 @@ def serving(config: Config, registry: CollectorRegistry) -> Iterator[None]:
     if config.alerts.catchments is None:
         yield
         return
-    metrics, sender = AlertMetrics(config, _catchment_ids(config)), MessageSender(config)
+    ids: list[str] = []
+    metrics, sender = AlertMetrics(config, ids), MessageSender(config)
+    has_ended(in_background(lambda: ids.extend(_catchment_ids(config))), time.monotonic() + _IDS_WAIT_S)
     thread = threading.Thread(target=sender.run, name="alerts", daemon=True)
     registry.register(metrics)
     thread.start()
@@ -123,7 +129,8 @@ def _catchment_ids(config: Config) -> list[str]:
     from radard.alerts.rules import CatchmentRules
 
     try:
-        return [each.id for each in CatchmentRules(config.alerts).catchments]
-    except InputError as error:
-        log.error("catchments not read", reason=f"{config.alerts.catchments}: {error}")
+        with in_force(config.limits):
+            return [each.id for each in CatchmentRules(config.alerts).catchments]
+    except InputError:
+        # The alerts' observer reports it.
         return []

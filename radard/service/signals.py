@@ -4,11 +4,13 @@ Python runs a handler on the main thread, which may be holding a lock that the h
 call. So the handlers do nothing, and a thread reads the signals' numbers from the interpreter's wake-up pipe.
 """
 
+import contextlib
 import functools
 import os
 import signal
 import sys
 import threading
+from typing import NoReturn
 
 _events: dict[int, threading.Event] = {}
 
@@ -21,17 +23,16 @@ def reload_requests() -> threading.Event:
     return _event_for(signal.SIGHUP)
 
 
-def leave() -> None:
-    """See that a daemon which has stopped exits with 0."""
-    from radard.model.waiting import is_anything_in_background
+def leave() -> NoReturn:
+    """End the process of a daemon that has stopped, with 0.
 
-    # On its way out the interpreter gives back to a handled signal the power to kill.
-    for number in _events:
-        signal.signal(number, signal.SIG_IGN)
-    if is_anything_in_background():
-        # The libraries must not be unloaded under a thread that is compiling or reading.
-        sys.stdout.flush()
-        os._exit(0)
+    The interpreter's own way out would wait for threads that may be stuck, unload libraries under those that are
+    compiling, and let a second signal kill the process.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError):
+            stream.flush()
+    os._exit(0)
 
 
 def _event_for(*numbers: signal.Signals) -> threading.Event:

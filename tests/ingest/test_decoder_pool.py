@@ -5,6 +5,7 @@ import pytest
 
 from radard.formats.feed import FeedSettings
 from radard.formats.limits import LimitSettings
+from radard.ingest import decoder_pool
 from radard.ingest.decoder import Job
 from radard.ingest.decoder_pool import DecoderPool
 from radard.model import InputError
@@ -26,3 +27,16 @@ def test_a_decoder_that_hangs_or_crashes_costs_one_file(tmp_path, fault, timeout
             decoders.decode(job)
         decoders._settings = IngestSettings()
         assert decoders.decode(job).observation.site.id == "west"
+
+
+def test_a_mount_that_dies_under_a_decoder_frees_it_and_is_no_fault_of_the_file(tmp_path, monkeypatch):
+    job = Job(write_odim(tmp_path / "a.h5"), FeedSettings(), None)
+    settings = IngestSettings(decoders=1, inbox_timeout="0.1s")
+    with DecoderPool(settings, LimitSettings(), is_daemon=True) as pool:
+        pool.decode(job)
+        pool._all[0].process.send_signal(signal.SIGSTOP)
+        monkeypatch.setattr(decoder_pool, "answers", lambda path, _: path != job.path)
+        with pytest.raises(OSError, match="does not answer"):
+            pool.decode(job)
+        monkeypatch.undo()
+        assert pool.decode(job).format == "odim"

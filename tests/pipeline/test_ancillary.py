@@ -20,11 +20,11 @@ def ground(folder, **terrain):
     return AncillaryData(config), config.sites[0]
 
 
-def write_dem(path, ground_m=20):
+def write_dem(path, ground_m=20, west=8.5, north=45.5):
     """Nodata to the north, a sea bed to the west, and an end to the south."""
     heights = np.full((55, 100), ground_m, np.int16)
     heights[:45], heights[45:, :45] = -1, -300
-    transform = rasterio.Affine(0.01, 0, 8.5, 0, -0.01, 45.5)
+    transform = rasterio.Affine(0.01, 0, west, 0, -0.01, north)
     with rasterio.open(path, "w", "GTiff", 100, 55, 1, "EPSG:4326", transform, "int16", nodata=-1) as file:
         file.write(heights, 1)
 

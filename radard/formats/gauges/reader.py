@@ -1,9 +1,10 @@
 """Read rain gauges from CSV: a row for each gauge and time (long), a column for each gauge (wide), or one gauge."""
 
 import functools
+import itertools
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -26,6 +27,7 @@ _SMALLEST_MARKER = 999
 """999, 999.9 and 9999 mean missing, as does any negative amount."""
 _MARKERS = (999, 999.9, 9999, 9999.9, 99999)
 """A running total may be larger than the smallest marker, so there only these count."""
+_MOST_GAUGES = 20_000
 _NO_TABLE = "no header with a date or time column was found above rows of data"
 
 
@@ -47,7 +49,7 @@ def read_gauges(content: bytes, settings: GaugeFileSettings, name: str = "gauge"
     _check_undated(table, timing, notes)
     tracks = [
         track._replace(rows=rows)
-        for track in _tracks(table, timing, settings.column, name, notes)
+        for track in _few(_tracks(table, timing, settings.column, name, notes))
         # A blank cell says nothing, whereas a marker withdraws what an earlier file said.
         if (rows := [row for row in track.rows if table.rows[row][1][track.column]])
     ]
@@ -72,6 +74,12 @@ def read_gauges(content: bytes, settings: GaugeFileSettings, name: str = "gauge"
     if not gauges or (notes and all(np.isnan(gauge.readings[:, 2]).all() for gauge in gauges)):
         raise InputError(notes[-1] if notes else "it holds no amounts")
     return gauges, notes
+
+
+def _few(tracks: Iterator[_Track]) -> list[_Track]:
+    if len(found := list(itertools.islice(tracks, _MOST_GAUGES + 1))) > _MOST_GAUGES:
+        raise InputError(f"it has more than the limit of {_MOST_GAUGES:,} gauges")
+    return found
 
 
 def _check_undated(table: Table, timing: Timing, notes: list[str]) -> None:
@@ -107,7 +115,7 @@ def _tracks(table: Table, timing: Timing, wanted: str | None, name: str, notes: 
         yield _Track(title, rows, column, facts | _unit(table, column, facts) | _facts_in(table, rows))
     else:
         gauges = [key_of(headings.without_unit(header[column])) for column in free]
-        if twice := next((each for each in gauges if gauges.count(each) > 1), None):
+        if twice := next((each for each, count in Counter(gauges).items() if count > 1), None):
             raise InputError(f"two columns are headed {twice!r}")
         labelled = [row for (_, row), clocks in zip(table.rows, timing.clocks, strict=True) if not clocks]
         for column in free:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from radard.formats.gauges.headings import role_of
+from radard.formats.limits import IN_FORCE
 from radard.formats.text import decode
 from radard.formats.wrapping import unwrap
 from radard.model import InputError
@@ -57,17 +58,32 @@ def read_table(
     """`is_header` is given a row and those that follow it. `lacking` is the message if no row will do."""
     if content.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise InputError("it is a workbook or a zip archive; save the table as CSV")
-    text = decode(unwrap(content), code_page).translate(_INVISIBLE | _FULL_WIDTH)
+    text = decode(inflated(content), code_page).translate(_INVISIBLE | _FULL_WIDTH)
     text = _QUOTED_BREAK.sub(r"\1\2 \3", text) if '"' in text else text
     opening = "\n".join(text.split("\n", _MOST_TITLE_LINES)[:_MOST_TITLE_LINES])
     for separator in _SEPARATORS:
         start = [row for _, row in _rows(opening, separator)] if separator in opening else []
         for place, row in enumerate(start):
             if len(row) > 1 and is_header(row, start[place + 1 : place + _LOOK_AHEAD]):
+                _check_cells(len(row) * text.count("\n"))
                 body = [(line, each) for line, each in list(_rows(text, separator))[place + 1 :] if each != row]
                 header = [row[0].lstrip("# "), *row[1:]]
                 return Table(start[:place], header, list(_fitted(body, len(row), separator)), separator)
     raise InputError(lacking if text.strip() else "it is empty")
+
+
+def inflated(content: bytes) -> bytes:
+    """Return the content without compression. Refuse, before any of it is parsed, one that has too many cells."""
+    content = unwrap(content, "gauge_mb")
+    lines = max(content.count(b"\n"), content.count(b"\r"))
+    # A comma may be a decimal mark, but then another separator is at least as frequent.
+    _check_cells(lines + max(content.count(separator.encode()) for separator in _SEPARATORS if separator != " "))
+    return content
+
+
+def _check_cells(cells: int) -> None:
+    if cells > (most := IN_FORCE.get().gauge_cells):
+        raise InputError(f"its {cells:,} cells are past the limit of {most:,} (limits.gauge_cells); split it up")
 
 
 def number(text: str) -> float:
