@@ -60,13 +60,25 @@ def process(
     raise typer.Exit(1 if result.rejected or result.failed or not result.manifests else 0)
 
 
-def init(paths: Paths) -> None:
-    """Print a settings file that fits these samples."""
-    from radard.offline.init import first_settings
-    from radard.settings.loading import load
+def init(
+    paths: Annotated[
+        list[Path] | None, typer.Argument(metavar="[PATH]...", help="Sample files, and folders to search.")
+    ] = None,
+    config: OptionalConfigFile = None,
+) -> None:
+    """Print a settings file that fits these samples.
 
-    text, rejected = first_settings(paths, load(None))
+    What the files do not say is left to fill in. With --config, prints that file with a grid that covers its sites,
+    and takes the samples from its inboxes unless paths are given.
+    """
+    from radard.offline.init import first_settings, with_grid
+
+    if not (paths or config):
+        raise typer.BadParameter("name some sample files, or a settings file with --config")
+    text, rejected, to_do = with_grid(config, paths or []) if config else first_settings(paths or [])
     typer.echo(text, nl=False)
+    if to_do:
+        typer.echo(to_do, err=True)
     raise typer.Exit(1 if rejected else 0)
 
 

@@ -10,7 +10,7 @@ from radard.formats.times import plausible, time_of_digits
 from radard.formats.wrapping import bare_path
 from radard.model import InputError
 
-_ANY_TIME = r"\d{4}[-_.]?\d\d[-_.]?\d\d[-_T ]{0,2}\d\d[-_:.]?\d\d(?:[-_:.]?\d\d)?"
+ANY_TIME = r"\d{4}[-_.]?\d\d[-_.]?\d\d[-_T ]{0,2}\d\d[-_:.]?\d\d(?:[-_:.]?\d\d)?"
 _DIGITS_OF = {"%Y": 4, "%y": 2, "%m": 2, "%d": 2, "%j": 3, "%H": 2, "%M": 2, "%S": 2}
 _WILDCARDS = {"*": "[^/]*?", "?": "[^/]"}
 _MAX_STARS = 6
@@ -80,7 +80,7 @@ class NamePattern:
         name, _, detail = piece[1:-1].partition(":")
         if name.strip().lower() == "time":
             self._time_format = detail
-            return f"(?P<time>{_time_regex(detail) if detail else _ANY_TIME})"
+            return f"(?P<time>{_time_regex(detail) if detail else ANY_TIME})"
         if name.strip().lower() == "elevation":
             if not re.fullmatch(r"((?=.*[1-9])[0-9]{0,9}\.?[0-9]{1,9})?", detail):
                 raise ValueError("after {elevation: comes the unit in degrees, as in {elevation:0.1}")

@@ -16,6 +16,7 @@ from radard.formats.table import FORMATS, PLUGIN_READERS, READERS
 from radard.formats.wrapping import bare_path, without_heading
 from radard.model import InputError, Observation, Sweep, Volume
 
+UNKNOWN_FORMAT = "its content is in none of the known formats"
 _COMPANION_NAMES = ("dataacq.xml",)
 _COMPANION_SUFFIXES = (".scan",)
 
@@ -68,7 +69,7 @@ def _format_of(request: Request) -> str | None:
 def _why_unread(content: bytes) -> str:
     if foreign := foreign_format(content):
         return f"it is {foreign}; radard does not read that as a scan"
-    return f"its content is in none of the known formats ({', '.join(FORMATS)})"
+    return f"{UNKNOWN_FORMAT} ({', '.join(FORMATS)})"
 
 
 def _refuse_other_format(name: str, request: Request) -> None:

@@ -109,13 +109,13 @@ def discover(radars: Iterable[Site]) -> dict[str, Site]:
             distinct.append(radar)
     found: dict[str, Site] = {}
     for radar in sorted(distinct, key=lambda radar: (radar.id, radar.latitude, radar.longitude)):
-        name = _safe_id(radar)
+        name = safe_id(radar)
         names = (name, *(f"{name}-{number}" for number in range(2, len(distinct) + 2)))
         found[next(name for name in names if name not in found and name != COMPOSITE)] = radar
     return found
 
 
-def _safe_id(radar: Site) -> str:
+def safe_id(radar: Site) -> str:
     """A name from a file becomes part of a path, so it keeps only letters and digits."""
     letters = unicodedata.normalize("NFKD", radar.id).encode("ascii", "ignore").decode().lower()
     if name := "-".join(re.findall("[a-z0-9]+", letters))[:32]:

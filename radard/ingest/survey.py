@@ -80,7 +80,7 @@ class Plan:
 class Survey:
     def __init__(self, config: Config, read_headers: ReadHeaders) -> None:
         self._config, self._read_headers = config, read_headers
-        self._headers: list[FileHeader] = []
+        self.headers: list[FileHeader] = []
         self._refusals: dict[Path, Refusal] = {}
 
     def look_at(self, paths: Sequence[Path], progress: Callable[[str, int, int], None] = lambda *_: None) -> None:
@@ -89,7 +89,7 @@ class Survey:
             zip(paths, self._read_headers(self._config, paths), strict=True), start=1
         ):
             if isinstance(result, FileHeader):
-                self._headers.append(result)
+                self.headers.append(result)
             elif result.members:
                 members += result.members
             else:
@@ -102,7 +102,7 @@ class Survey:
         config, radars = self._config, self._known_radars()
         sites = config.sites or tuple(config.site_with_defaults(name) for name in radars)
         directory, headers, refusals = Directory(sites, radars), [], dict(self._refusals)
-        for header in self._headers:
+        for header in self.headers:
             try:
                 headers.append(self._assign(header, directory))
             except InputError as error:
@@ -115,7 +115,7 @@ class Survey:
 
     def _known_radars(self) -> dict[str, Site]:
         """Start from the files that leave no doubt, so that the order of the files does not matter."""
-        found = discover(header.radar for header in self._headers)
+        found = discover(header.radar for header in self.headers)
         if not self._config.sites:
             return found
         return {site.id: radar for site in self._config.sites for radar in found.values() if is_named_in(site, radar)}

@@ -114,7 +114,7 @@ class Config(Settings):
 
     def written_grid(self) -> Grid:
         if (grid := self.grid.written_down()) is None:
-            raise SettingsError(f"grid: the daemon needs crs, resolution_m and bounds; {_INIT}")
+            raise SettingsError("grid: the daemon needs crs, resolution_m and bounds; `radard init -c FILE` adds them")
         return self.within_limit(grid)
 
     def within_limit(self, grid: Grid) -> Grid:
