@@ -7,10 +7,11 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 import structlog
-from numba.core.caching import FunctionCache
 
 P = ParamSpec("P")
 R = TypeVar("R")
+
+_jit = functools.partial(numba.njit, nogil=True, error_model="numpy")
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -20,28 +21,48 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     meaning. The disk cache notices changes to a kernel's own file only, so a kernel calls no kernel
     from another file.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    # This is `cache=True`, except that a cache that is damaged, full or not writable costs only time.
+    compiled = _jit(function)
+    # Numba raises a RuntimeError if it finds no folder for the cache.
     with contextlib.suppress(RuntimeError):
-        compiled._cache = _ForgivingCache(function)
+        try:
+            _attach_forgiving_cache(compiled, function)
+        except (ImportError, AttributeError, TypeError):
+            # That rests on Numba's private classes. Should a release change them, its own cache serves.
+            compiled = _jit(function, cache=True)
     return cast("Callable[P, R]", compiled)
 
 
-class _ForgivingCache(FunctionCache):  # type: ignore[misc]
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            found = super().load_overload(signature, context)
-        except Exception:
-            found = None
-            with contextlib.suppress(OSError):
-                self.flush()
-        if found is None:
-            _announce_compiling()
-        return found
+def _attach_forgiving_cache(compiled: Any, function: Callable[..., Any]) -> None:
+    cache_type = _forgiving_cache_type()
+    if not hasattr(compiled._cache, "load_overload"):
+        raise AttributeError("load_overload")
+    compiled._cache = cache_type(function)
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with contextlib.suppress(Exception):
-            super().save_overload(signature, compiled)
+
+@functools.cache
+def _forgiving_cache_type() -> Callable[[Callable[..., Any]], Any]:
+    """This is `cache=True`, except that a cache that is damaged, full or not writable costs only time."""
+    from numba.core.caching import FunctionCache
+
+    load, save, flush = FunctionCache.load_overload, FunctionCache.save_overload, FunctionCache.flush
+
+    class ForgivingCache(FunctionCache):  # type: ignore[misc]
+        def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+            try:
+                found = load(self, *arguments, **keywords)
+            except Exception:
+                found = None
+                with contextlib.suppress(OSError):
+                    flush(self)
+            if found is None:
+                _announce_compiling()
+            return found
+
+        def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+            with contextlib.suppress(Exception):
+                save(self, *arguments, **keywords)
+
+    return ForgivingCache
 
 
 @functools.cache
