@@ -36,7 +36,7 @@ lower-bounds:
 	uv venv --quiet --clear --python 3.11 .venv-oldest
 	uv pip install --quiet --python .venv-oldest --resolution lowest-direct --editable .
 	uv pip freeze --quiet --python .venv-oldest --exclude-editable > .venv-oldest/versions.txt
-	uv pip install --quiet --python .venv-oldest --constraint .venv-oldest/versions.txt hatchling httpx hypothesis pytest
+	uv pip install --quiet --python .venv-oldest --constraint .venv-oldest/versions.txt --editable '.[dev]'
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/kernels .venv-oldest/bin/pytest $(TESTS)
 
 docs: $(READY)

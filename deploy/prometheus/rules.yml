@@ -69,6 +69,12 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "The {{ $labels.folder }} disk is nearly full, or will be within a day"}
 
+      - alert: RadardDiskFilling
+        expr: radard_disk_full_in_seconds < 7 * 86400
+        for: 1h
+        labels: {severity: warning}
+        annotations: {summary: "The products will fill their disk in {{ $value | humanizeDuration }}"}
+
       - alert: RadardStateDeleted
         expr: radard_state_deleted_timestamp_seconds > 0 and time() - radard_state_deleted_timestamp_seconds < 3600
         labels: {severity: warning}

@@ -15,6 +15,8 @@ tests:
       - {series: radard_backlog_files, values: 0x490 5000x5 0x5}
       - {series: 'radard_calibration_offset_db{site="a",method="clutter"}', values: -1.5x500}
       - {series: 'radard_disk_free_bytes{folder="output"}', values: 50000000000-1000000x500}
+      - {series: radard_disk_full_in_seconds, values: 3000000-60x500}
+      - {series: radard_state_deleted_timestamp_seconds, values: 0x500}
     promql_expr_test:
       - {expr: 'ALERTS{alertstate="firing"}', eval_time: 495m, exp_samples: []}
 
@@ -48,6 +50,8 @@ tests:
       - {series: radard_failures_total, values: 0+1x400}
       - {series: radard_calibration_offset_db, values: -3x400}
       - {series: radard_disk_free_bytes, values: 50000000000-50000000x400}
+      - {series: radard_disk_full_in_seconds, values: 500000-60x400}
+      - {series: radard_state_deleted_timestamp_seconds, values: 0x380 22800x20}
       - {series: radard_settings_refused, values: 1x400}
       - {series: radard_freezing_level_stale, values: 1x400}
     promql_expr_test:
@@ -63,5 +67,7 @@ tests:
           - {labels: '{alertname="RadardPartsFailing"}', value: 1}
           - {labels: '{alertname="RadardCalibrationDrift"}', value: 1}
           - {labels: '{alertname="RadardDiskLow"}', value: 1}
+          - {labels: '{alertname="RadardDiskFilling"}', value: 1}
+          - {labels: '{alertname="RadardStateDeleted"}', value: 1}
           - {labels: '{alertname="RadardSettingsRefused"}', value: 1}
           - {labels: '{alertname="RadardSoundingStale"}', value: 1}

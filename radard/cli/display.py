@@ -24,8 +24,12 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TimeRemainingColumn
 
     console, bars = Console(stderr=True, soft_wrap=True), dict[str, TaskID]()
+    if not console.is_terminal:
+        # Even a disabled bar leaves an empty line among the log's in older releases of rich.
+        yield lambda *_: None
+        return
     columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+    with Progress(*columns, console=console, transient=True) as progress:
 
         def move(what: str, done: int, total: int) -> None:
             if what not in bars:

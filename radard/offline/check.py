@@ -12,15 +12,17 @@ from radard.alerts import observer as alerts
 from radard.calibration.overlap import check_trusted_sites
 from radard.formats.readers import is_companion
 from radard.gauges import observer as gauges
+from radard.geometry.extent import GridSettings
 from radard.geometry.projection import holds
 from radard.ingest.decoder_pool import DecoderPool
 from radard.ingest.file_search import Finder
 from radard.ingest.identity import Directory
 from radard.ingest.intake import Arrival, Intake, Refusal
-from radard.model import Grid, InputError, SettingsError, Site, Volume
-from radard.model.inputs import Input
+from radard.model import InputError, SettingsError, Site, Volume
+from radard.model.inputs import Input, by_site
 from radard.model.times import spell_time
 from radard.model.waiting import answers
+from radard.offline.check_disks import check_disks
 from radard.pipeline.ancillary import AncillaryData
 from radard.pipeline.observer import Observers
 from radard.pipeline.processor import SlotProcessor
@@ -32,6 +34,9 @@ from radard.settings.site import SiteSettings
 from radard.state.memory import ScratchStore
 
 _SAMPLES_PER_SITE = 12
+_NEED_OTHER_SCANS = ("temporal", "network")
+"""A trial of one site's one scan says nothing about these steps."""
+_POLARIMETRIC = ("rhohv", "bayes", "phase", "zdr")
 
 
 @dataclass(frozen=True)
@@ -66,11 +71,21 @@ def problems_with(config: Config) -> list[str]:
     problems = [*what_the_daemon_lacks(config, {}), *_check_folders(config)]
     if blocked := _blocked_side_inputs(config):
         return problems + blocked
+    config = _without_oversized_grid(config)
     return problems + AncillaryData(config).problems(None, None) + alerts.problems(config) + gauges.problems(config)
 
 
 def no_answer(key: str, path: Path) -> str:
     return f"{key}: {path} does not answer; check its mount"
+
+
+def _without_oversized_grid(config: Config) -> Config:
+    """The other tests go on without a grid that would take all the memory."""
+    try:
+        config.written_grid()
+    except SettingsError:
+        return config.model_copy(update={"grid": GridSettings()})
+    return config
 
 
 def _answers(path: Path, config: Config) -> bool:
@@ -107,10 +122,19 @@ def check(config: Config) -> list[Finding]:
                 inputs.append(result.input)
             elif result.outcome == "rejected":
                 findings.append(Finding("warning", f"{path}: {result.reason}"))
+        newest = {name: _newest_slot(sent, config) for name, sent in by_site(inputs).items()}
         for site in config.sites:
-            findings += _check_site(site, [item for item in inputs if item.site == site.id], intake, config)
-    problems = dict.fromkeys(what_the_daemon_lacks(config, radars) + problems_with(config))
+            findings += _check_site(site, newest.get(site.id, []), intake, _without_oversized_grid(config))
+        problems = dict.fromkeys(what_the_daemon_lacks(config, radars) + problems_with(config))
+        if not problems:
+            samples = [item for sent in newest.values() for item in sent]
+            findings += [Finding(*each) for each in check_disks(config, samples, intake.fetch)]
     return [Finding("problem", text) for text in problems] + findings
+
+
+def _newest_slot(inputs: list[Input], config: Config) -> list[Input]:
+    newest = max(item.time for item in inputs)
+    return [item for item in inputs if newest - item.time < (config.network.slot or config.max_ahead)]
 
 
 def _check_folders(config: Config) -> Iterator[str]:
@@ -152,20 +176,23 @@ def _check_site(site: SiteSettings, inputs: list[Input], intake: Intake, config:
     if not inputs:
         yield Finding("warning", f"site {site.id}: its inbox holds no usable file yet, so its feed is untested")
         return
-    newest, grid = max(item.time for item in inputs), config.grid.written_down()
-    latest = [item for item in inputs if newest - item.time < (config.network.slot or config.max_ahead)]
     try:
-        yield from _try_steps(site, latest, intake, config, grid)
+        warnings, left_out = _try_steps(site, inputs, intake, config)
     except InputError as error:
         yield Finding("warning", f"site {site.id}: {error}")
-    else:
-        yield Finding("ok", f"site {site.id}: its newest scan, of {spell_time(newest)}, can be used")
+        return
+    yield from (Finding("warning", f"site {site.id}: {text}") for text in warnings)
+    verdict = f"site {site.id}: its newest scan, of {spell_time(max(item.time for item in inputs))}, can be used"
+    yield Finding("ok", "; ".join([verdict, *left_out]))
 
 
-def _try_steps(
-    site: SiteSettings, inputs: list[Input], intake: Intake, config: Config, grid: Grid | None
-) -> Iterator[Finding]:
-    job, report = SlotJob(inputs[0].time, tuple(inputs)), SlotReport(inputs[0].time, 0)
+def _try_steps(site: SiteSettings, inputs: list[Input], intake: Intake, config: Config) -> tuple[list[str], list[str]]:
+    """Return what is wrong, and what a sound site of this kind does without."""
+    job, report, grid = (
+        SlotJob(inputs[0].time, tuple(inputs)),
+        SlotReport(inputs[0].time, 0),
+        config.grid.written_down(),
+    )
     with SlotProcessor(config, grid, intake.fetch, ScratchStore(config.state.directory), Observers()) as processor:
         works = processor.run(job, report)
         if not works:
@@ -174,6 +201,13 @@ def _try_steps(
         warnings = processor.ancillary.problems(site, work.observation) if isinstance(work.observation, Volume) else []
     if grid and not work.maps:
         warnings.append("it sees nothing of the grid; widen grid.bounds")
-    warnings += [f"{step} is skipped: {reason}" for step, reason in report.sites[site.id].skipped.items()]
+    skipped, usual = report.sites[site.id].skipped, dict.fromkeys(_NEED_OTHER_SCANS, "")
+    if not any(item.quantities & {"ZDR", "PHIDP", "UPHIDP", "RHOHV"} for item in inputs):
+        usual |= dict.fromkeys(_POLARIMETRIC, "single polarisation")
+    if not site.terrain.dem:
+        usual["blockage"] = "no terrain.dem, so no correction for blockage"
+    # A step that the settings name is expected to run.
+    usual = {step: text for step, text in usual.items() if not (text and step in (site.quality.steps or ()))}
+    warnings += [f"{step} is skipped: {reason}" for step, reason in skipped.items() if step not in usual]
     warnings += [f"{failure['name']} failed: {failure['reason']}" for failure in report.failures]
-    yield from (Finding("warning", f"site {site.id}: {text}") for text in warnings)
+    return warnings, list(dict.fromkeys(text for step, text in usual.items() if text and step in skipped))

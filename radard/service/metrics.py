@@ -2,8 +2,10 @@
 
 import contextlib
 import functools
+import math
 import shutil
 import time
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 from typing import get_args
@@ -11,12 +13,15 @@ from typing import get_args
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector, disable_created_metrics
 
 from radard.model.inputs import FileOutcome
+from radard.model.waiting import promptly
 from radard.pipeline.reports import SlotOutcome, SlotReport
 from radard.quality.steps import FIGURES
 from radard.settings.config import Config
+from radard.state.disk_space import DiskOutlook, slot_bytes
 from radard.state.ledger import Ledger
 
 NO_SITE = "unknown"
+_DISK_LIMIT_S = 3
 _SECONDS = (0.01, 0.03, 0.1, 0.3, 1, 2, 5, 10, 30, 60, 120, 300, 900)
 
 
@@ -52,6 +57,8 @@ class Metrics:
             gauge = self._gauge(f"disk_{figure}_bytes", f"The {figure} space on a folder's disk.", "folder")
             for name, folder in (("output", config.output.directory), ("state", config.state.directory)):
                 gauge.labels(name).set_function(functools.partial(_disk_bytes, folder, figure))
+        meaning = "Until the products fill their disk at the present rate; +Inf if retention prevents it."
+        self._gauge("disk_full_in_seconds", meaning).set_function(functools.partial(_full_in_s, config))
         self._figures = {name: self._gauge(f"site_{name}", meaning, "site") for name, meaning in FIGURES.items()}
         self._newest_slot = 0.0
         self._last_scans: dict[str, float] = {}
@@ -119,5 +126,21 @@ class Metrics:
 
 
 def _disk_bytes(folder: Path, figure: str) -> float:
-    existing = next(path for path in (folder, *folder.parents) if path.exists())
-    return float(getattr(shutil.disk_usage(existing), figure))
+    def measure() -> float:
+        existing = next(path for path in (folder, *folder.parents) if path.exists())
+        return float(getattr(shutil.disk_usage(existing), figure))
+
+    return _measured(folder, measure)
+
+
+def _full_in_s(config: Config) -> float:
+    folder = config.output.directory
+    return _measured(folder, lambda: DiskOutlook.of(config, slot_bytes(folder)).full_in_s)
+
+
+def _measured(folder: Path, measure: Callable[[], float]) -> float:
+    """A disk that fails or does not answer must not cost the other metrics."""
+    try:
+        return promptly(folder, measure, _DISK_LIMIT_S)
+    except OSError:
+        return math.nan

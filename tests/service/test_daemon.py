@@ -1,9 +1,12 @@
 """The real process, fed as real feeds feed it."""
 
 import gzip
+import os
+import re
 import signal
 import socket
 import subprocess
+import sys
 import time
 from datetime import UTC, datetime
 
@@ -34,6 +37,7 @@ def test_files_come_in_every_way_and_each_slot_goes_out_once(daemon, tmp_path):
     assert daemon.metric("radard_last_product_timestamp_seconds") == (NOON + 15 * MINUTE).timestamp()
     assert daemon.metric("radard_product_latency_seconds_count") == 4
     assert daemon.metric("process_resident_memory_bytes") > 0
+    assert 0 < daemon.metric("radard_disk_full_in_seconds") < np.inf
     assert daemon.get("/healthz") == (200, "ok\n")
     assert daemon.stop() == 0
     assert (daemon.products / "latest").resolve().name == "121500"
@@ -77,6 +81,19 @@ def test_systemd_is_told_of_readiness_progress_and_the_stop(daemon, tmp_path):
         daemon.child.terminate()
         until(lambda: b"STOPPING=1" in systemd.recv(4096))
     assert daemon.child.wait(60) == 0
+
+
+def test_lines_for_the_journal_carry_their_priority(tmp_path):
+    program = (
+        "import structlog; from radard.cli.options import start_logs; start_logs('text');"
+        "log = structlog.get_logger('radard'); log.info('a'); log.warning('b'); log.error('c\\nd')"
+    )
+    for name, prefixes in (("journal", ["<6>", "<4>", "<3>", "<3>"]), ("other", [])):
+        with (tmp_path / name).open("w") as stream:
+            journal = (tmp_path / "journal").stat()
+            environment = os.environ | {"JOURNAL_STREAM": f"{journal.st_dev}:{journal.st_ino}"}
+            subprocess.run([sys.executable, "-c", program], stderr=stream, env=environment, check=True)
+        assert re.findall(r"^<\d>", (tmp_path / name).read_text(), re.MULTILINE) == prefixes
 
 
 def test_a_grid_that_holds_no_site_is_refused_at_the_start(daemon):
