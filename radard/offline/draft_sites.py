@@ -4,7 +4,6 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from os.path import commonpath
 from pathlib import Path
 
 from radard.formats.names import ANY_TIME, name_pattern
@@ -67,7 +66,8 @@ def _pattern_of(paths: Sequence[Path]) -> str:
     parts = [re.split(ANY_TIME, bare_path(path).name, maxsplit=1) for path in paths]
     start, tails = re.sub("[{}*]", "?", parts[0][0]), {re.sub("[{}*]", "?", tail) for _, tail in parts}
     if len({tuple(_NUMBER.split(tail)) for tail in tails}) > 1:
-        return f"{start}{{time}}*{commonpath([tail[::-1] for tail in tails])[::-1]}"
+        endings = {bare_path(path).suffix for path in paths}
+        return f"{start}{{time}}*{endings.pop() if len(endings) == 1 else ''}"
     columns = [set(column) for column in zip(*map(_NUMBER.findall, tails), strict=True)]
     changing = [column for column in columns if len(column) > 1] or columns
     fields = iter(
