@@ -21,7 +21,7 @@ def as_csv(slot: str, readings: SlotReadings, states: Mapping[str, AlertState]) 
     table.writerow(columns := _COLUMNS + _COLUMNS_ON_CHANCE)
     for catchment, found in readings:
         state = states[catchment.id]
-        start = slot, _as_plain_text(catchment.id), _as_plain_text(catchment.name), state.colour, state.since
+        start = slot, as_plain_text(catchment.id), as_plain_text(catchment.name), state.colour, state.since
         rows = [_cells(reading) for reading in found.readings] or [(None,) * (len(columns) - len(start))]
         table.writerows(start + row for row in rows)
     return text.getvalue().encode()
@@ -57,6 +57,6 @@ def _cells(reading: Reading) -> tuple[object, ...]:
     )
 
 
-def _as_plain_text(text: str) -> str:
+def as_plain_text(text: str) -> str:
     """A spreadsheet would run a cell that begins like a formula."""
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text

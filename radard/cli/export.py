@@ -1,6 +1,7 @@
 """The `radard export` commands."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -12,8 +13,99 @@ from radard.cli.options import ConfigFile, OptionalConfigFile, Paths, command_gr
 
 if TYPE_CHECKING:
     from radard.offline.export_3d import Exporter
+    from radard.offline.export_series import SeriesExport
 
 group = command_group("export", "Write data for GIS and other programs.")
+
+
+def _a_number(value: float) -> float:
+    if math.isnan(value):
+        raise typer.BadParameter("must be a number")
+    return value
+
+
+Products = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of products, or a year, month or day in it.")]
+File = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", dir_okay=False, help="The file to write.")]
+Product = Annotated[str, typer.Option(metavar="NAME", help="The product.")]
+Scope = Annotated[str, typer.Option(metavar="SITE", help="A site's own maps in place of the composite.")]
+Start = Annotated[
+    str | None, typer.Option("--from", metavar="TIME", help="The first slot, such as 2024-06-01T12:00, in UTC.")
+]
+End = Annotated[str | None, typer.Option("--until", metavar="TIME", help="The last slot, or the last whole day.")]
+Every = Annotated[str | None, typer.Option(metavar="PERIOD", help="Only the slots at multiples of this, such as 1h.")]
+_BAND = "The period, lead, threshold, height or sweep. Default: the first, or all leads of the newest forecast."
+
+
+@group.command()
+def netcdf(
+    directory: Products,
+    output: File,
+    product: Product = "sri",
+    start: Start = None,
+    end: End = None,
+    every: Every = None,
+    band: Annotated[str | None, typer.Option(metavar="VALUE|all", help=_BAND)] = None,
+    scope: Scope = "composite",
+) -> None:
+    """Write a product's maps as one CF netCDF file, for flood models.
+
+    The variable has the dimensions time, y and x; `--band all` adds one for the bands. Slots that were not
+    published are missing values.
+    """
+    from radard.offline.export_series import write_maps
+
+    _export_series(directory, output, product, scope, (start, end, every), band, write_maps)
+
+
+@group.command()
+def catchments(
+    directory: Products,
+    output: File,
+    outlines: Annotated[
+        Path | None,
+        typer.Option("--catchments", metavar="FILE", help="Their outlines. Default: alerts.catchments."),
+    ] = None,
+    config: OptionalConfigFile = None,
+    product: Product = "sri",
+    start: Start = None,
+    end: End = None,
+    every: Every = None,
+    band: Annotated[str | None, typer.Option(metavar="VALUE", help=_BAND)] = None,
+    scope: Scope = "composite",
+    min_coverage: Annotated[
+        float, typer.Option(min=0, max=1, callback=_a_number, help="The share that must be observed for a value.")
+    ] = 0.5,
+    wide: Annotated[bool, typer.Option("--wide", help="A column of means for each catchment.")] = False,
+) -> None:
+    """Write a product's mean and maximum over each catchment as CSV."""
+    from radard.offline.export_catchments import write_catchments
+    from radard.settings.loading import load
+
+    settings = load(config).alerts
+    settings = settings.model_copy(update={"catchments": outlines or settings.catchments})
+    write = partial(write_catchments, settings=settings, min_coverage=min_coverage, is_wide=wide)
+    _export_series(directory, output, product, scope, (start, end, every), band, write)
+
+
+def _export_series(
+    directory: Path,
+    output: Path,
+    product: str,
+    scope: str,
+    times: tuple[str | None, str | None, str | None],
+    band: str | None,
+    write: Callable[["SeriesExport", Path], None],
+) -> None:
+    from radard.offline.export_series import SeriesExport
+    from radard.offline.product_series import Selection
+
+    with progress_bar() as progress:
+        export = SeriesExport(Selection.read(directory, [product], scope, *times), band and band.lower(), progress)
+        write(export, output)
+    for line in export.summary():
+        typer.echo(line, err=True)
+    typer.echo(output)
+    raise typer.Exit(1 if export.has_failed else 0)
 
 
 def _angles(angles: list[float] | None) -> list[float] | None:
@@ -47,12 +139,6 @@ def visibility(
     for path in result.files:
         typer.echo(path)
     raise typer.Exit(1 if result.left_out else 0)
-
-
-def _a_number(value: float) -> float:
-    if math.isnan(value):
-        raise typer.BadParameter("must be a number")
-    return value
 
 
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", file_okay=False, help="Where to write.")]
@@ -105,7 +191,7 @@ def levels(
     output: Folder,
     config: OptionalConfigFile = None,
     file_format: Annotated[
-        Literal["geotiff", "odim"], typer.Option("--format", case_sensitive=False, help="The kind of file.")
+        Literal["geotiff", "odim", "netcdf"], typer.Option("--format", case_sensitive=False, help="The kind of file.")
     ] = "geotiff",
     step_m: Annotated[float, typer.Option(min=10, help="The height between levels, and of the first.")] = 500,
     top_m: Top = 12_000,

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 else:
     ProductName = Literal[("volume", *PRODUCTS, "cells")]
 Scope = Literal["composite", "site"]
-FormatName = Literal["geotiff", "odim", "bufr", "png"]
+FormatName = Literal["geotiff", "odim", "bufr", "netcdf", "png"]
 
 _ONLY_SCOPE: dict[str, Scope] = {
     "volume": "site",

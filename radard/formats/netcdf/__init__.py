@@ -1,0 +1,1 @@
+"""Maps as netCDF-4 that follows the CF conventions."""
