@@ -10,10 +10,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from radard.model.errors import RadardError
     from radard.offline.process import process
+    from radard.offline.with_xarray import open_products, quality_control
 
-__all__ = ["RadardError", "process"]
+__all__ = ["RadardError", "open_products", "process", "quality_control"]
 
-_HOMES = {"RadardError": "radard.model.errors", "process": "radard.offline.process"}
+_HOMES = {
+    "RadardError": "radard.model.errors",
+    "open_products": "radard.offline.with_xarray",
+    "process": "radard.offline.process",
+    "quality_control": "radard.offline.with_xarray",
+}
 
 
 def __getattr__(name: str) -> Any:

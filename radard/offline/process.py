@@ -15,10 +15,15 @@ AnyPath = str | os.PathLike[str]
 
 def process(paths: AnyPath | Iterable[AnyPath], output: AnyPath, settings: AnyPath | None = None) -> batch.Result:
     """Do what `radard process` does. Wrong settings or paths raise a RadardError; a bad file is in the result."""
+    log_as_a_library()
+    return batch.process(as_paths(paths), Path(output), load(Path(settings) if settings else None), for_publishing)
+
+
+def as_paths(paths: AnyPath | Iterable[AnyPath]) -> list[Path]:
+    return [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+
+
+def log_as_a_library() -> None:
+    """Leave it to the caller's `logging` where lines go."""
     if not structlog.is_configured():
-        # A library leaves it to its caller's `logging` where lines go.
         structlog.configure([structlog.processors.LogfmtRenderer()], logger_factory=structlog.stdlib.LoggerFactory())
-    named = [paths] if isinstance(paths, str | os.PathLike) else paths
-    return batch.process(
-        [Path(path) for path in named], Path(output), load(Path(settings) if settings else None), for_publishing
-    )
