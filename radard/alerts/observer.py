@@ -5,6 +5,7 @@ The libraries for polygons are slow to import, so they are imported only if the 
 
 from datetime import timedelta
 
+from radard.formats.limits import in_force
 from radard.model import InputError
 from radard.pipeline.observer import FinishedSlot, Observer
 from radard.settings.config import Config
@@ -39,7 +40,8 @@ def problems(config: Config) -> list[str]:
     from radard.alerts.rules import CatchmentRules
 
     try:
-        faults = CatchmentRules(settings).faults(config.grid.written_down())
+        with in_force(config.limits):
+            faults = CatchmentRules(settings).faults(config.grid.written_down())
     except InputError as error:
         faults = [str(error)]
     if len(faults) > _MOST_FAULTS:

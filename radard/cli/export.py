@@ -78,13 +78,15 @@ def catchments(
     wide: Annotated[bool, typer.Option("--wide", help="A column of means for each catchment.")] = False,
 ) -> None:
     """Write a product's mean and maximum over each catchment as CSV."""
+    from radard.formats.limits import in_force
     from radard.offline.export_catchments import write_catchments
     from radard.settings.loading import load
 
-    settings = load(config).alerts
-    settings = settings.model_copy(update={"catchments": outlines or settings.catchments})
+    loaded = load(config)
+    settings = loaded.alerts.model_copy(update={"catchments": outlines or loaded.alerts.catchments})
     write = partial(write_catchments, settings=settings, min_coverage=min_coverage, is_wide=wide)
-    _export_series(directory, output, product, scope, (start, end, every), band, write)
+    with in_force(loaded.limits):
+        _export_series(directory, output, product, scope, (start, end, every), band, write)
 
 
 def _export_series(

@@ -16,6 +16,8 @@ import shapely.geometry
 import structlog
 
 from radard.formats.text import decode, doubts_about
+from radard.formats.vector_layers import read_layer
+from radard.formats.vector_limits import check_features, check_size, check_vertices
 from radard.model import InputError
 from radard.model.inputs import stamp_or_zeros
 
@@ -29,6 +31,9 @@ _BINARY_MARKS = (b"SQLite format 3", b"\0\0\x27\x0a", b"PK\3\4")
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _SIDECAR_SUFFIXES = (".dbf", ".prj", ".shx", ".cpg", ".gpkg-wal")
 _LONGEST_TEXT = 200
+_MOST_OBJECTS_A_FEATURE = 20
+_MOST_CROSSINGS = 2000
+"""Mending takes hours if an outline's points are in no order, since nearly every side then crosses every other."""
 _PIECES = 64
 """A side that is straight in one projection bends in another, so a long one is cut up first."""
 
@@ -53,12 +58,16 @@ def read_catchments(
     code_page: str | None = None,
 ) -> list[Catchment]:
     """Return the catchments in the file's order. Features that share an id and a name are parts of one."""
+    check_size(path)
     try:
         with path.open("rb") as file:
             is_binary = file.read(16).startswith(_BINARY_MARKS)
         features, named_crs = _from_gdal(path, layer, code_page) if is_binary else _from_json(path, code_page)
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror or error}") from None
+    for number, (shape, _) in enumerate(features, start=1):
+        if _is_tangled(shape):
+            raise InputError(f"the outline of feature {number} crosses itself more than {_MOST_CROSSINGS:,} times")
     shapes = [_areas(shape) for shape, _ in features]
     if all(shape.is_empty for shape in shapes):
         raise InputError("it holds no polygons")
@@ -104,6 +113,11 @@ def as_text(value: object) -> str:
 
 def _from_json(path: Path, code_page: str | None) -> tuple[list[_Feature], str | None]:
     content = path.read_bytes()
+    if not content.strip():
+        raise InputError("it is empty")
+    # Each vertex is a list and each feature an object or two, so counting brackets spares the parsing.
+    check_vertices(content.count(b"["))
+    check_features(content.count(b"{") // _MOST_OBJECTS_A_FEATURE)
     try:
         document = json.loads(decode(content, code_page), strict=False)
     except (ValueError, RecursionError) as error:
@@ -113,6 +127,7 @@ def _from_json(path: Path, code_page: str | None) -> tuple[list[_Feature], str |
         if document["type"] not in ("FeatureCollection", "Feature"):
             document = {"type": "Feature", "geometry": document}
         features = document["features"] if document["type"] == "FeatureCollection" else [document]
+        check_features(len(features))
         named = (document.get("crs") or {}).get("properties", {})
         crs = named.get("name") or named.get("code")
         return [_json_feature(each) for each in features], str(crs) if crs else None
@@ -132,24 +147,21 @@ def _from_gdal(path: Path, layer: str | None, code_page: str | None) -> tuple[li
 
     try:
         layers = [name for name, kind in pyogrio.list_layers(path) if kind and not re.search("Point|Line", kind)]
-        fitting = [name for name in layers if layer is None or name.lower() == layer.lower()]
-        if not layers:
-            raise InputError("it holds no polygons")
-        if len(fitting) != 1:
-            raise InputError(f"set alerts.layer to one of its layers: {', '.join(map(as_text, layers))}")
-        about, numbers, shapes, columns = pyogrio.raw.read(path, layer=fitting[0], force_2d=True, return_fids=True)
-        key = pyogrio.read_info(path, layer=fitting[0]).get("fid_column")
-        table = {key: numbers.tolist()} if key else {}
-        for name, column in zip(about["fields"], columns, strict=True):
-            table[name] = column.tolist()
-            if about["encoding"] != "UTF-8":
-                texts = "\n".join(value for value in table[name] if isinstance(value, str))
-                _warn_of_guess(path, texts.encode("latin-1", "replace"), code_page)
-                table[name] = [_recoded(value, code_page) for value in table[name]]
-        rows = ({name: column[number] for name, column in table.items()} for number in range(len(shapes)))
-        return list(zip(shapely.from_wkb(shapes, on_invalid="ignore"), rows, strict=True)), about["crs"]
-    except (RuntimeError, ValueError, shapely.errors.ShapelyError) as error:
+    except (RuntimeError, ValueError) as error:
         raise InputError(f"its polygons cannot be read: {error}") from None
+    fitting = [name for name in layers if layer is None or name.lower() == layer.lower()]
+    if not layers:
+        raise InputError("it holds no polygons")
+    if len(fitting) != 1:
+        raise InputError(f"set alerts.layer to one of its layers: {', '.join(map(as_text, layers))}")
+    read = read_layer(path, fitting[0], has_columns=True)
+    table = dict(read.columns)
+    for name, column in {} if read.is_unicode else read.columns.items():
+        texts = "\n".join(value for value in column if isinstance(value, str))
+        _warn_of_guess(path, texts.encode("latin-1", "replace"), code_page)
+        table[name] = [_recoded(value, code_page) for value in column]
+    rows = ({name: column[number] for name, column in table.items()} for number in range(len(read.shapes)))
+    return list(zip(read.shapes, rows, strict=True)), read.crs
 
 
 def _warn_of_guess(path: Path, content: bytes, code_page: str | None) -> None:
@@ -163,6 +175,20 @@ def _recoded(value: object, code_page: str | None) -> object:
         with contextlib.suppress(UnicodeError):
             return decode(value.encode("latin-1"), code_page)
     return value
+
+
+def _is_tangled(shape: Shape) -> bool:
+    if shape is None or not np.isfinite(shapely.get_coordinates(shape)).all() or shape.is_valid:
+        return False
+    rings = shapely.get_rings(shapely.get_parts(shapely.get_parts(shape)))
+    points, ring = shapely.get_coordinates(rings, return_index=True)
+    sides = shapely.linestrings(np.stack([points[:-1], points[1:]], axis=1)[ring[:-1] == ring[1:]])
+    tree, found = shapely.STRtree(sides), 0
+    for start in range(0, len(sides), 16):
+        # Each crossing is found from both of its sides.
+        if (found := found + tree.query(sides[start : start + 16], "crosses").shape[1]) > 2 * _MOST_CROSSINGS:
+            return True
+    return False
 
 
 def _areas(shape: Shape) -> Shape:

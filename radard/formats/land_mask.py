@@ -1,5 +1,6 @@
 """Read a land-sea mask: a raster, polygons in any format that GDAL reads, or the installed coastlines."""
 
+import contextlib
 import threading
 from pathlib import Path
 from typing import Any, Literal
@@ -14,6 +15,9 @@ from rasterio.features import rasterize
 
 from radard.formats.coastlines import Box, land_in
 from radard.formats.dem import assumed_crs, cells_at, check_raster, open_raster, patches
+from radard.formats.text import opening
+from radard.formats.vector_layers import read_layer
+from radard.formats.vector_limits import check_size
 from radard.geometry.terrain_sampling import TerrainPoints
 from radard.model import InputError, Mask
 
@@ -54,6 +58,8 @@ def check_mask(path: Path, crs: str | None) -> str | None:
     except InputError as not_a_raster:
         import pyogrio
 
+        if path.exists():
+            check_size(path, "vector_mb" if _is_text(path) else "mask_mb")
         try:
             about = pyogrio.read_info(path, layer=0, force_total_bounds=True, force_feature_count=True)
         except (RuntimeError, ValueError):
@@ -65,14 +71,20 @@ def check_mask(path: Path, crs: str | None) -> str | None:
     return None
 
 
-def _within_polygons(path: Path, points: TerrainPoints, crs: str) -> Mask:
-    import pyogrio
+def _is_text(path: Path) -> bool:
+    """JSON and XML have no index, and are parsed whole."""
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return opening(file.read(512)).lstrip().startswith(("{", "<"))
+    return False
 
+
+def _within_polygons(path: Path, points: TerrainPoints, crs: str) -> Mask:
     within = np.zeros(points.shape, bool)
     try:
         for shift, box in points.bounds(crs):
-            shapes = shapely.from_wkb(pyogrio.raw.read(path, layer=0, columns=[], bbox=box, force_2d=True)[2])
-            parts = shapely.get_parts(shapely.get_parts(shapes))
+            parts = shapely.get_parts(shapely.get_parts(read_layer(path, box=box).shapes))
             x, y = points.points(crs)
             areas = shapely.clip_by_rect(parts[shapely.get_dimensions(parts) == 2], *box)
             within |= _within(areas, box, x + shift, y)

@@ -21,6 +21,14 @@ class LimitSettings(Settings):
     inflated_mb: PositiveInt = Field(
         1024, description="The size of a compressed file's content, or of all in a bundle."
     )
+    vector_mb: PositiveInt = Field(
+        100, description="The size of a file of catchments, an overlay or a land-sea mask in text, once unpacked."
+    )
+    mask_mb: PositiveInt = Field(2048, description="That of a land-sea mask in a binary format, which is read in part.")
+    vector_features: PositiveInt = Field(
+        100_000, description="The features of catchments, of an overlay, or of a mask within a radar's range."
+    )
+    vector_vertices: PositiveInt = Field(5_000_000, description="The vertices of all those features.")
     bundle_files: PositiveInt = Field(10_000, description="The files in a tar or zip bundle.")
     array_cells: PositiveInt = Field(
         100_000_000, description="The gates of all sweeps in a file, or the cells of an image."

@@ -132,7 +132,8 @@ class AncillaryData:
             ground = self._ground(site, volume)
             return [*ground.remarks, *(_oddities(ground.terrain, volume.site) if ground.terrain else ())]
         tables = [each.terrain for each in ([site] if site else self._config.sites)] or [self._config.terrain]
-        found = [problem for table in dict.fromkeys(tables) for problem in _faults_in(table)]
+        with in_force(self._config.limits):
+            found = [problem for table in dict.fromkeys(tables) for problem in _faults_in(table)]
         if not site and (folder := self._config.freezing_level.soundings) and not folder.is_dir():
             found.append(f"freezing_level.soundings: {folder} is no folder; create it or mend the path")
         return list(dict.fromkeys(found))

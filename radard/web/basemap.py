@@ -9,7 +9,11 @@ import shapely
 from numpy.typing import NDArray
 
 from radard.formats.coastlines import CREDIT, Box, box_of, coastlines_in, widened
+from radard.formats.limits import in_force
+from radard.formats.vector_layers import read_layer
+from radard.formats.vector_limits import TooLargeError, check_size
 from radard.geometry.projection import to_degrees
+from radard.model import InputError
 from radard.settings.config import Config
 from radard.web.answer import Answer
 from radard.web.mercator import LAST_LATITUDE_DEG
@@ -31,7 +35,8 @@ def basemap(config: Config, query: SlotQuery) -> Answer:
         raise NotThereError("this slot has no map as GeoTIFF or ODIM")
     west, south, east, north = zip(*boxes, strict=True)
     box = widened((min(west), min(south), max(east), max(north)), 0, LAST_LATITUDE_DEG)
-    overlays = [_overlay(path, (box[3] - box[1]) / _NEAR_STEPS) for path in config.viewer.overlays]
+    with in_force(config.limits):
+        overlays = [_overlay(path, (box[3] - box[1]) / _NEAR_STEPS) for path in config.viewer.overlays]
     return Answer.of({"bounds": box, "credit": CREDIT, **_shores(box), "overlays": overlays})
 
 
@@ -50,15 +55,14 @@ def _listed(points: NDArray[np.float64]) -> Any:
 
 def _overlay(path: Path, detail_deg: float) -> dict[str, Any]:
     """Only shapes are passed on, never attributes. A file that cannot be read is named on the page."""
-    from pyogrio import errors, raw
-
     try:
-        about, _, stored, _ = raw.read(path, columns=[], force_2d=True)
-    except (errors.DataSourceError, errors.DataLayerError):
-        stored = None
-    if stored is None:
-        return {"name": path.stem, "geometries": [], "error": "it cannot be read as lines, areas or points"}
-    crs = about["crs"] or "EPSG:4326"
-    shapes = shapely.transform(shapely.from_wkb(stored), lambda xy: np.column_stack(to_degrees(crs, *xy.T)).round(5))
+        check_size(path)
+        layer = read_layer(path)
+    except InputError as error:
+        # GDAL's own words name the file's folder, which is not for the page.
+        reason = str(error) if isinstance(error, TooLargeError) else "it cannot be read as lines, areas or points"
+        return {"name": path.stem, "geometries": [], "error": reason}
+    crs = layer.crs or "EPSG:4326"
+    shapes = shapely.transform(layer.shapes, lambda xy: np.column_stack(to_degrees(crs, *xy.T)).round(5))
     shapes = shapely.simplify(shapes[np.isfinite(shapely.bounds(shapes)).all(axis=1)], detail_deg / 2)
     return {"name": path.stem, "geometries": [shape.__geo_interface__ for shape in shapes], "error": None}
