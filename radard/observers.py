@@ -6,6 +6,7 @@ from radard.alerts.observer import AlertsObserver
 from radard.calibration.correction import read_correction_db
 from radard.calibration.observer import CalibrationObserver
 from radard.gauges.observer import GaugesObserver
+from radard.pipeline.filter_counts import FilterCountsObserver
 from radard.pipeline.observer import Observer, Observers
 from radard.settings.config import Config
 
@@ -16,6 +17,7 @@ def for_publishing(config: Config, *, is_daemon: bool = False) -> Observers:
         "gauges": GaugesObserver(config, is_daemon=is_daemon),
         "alerts": AlertsObserver(config, is_daemon=is_daemon),
         "calibration": calibration,
+        "filters": FilterCountsObserver(config.state.directory),
     }
     return Observers(by_name, calibration.automatic_offset_db)
 

@@ -89,7 +89,7 @@ def arrays(manifest):
         if name.endswith(".tif"):
             with rasterio.open(manifest.parent / name) as image:
                 found[name] = image.read()
-        elif name.endswith(".geojson"):
+        elif name.endswith("json"):
             found[name] = json.loads((manifest.parent / name).read_bytes())
         else:
             with h5py.File(manifest.parent / name) as file:

@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import structlog
 
+from radard.alerts.catchment_rain import as_json
 from radard.alerts.evaluation import Evaluation, SlotReadings, evaluate
 from radard.alerts.measures import Measure
 from radard.alerts.messages import log_message
-from radard.alerts.readings import take_readings, update_totals
+from radard.alerts.readings import SlotReader, update_totals
 from radard.alerts.rules import CatchmentRules
 from radard.alerts.store import MIGRATIONS, AlertStore, Message, path_of
 from radard.alerts.tables import as_csv, as_geojson
@@ -55,7 +56,8 @@ class AlertEngine:
             update_totals(slot, map(Measure.of, self._config.alerts.rules))
             return
         catchments, grid = rules.catchments, slot.writer.grid
-        readings = list(zip(catchments, take_readings(slot, catchments, rules.zones(grid)), strict=True))
+        reader = SlotReader(slot, catchments, rules.zones(grid))
+        readings = list(zip(catchments, reader.readings(), strict=True))
         evaluation, changes = self._record(slot.job, readings, signature)
         for message in evaluation.messages:
             log_message(message, is_live=evaluation.is_live)
@@ -67,6 +69,8 @@ class AlertEngine:
             for change in changes:
                 details = {key: change.body[key] for key in ("catchment", "event", "level")}
                 output.add_table(COMPOSITE, f"cap_{change.body['id']}", "xml", change.cap or b"", **details)
+            with slot.report.guarding(COMPOSITE, "catchment_rain"):
+                output.add_table(COMPOSITE, "catchment_rain", "json", as_json(reader, readings))
 
     def close(self) -> None:
         if self._database:

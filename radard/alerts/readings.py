@@ -44,48 +44,54 @@ def update_totals(slot: FinishedSlot, measures: Iterable[Measure]) -> None:
             rain_so_far(slot.composite.scene, slot.writer.config.products, 1)
 
 
-def take_readings(slot: FinishedSlot, catchments: Sequence[AlertCatchment], zones: Zones) -> list[CatchmentReadings]:
-    measures = list(dict.fromkeys(measure for each in catchments for measure in each.thresholds))
-    reader = _Reader(slot, zones, measures)
-    return [
-        CatchmentReadings(
-            [reader.read(number, measure, thresholds) for measure, thresholds in catchment.thresholds.items()],
-            bool(reader.seen_now[number] >= reader.enough),
-            catchment.fault,
-        )
-        for number, catchment in enumerate(catchments)
-    ]
-
-
 @dataclass(frozen=True, eq=False)
-class _Totals:
+class Totals:
     """One measure in every catchment. Those of an ensemble have the member as their first axis."""
 
     values: Doubles
     coverage: Doubles
 
 
-class _Reader:
+class SlotReader:
     """Makes each map when a reading first needs it. If one fails, the others can still raise an alert."""
 
-    def __init__(self, slot: FinishedSlot, zones: Zones, measures: Sequence[Measure]) -> None:
-        self._slot, self._zones, self._measures = slot, zones, measures
+    def __init__(self, slot: FinishedSlot, catchments: Sequence[AlertCatchment], zones: Zones) -> None:
+        self.slot, self.zones, self._catchments = slot, zones, catchments
+        self.measures = list(dict.fromkeys(measure for each in catchments for measure in each.thresholds))
         self._settings = slot.writer.config.products
         self.enough = slot.writer.config.alerts.min_coverage * (1 - _ROUNDING)
         self._scene = slot.composite.scene if slot.composite else None
         present = (self._scene.maps("sri") or self._scene.maps("vmi")) if self._scene else []
         self.seen_now = zones.means(present[0])[1] if present else np.zeros(zones.count)
-        self._observed, self._totals = functools.cache(self._observe), functools.cache(self._add_up)
+        self._observed, self.totals = functools.cache(self._observe), functools.cache(self._add_up)
         self._members, self._progress = functools.cache(self._add_up_members), functools.cache(self._find_progress)
 
-    def read(self, number: int, measure: Measure, thresholds: Thresholds) -> Reading:
-        totals, fallen_mm = self._totals(measure), float(self._observed(measure)[1].values[number])
+    def readings(self) -> list[CatchmentReadings]:
+        return [
+            CatchmentReadings(
+                [self._read(number, measure, thresholds) for measure, thresholds in catchment.thresholds.items()],
+                bool(self.seen_now[number] >= self.enough),
+                catchment.fault,
+            )
+            for number, catchment in enumerate(self._catchments)
+        ]
+
+    def members_of(self, measures: Sequence[Measure]) -> dict[Measure, Totals]:
+        """Return the ensemble's totals for any measures with a forecast, less those that cannot be made."""
+        found: dict[Measure, Totals] = {}
+        for forecast in sorted({each.forecast for each in measures}):
+            wanted = {each for each in measures if each.forecast == forecast}
+            found |= self._members(forecast) if wanted <= set(self.measures) else self._sum_members(forecast, wanted)
+        return found
+
+    def _read(self, number: int, measure: Measure, thresholds: Thresholds) -> Reading:
+        totals, fallen_mm = self.totals(measure), float(self._observed(measure)[1].values[number])
         # A long total stays nearly complete for hours after the radar has failed, and falls all the while.
         coverage = round(float(min(totals.coverage[number], self.seen_now[number])), 6)
         value, is_known = round(float(totals.values[number]), 2), coverage >= self.enough
         reading = Reading(measure, thresholds, value, coverage, is_known, round(fallen_mm, 2))
         # The ensemble is costly, so a rule without a chance asks for it only near a threshold.
-        if not (measure.forecast and (measure.chance or reading.level(self._slot.writer.config.alerts.clear_below))):
+        if not (measure.forecast and (measure.chance or reading.level(self.slot.writer.config.alerts.clear_below))):
             return reading
         if (members := self._members(measure.forecast).get(measure)) is None:
             return reading
@@ -103,88 +109,91 @@ class _Reader:
         typical_mm = float(np.median(reaching)) if len(reaching) else reading.value
         needed = (threshold - reading.fallen_mm) / (typical_mm - reading.fallen_mm)
         share = float(np.interp(needed, self._progress(forecast)[:, number], (0, *_TIMING_SHARES)))
-        now = self._slot.job.time
+        now = self.slot.job.time
         return Outlook(chance, slot_of(now + max(share * forecast + _TIME_STEP / 2, _TIME_STEP), _TIME_STEP))
 
-    def _observe(self, measure: Measure) -> tuple[_Part | None, _Totals]:
+    def _observe(self, measure: Measure) -> tuple[_Part | None, Totals]:
         """Return the part of a measure that is no forecast, as a map and by catchment."""
         if not (measure.is_hail or measure.past):
-            return None, _Totals(np.zeros(self._zones.count), np.ones(self._zones.count))
+            return None, Totals(np.zeros(self.zones.count), np.ones(self.zones.count))
 
         def make(scene: Scene) -> _Part:
             if measure.is_hail:
-                assert self._slot.composite
-                return self._slot.writer.image("poh", self._slot.composite).values[0], None
+                assert self.slot.composite
+                return self.slot.writer.image("poh", self.slot.composite).values[0], None
             return self._past_rain(scene, measure.past / timedelta(hours=1))
 
-        if (part := self._attempt(make)) is None:
-            return None, _Totals(np.zeros(self._zones.count), np.zeros(self._zones.count))
-        means = self._means(*part)
-        return part, _Totals(self._zones.maxima(part[0]), means.coverage) if measure.is_maximum else means
+        if (part := self.attempt(make)) is None:
+            return None, Totals(np.zeros(self.zones.count), np.zeros(self.zones.count))
+        means = self.means(*part)
+        return part, Totals(self.zones.maxima(part[0]), means.coverage) if measure.is_maximum else means
 
     def _past_rain(self, scene: Scene, hours: float) -> _Part:
         """If the adjustment to the gauges fails, the radar's own total stands."""
         rain_mm, share = rain_so_far(scene, self._settings, hours)
-        for adjust in self._slot.adjusters if self._slot.writer.config.alerts.adjusted_totals else ():
-            with self._slot.report.guarding(COMPOSITE, "alerts"):
+        for adjust in self.slot.adjusters if self.slot.writer.config.alerts.adjusted_totals else ():
+            with self.slot.report.guarding(COMPOSITE, "alerts"):
                 rain_mm = adjust(rain_mm, hours)
         return rain_mm, share
 
-    def _add_up(self, measure: Measure) -> _Totals:
+    def _add_up(self, measure: Measure) -> Totals:
         """The value of a rule on chance is the total that is reached with that chance."""
         observed = self._observed(measure)[1]
         if not measure.forecast:
             return observed
         if measure.chance and (members := self._members(measure.forecast).get(measure)):
             rank = math.ceil(measure.chance * len(members.values) / 100)
-            return _Totals(np.sort(members.values, axis=0)[-rank], members.coverage.mean(axis=0))
+            return Totals(np.sort(members.values, axis=0)[-rank], members.coverage.mean(axis=0))
         if not measure.chance and (coming := self._coming(measure.forecast)) is not None:
-            return self._with_forecast(measure, coming, self._means(coming))
-        return _Totals(observed.values, np.zeros(self._zones.count))
+            return self._with_forecast(measure, coming, self.means(coming))
+        return Totals(observed.values, np.zeros(self.zones.count))
 
-    def _add_up_members(self, forecast: timedelta) -> dict[Measure, _Totals]:
-        """Go through the members once, for all the measures that look so far ahead."""
+    def _add_up_members(self, forecast: timedelta) -> dict[Measure, Totals]:
+        return self._sum_members(forecast, [each for each in self.measures if each.forecast == forecast])
 
-        def add_up(scene: Scene) -> dict[Measure, _Totals]:
-            found: dict[Measure, list[_Totals]] = {each: [] for each in self._measures if each.forecast == forecast}
+    def _sum_members(self, forecast: timedelta, measures: Iterable[Measure]) -> dict[Measure, Totals]:
+        """Go through the members once, for all these measures, which look so far ahead."""
+
+        def add_up(scene: Scene) -> dict[Measure, Totals]:
+            found: dict[Measure, list[Totals]] = {each: [] for each in measures}
             for member in rain_ensemble(scene, self._settings, forecast / timedelta(minutes=1)):
-                means = self._means(member)
+                means = self.means(member)
                 for measure, totals in found.items():
                     totals.append(self._with_forecast(measure, member, means))
             return {
-                measure: _Totals(np.round([t.values for t in totals], 2), np.array([t.coverage for t in totals]))
+                measure: Totals(np.round([t.values for t in totals], 2), np.array([t.coverage for t in totals]))
                 for measure, totals in found.items()
             }
 
-        return self._attempt(add_up) or {}
+        return self.attempt(add_up) or {}
 
     def _find_progress(self, forecast: timedelta) -> Doubles:
         """Return times x catchments: the share of the forecast rain that has come. Without any, it comes evenly."""
-        fallen_mm = np.zeros((len(_TIMING_SHARES) + 1, self._zones.count))
+        fallen_mm = np.zeros((len(_TIMING_SHARES) + 1, self.zones.count))
         for row, share in zip(fallen_mm[1:], _TIMING_SHARES, strict=True):
             if (coming := self._coming(share * forecast)) is not None:
-                row[:] = self._means(coming).values
+                row[:] = self.means(coming).values
         fallen_mm = np.maximum.accumulate(fallen_mm) + _ROUNDING * np.arange(len(fallen_mm))[:, np.newaxis]
         return np.asarray(fallen_mm / fallen_mm[-1])
 
     def _coming(self, forecast: timedelta) -> Floats | None:
-        return self._attempt(lambda scene: rain_to_come(scene, self._settings, forecast / timedelta(minutes=1)))
+        return self.attempt(lambda scene: rain_to_come(scene, self._settings, forecast / timedelta(minutes=1)))
 
-    def _with_forecast(self, measure: Measure, coming: Floats, means: _Totals) -> _Totals:
+    def _with_forecast(self, measure: Measure, coming: Floats, means: Totals) -> Totals:
         part, observed = self._observed(measure)
         coverage = np.minimum(observed.coverage, means.coverage)
         if not measure.is_maximum:
-            return _Totals(observed.values + means.values, coverage)
-        return _Totals(self._zones.maxima(np.fmax(part[0], 0) + np.fmax(coming, 0) if part else coming), coverage)
+            return Totals(observed.values + means.values, coverage)
+        return Totals(self.zones.maxima(np.fmax(part[0], 0) + np.fmax(coming, 0) if part else coming), coverage)
 
-    def _means(self, amounts: Floats, shares: Floats | None = None) -> _Totals:
+    def means(self, amounts: Floats, shares: Floats | None = None) -> Totals:
         """With enough coverage, gaps count as the observed mean, and otherwise as dry."""
-        means, seen = self._zones.means(amounts)
-        covered = seen if shares is None else self._zones.means(shares)[0]
-        return _Totals(np.divide(means, seen, out=means, where=(covered >= self.enough) & (seen > 0)), covered)
+        means, seen = self.zones.means(amounts)
+        covered = seen if shares is None else self.zones.means(shares)[0]
+        return Totals(np.divide(means, seen, out=means, where=(covered >= self.enough) & (seen > 0)), covered)
 
-    def _attempt(self, make: Callable[[Scene], T]) -> T | None:
+    def attempt(self, make: Callable[[Scene], T]) -> T | None:
         if self._scene:
-            with self._slot.report.guarding(COMPOSITE, "alerts"), contextlib.suppress(NotMadeError):
+            with self.slot.report.guarding(COMPOSITE, "alerts"), contextlib.suppress(NotMadeError):
                 return make(self._scene)
         return None

@@ -14,6 +14,7 @@ import shapely
 import shapely.geometry
 
 from radard.alerts.measures import Measure, Thresholds
+from radard.alerts.wording import title
 from radard.formats.cap import Ring
 from radard.formats.catchments import Catchment, Shape, as_text, projected, read_catchments, require_attribute
 from radard.model import Grid, InputError
@@ -101,7 +102,7 @@ def _apply_rules(catchment: Catchment, shape: Shape, rules: list[Rule]) -> Alert
         if given := [value for value in values if value]:
             thresholds[measure := Measure.of(rule)] = values
             if given != sorted(given):
-                fault = f"its thresholds on the {measure.name} do not rise from yellow to red"
+                fault = f"its thresholds on the {title(measure).lower()} do not rise from yellow to red"
             elif measure.is_hail and given[-1] > 100:
                 fault = "a threshold on hail is above 100 %"
     fault = "it has no polygon" if shape.is_empty else fault or (None if thresholds else "no rule gives it a threshold")

@@ -93,6 +93,12 @@ class AlertStore:
         row = self.database.execute(query, (catchment, slot, RENEWED)).fetchone()
         return dict(json.loads(row[0])) if row else {}
 
+    def history(self, catchment: str, slot: str, count: int) -> list[dict[str, Any]]:
+        """Return the bodies of a catchment's last messages up to a slot, newest first, without the renewals."""
+        query = """SELECT body FROM messages WHERE catchment = ? AND slot <= ? AND json_extract(body, '$.event') != ?
+            ORDER BY slot DESC, number DESC LIMIT ?"""
+        return [json.loads(body) for (body,) in self.database.execute(query, (catchment, slot, RENEWED, count))]
+
     def body_of(self, identifier: str) -> dict[str, Any] | None:
         row = self.database.execute("SELECT body FROM messages WHERE id = ?", (identifier,)).fetchone()
         return dict(json.loads(row[0])) if row else None

@@ -22,6 +22,17 @@ def explain(state: AlertState, found: CatchmentReadings) -> str:
     return f"{text[0].upper()}{text[1:]}."
 
 
+def title(measure: Measure) -> str:
+    """Return what a rule watches, as a heading."""
+    if measure.is_hail:
+        return "Chance of hail"
+    return f"Rain in {_duration(measure.duration)}, {_where(measure)}"
+
+
+def _where(measure: Measure) -> str:
+    return "at the wettest spot" if measure.is_maximum else "on average over the catchment"
+
+
 def _describe(reading: Reading) -> str:
     """The reading reaches a level."""
     measure, level = reading.measure, reading.level()
@@ -29,7 +40,7 @@ def _describe(reading: Reading) -> str:
     assert threshold
     if measure.is_hail:
         return f"there is {_a_chance(round(reading.value))} of hail now. {colour} starts at {threshold:g} %"
-    where = "at the wettest spot" if measure.is_maximum else "on average over the catchment"
+    where = _where(measure)
     more, starts = "" if reading.is_known else " or more", f"{colour} starts at {threshold:g} mm"
     past = f"in {_period('last', measure.past)}"
     if reading.is_observed(level):
@@ -49,7 +60,9 @@ def _describe(reading: Reading) -> str:
 
 
 def _why_unknown(reading: Reading) -> str:
-    return f"{_subject(reading.measure)} is not known: the radars cover only {int(100 * reading.coverage)} % of it"
+    share = f"only {per_cent} %" if (per_cent := int(100 * reading.coverage)) else "none"
+    extent = "the area" if reading.measure.is_hail else "that area and time"
+    return f"{_subject(reading.measure)} is not known: there are data for {share} of {extent}"
 
 
 def _subject(measure: Measure) -> str:

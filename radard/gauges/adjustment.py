@@ -1,5 +1,6 @@
 """The adjustment of one slot's totals, by the method that the settings name."""
 
+import json
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -57,8 +58,7 @@ class Adjustment:
         return kriged_map(period.kriging, radar_mm, self._scene.grid, self._settings.max_factor)
 
     def for_manifest(self, periods: Sequence[float]) -> dict[str, Any]:
-        faults = {number: reason for hours in periods for number, reason in self._period(hours).faults.items()}
-        faults |= self._implausible
+        faults = self._faults(periods)
         left_out = {self._network.gauges[number].id: reason for number, reason in sorted(faults.items())}
         left_out |= {name: reason for name, reason in self._network.left_out.items() if reason == "no position"}
         details = {
@@ -68,6 +68,27 @@ class Adjustment:
             "files_rejected": self._files_rejected,
         }
         return {name: value for name, value in details.items() if value}
+
+    def as_geojson(self, periods: Sequence[float]) -> bytes:
+        """Return each gauge with its totals and the unadjusted radar's, over the recent hours that both measured."""
+        pairs, faults, features = self._pairs, self._faults(periods), []
+        is_recent = self._scene.time.timestamp() - pairs.ends_s < self._settings.min_hours * HOUR_S
+        is_pair = is_recent & np.isfinite(pairs.gauge_mm + pairs.radar.cell_mm)
+        sums = (
+            np.where(is_pair, each, 0).sum(axis=1).round(2).tolist() for each in (pairs.gauge_mm, pairs.radar.cell_mm)
+        )
+        for number, (gauge, gauge_mm, radar_mm) in enumerate(zip(self._network.gauges, *sums, strict=True)):
+            assert gauge.position
+            hours = int(is_pair[number].sum())
+            totals = {"gauge_mm": gauge_mm if hours else None, "radar_mm": radar_mm if hours else None}
+            properties = {"id": gauge.id, "hours": hours, **totals, "left_out": faults.get(number)}
+            point = {"type": "Point", "coordinates": [round(angle, 5) for angle in gauge.position[::-1]]}
+            features.append({"type": "Feature", "properties": properties, "geometry": point})
+        return json.dumps({"type": "FeatureCollection", "features": features}, separators=(",", ":")).encode()
+
+    def _faults(self, periods: Sequence[float]) -> dict[int, str]:
+        faults = {number: reason for hours in periods for number, reason in self._period(hours).faults.items()}
+        return faults | self._implausible
 
     def _period(self, hours: float) -> _Period:
         if hours not in self._periods:

@@ -50,6 +50,7 @@ class GaugesObserver:
             }
             for file_format in self._config.output.formats_of("srt"):
                 writer.output.add_image(scope.name, file_format, image, replace(provenance, parameters=parameters))
+            writer.output.add_table(scope.name, "gauges", "geojson", adjustment.as_geojson(periods))
 
     def close(self) -> None:
         if self._inbox:

@@ -1,5 +1,6 @@
 """Rules on chance through the whole chain, with ensembles whose members are known."""
 
+import json
 from xml.etree import ElementTree
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from radard.alerts import readings
 from tests.alerts.test_engine import RATE_MM_H, rain, rows, settings, shown
 from tests.catchments import square, write_geojson
-from tests.scans import even, manifests
+from tests.scans import entry, even, manifests
 
 RULE = 'duration = "40min", forecast = "30min"'
 FALLEN_MM = RATE_MM_H / 6
@@ -95,3 +96,17 @@ def test_a_rule_without_a_chance_keeps_its_name_and_tells_the_chance(run):
         in shown(slots[-1])["a"]["reason"]
     )
     assert caps(slots, "certainty") == [("Likely",)]
+
+
+def test_the_table_for_the_map_follows_a_rules_total_into_the_forecast(run):
+    slots = run(f"{{{RULE}, chance = 40, yellow = 4}}", evenly(*range(11)), slots=9)
+    found = json.loads(entry(slots[-1], "catchment_rain", file_format="json")["path"].read_bytes())["a"]
+    (rule,) = found["rules"]
+    assert (found["mm_h"], rule["now"]) == pytest.approx((RATE_MM_H, 4 * FALLEN_MM), abs=0.05)
+    # In 30 minutes the total holds ten that have passed, and in 40 none.
+    assert [list(each.values()) for each in rule["ahead"]] == [
+        pytest.approx([30, FALLEN_MM + 1, FALLEN_MM + 5, FALLEN_MM + 9], abs=0.02),
+        [40, 1, 5, 9],
+    ]
+    assert found["next_hour"] == {"minutes": 60, "low": 1, "middle": 5, "high": 9}
+    assert rule["title"] == "Rain in 40 minutes, on average over the catchment"

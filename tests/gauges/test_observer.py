@@ -56,6 +56,12 @@ def test_late_gauges_adjust_later_slots_and_a_bad_file_stops_none(process, tmp_p
     write_gauges(tmp_path / "gauges" / "first.csv", [1.2] * 6 + [20], hours=[1])
     write_gauges(tmp_path / "gauges" / "second.csv", [1.8] * 6 + [100], hours=[2])
     (manifest,) = process(SETTINGS, scans(tmp_path, [9])).manifests
+    pairs = json.loads(entry(manifest, "gauges", file_format="geojson")["path"].read_bytes())["features"]
+    assert [pairs[0]["properties"][key] for key in ("hours", "gauge_mm", "radar_mm")] == pytest.approx(
+        [1, 1.8 * RATE_MM_H, RATE_MM_H], abs=0.05
+    )
+    assert pairs[0]["geometry"]["coordinates"] == pytest.approx(place("west", 0, 12_000), abs=1e-4)
+    assert [bool(each["properties"]["left_out"]) for each in pairs] == 6 * [False] + [True]
     found = entry(manifest, "srt_adjusted")
     assert [(each["hours"], each["pairs"]) for each in found["adjustment"]] == [(1, 6), (2, 12)]
     factors = [each["factor"] for each in found["adjustment"]]
