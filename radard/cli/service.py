@@ -78,7 +78,7 @@ def demo(
 
     start_logs(log_format, verbose)
     config = demo.set_up(folder, listen)
-    typer.echo(f"Three simulated radars scan every 30 s. Products appear in {config.output.directory / 'latest'}")
+    typer.echo(f"Three simulated radars scan every 2 min. Products appear in {config.output.directory / 'latest'}")
     typer.echo(
         f"The live map is at http://{listen}/ and the metrics at /metrics. Stop with Ctrl-C."
         if listen

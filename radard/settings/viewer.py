@@ -1,6 +1,7 @@
 """The `[viewer]` table."""
 
 import re
+import zoneinfo
 from datetime import timedelta
 
 from pydantic import Field, field_validator
@@ -18,11 +19,25 @@ class ViewerSettings(Settings):
     stale_after: Duration | None = Field(
         None, description="The newest slot is stale at this age. Default: two slots and `network.wait`."
     )
+    time_zone: str = Field(
+        "UTC",
+        description='The zone of the times on the pages: "UTC", "local" for that of each browser, or a name such as '
+        '"Europe/Zurich". Each viewer can switch between UTC and local time.',
+    )
     tiles: str = Field("", description='A tile server for the background, as "https://host/{z}/{x}/{y}.png".')
     tiles_credit: str = Field("", description="The credit that the tiles' owner asks for, as plain text.")
     overlays: tuple[Location, ...] = Field(
         (), description="Files of lines, areas or points to draw on the map: GeoJSON, GeoPackage or shapefile."
     )
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, text: str) -> str:
+        if (wanted := text.strip().replace(" ", "_").lower()) in ("utc", "local"):
+            return "UTC" if wanted == "utc" else wanted
+        if not (name := next((each for each in zoneinfo.available_timezones() if each.lower() == wanted), None)):
+            raise ValueError('must be "UTC", "local", or the name of a time zone such as "Europe/Zurich"')
+        return name
 
     @field_validator("tiles")
     @classmethod

@@ -18,6 +18,7 @@ from radard.web.mercator import warp_of
 from radard.web.product_archive import Entry, NotThereError, ProductArchive, Slot
 from radard.web.queries import BandQuery, FrameQuery, PointQuery
 from radard.web.rasters import open_raster
+from radard.web.towns import near
 
 _RECENT = timedelta(hours=1)
 _MOST_SAMPLES = 31
@@ -84,6 +85,7 @@ def point(config: Config, query: PointQuery) -> Answer:
             "state": "not observed" if math.isnan(value) else "no echo" if found[0] == -math.inf else "value",
             "value": _number(value) if found[0] > -math.inf else None,
             "unit": "mm/h" if query.rain else entry["unit"],
+            "near": near(query.longitude, query.latitude),
             "meaning": _meaning(entry, value),
             "quality": next(map(_number, values(slot, "quality")), None),
             "radar": _radar(maps.get((COMPOSITE, "source"), {}), query, values(slot, "source"), value),

@@ -12,18 +12,27 @@ from dataclasses import replace
 from typing import Any
 
 from radard.settings.config import Config
-from radard.web import basemap, frames, operations, overview, sweeps
+from radard.web import basemap, catchments, cells, chance, frames, operations, overview, section, sweeps, towns
 from radard.web.answer import Answer
 from radard.web.product_archive import NotThereError
 from radard.web.queries import Query
 
 JOBS: dict[str, Callable[[Config, Any], Answer]] = {
     "state": overview.state,
-    "alerts": overview.alerts,
+    "alerts": catchments.alerts,
+    "catchment": catchments.catchment,
+    "cells": cells.cells,
+    "cell": cells.cell,
+    "chance": chance.chance,
+    "section": section.section,
+    "towns": towns.towns,
+    "search": towns.search,
+    "latin": towns.latin,
     "frame.png": frames.frame,
     "point": frames.point,
     "basemap": basemap.basemap,
     "operations": operations.operations,
+    "filters": operations.filters,
     "sweep": sweeps.sweep,
     "sweep.png": sweeps.sweep_picture,
 }

@@ -1,20 +1,24 @@
-"""What the operators' page shows: arrivals, rejected files, noise and calibration."""
+"""What the operators' page shows: arrivals, rejected files, figures, profiles, gauges, filters and calibration."""
 
+import contextlib
 import sqlite3
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from radard.calibration.store import daily_series
 from radard.model.times import slot_of, spell_time
+from radard.pipeline.filter_counts import last_days, last_slots
+from radard.quality.steps import FIGURES
 from radard.settings.config import Config
 from radard.web.answer import Answer
 from radard.web.overview import cadence_of, period, sites_of
-from radard.web.product_archive import Slot
-from radard.web.queries import PeriodQuery
+from radard.web.product_archive import NotThereError, Slot
+from radard.web.queries import PeriodQuery, SiteQuery
 from radard.web.records import arrivals, rejected_files
 
 _MOST_COLUMNS = 288
 _CALIBRATION_SHOWN = timedelta(days=180)
+_DAYS_OF_FILTERS = 366
 
 
 def operations(config: Config, query: PeriodQuery) -> Answer:
@@ -48,8 +52,46 @@ def operations(config: Config, query: PeriodQuery) -> Answer:
             "rejected": rejected,
             "trouble": trouble,
             "calibration": calibration,
+            "meanings": FIGURES,
+            "profiles": _profiles(slots),
+            "gauges": _gauges(slots),
         }
     )
+
+
+def filters(config: Config, query: SiteQuery) -> Answer:
+    state = config.state.directory
+    try:
+        days, slots = last_days(state, query.site, _DAYS_OF_FILTERS), last_slots(state, query.site, _MOST_COLUMNS)
+    except sqlite3.Error as error:
+        return Answer.of({"days": [], "slots": [], "trouble": f"the stored counts cannot be read: {error}"})
+    return Answer.of(
+        {
+            "days": [{"time": f"{day}T00:00:00Z", **vars(counts)} for day, counts in days.items()],
+            "slots": [{"time": spell_time(time), **vars(counts)} for time, counts in slots.items()],
+            "trouble": None,
+        }
+    )
+
+
+def _profiles(slots: list[Slot]) -> dict[str, Any]:
+    """Return each site's newest profile of reflectivity, with its melting layer. The rain rate's entry holds them."""
+    found = {}
+    for slot in slots:
+        for entry in (each for each in slot.manifest["products"] if each["name"] == "sri"):
+            for site, profile in entry.get("profile", {}).items():
+                layer = slot.manifest["sites"].get(site, {}).get("melting_layer")
+                found[site] = {"time": spell_time(slot.time), **profile, "melting_layer": layer}
+    return found
+
+
+def _gauges(slots: list[Slot]) -> dict[str, Any] | None:
+    """Return the newest comparison of the gauges with the radar."""
+    for slot in reversed(slots):
+        with contextlib.suppress(NotThereError, OSError, ValueError):
+            pairs = [each["properties"] for each in slot.features("gauges")["features"]]
+            return {"time": spell_time(slot.time), "pairs": pairs}
+    return None
 
 
 def _times(slots: list[Slot], cadence: timedelta, history: timedelta) -> list[datetime]:

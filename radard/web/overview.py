@@ -1,7 +1,6 @@
 """What the map page shows besides the data: slots, products, sites and alerts."""
 
 import itertools
-import json
 from collections.abc import Set
 from datetime import UTC, datetime, timedelta
 from typing import Any, get_args
@@ -13,12 +12,13 @@ from radard.render.settings import Palette
 from radard.settings.config import Config
 from radard.settings.site import COMPOSITE
 from radard.web.answer import Answer, legend_of
-from radard.web.product_archive import Entry, NotThereError, ProductArchive, Slot
-from radard.web.queries import PeriodQuery, SlotQuery
+from radard.web.product_archive import Entry, ProductArchive, Slot
+from radard.web.queries import PeriodQuery
 from radard.web.records import known_place
 
 _MOST_SLOTS = 288
 _PLACE = ("latitude", "longitude", "range_m")
+_OF_PRODUCTS = ("name", "scope", "unit", "leads_minutes", "lead_minutes", "thresholds_mm")
 _BAND_LABELS = {
     "leads_minutes": "+{:g} min",
     "hours": "{:g} h",
@@ -49,17 +49,11 @@ def state(config: Config, query: PeriodQuery) -> Answer:
             "sites": sites_of(config, slots),
             "products": [_product(entry) for entry in in_order],
             "legends": {name: _legends(entry) for name, entry in kinds.items()},
+            "time_zone": config.viewer.time_zone,
             "palette": config.pictures.palette,
             "tiles": config.viewer.tiles and {"url": config.viewer.tiles, "credit": config.viewer.tiles_credit},
         }
     )
-
-
-def alerts(config: Config, query: SlotQuery) -> Answer:
-    slot = ProductArchive(config.output.directory).slot(query.time)
-    if not (entry := _alerts_entry(slot)):
-        raise NotThereError("this slot has no alerts")
-    return Answer.of(json.loads(slot.path(entry).read_bytes(), parse_constant=lambda _: None))
 
 
 def period(config: Config, query: PeriodQuery) -> list[Slot]:
@@ -106,20 +100,15 @@ def _summary(slot: Slot, products: Set[tuple[str, str]]) -> dict[str, Any]:
         "version": slot.version,
         "not_ok": absent,
         "lacks": sorted(f"{scope}/{name}" for scope, name in products - slot.maps().keys()),
-        "has_alerts": _alerts_entry(slot) is not None,
+        "has_alerts": slot.table("alerts") is not None,
+        "has_cells": slot.table("cells") is not None,
+        "has_section": any(name == "volume" or (scope, name) == (COMPOSITE, "cappi") for scope, name in slot.maps()),
     }
-
-
-def _alerts_entry(slot: Slot) -> Entry | None:
-    wanted = "alerts", COMPOSITE, "geojson"
-    return next(
-        (each for each in slot.manifest["products"] if (each["name"], each["scope"], each["format"]) == wanted), None
-    )
 
 
 def _product(entry: Entry) -> dict[str, Any]:
     labels = ([label.format(each) for each in entry[key]] for key, label in _BAND_LABELS.items() if key in entry)
-    product = {key: entry[key] for key in ("name", "scope", "unit", "leads_minutes", "lead_minutes") if key in entry}
+    product = {key: entry[key] for key in _OF_PRODUCTS if key in entry}
     return product | {"bands": [] if entry["name"] == "hvmi" else next(labels, [])}
 
 

@@ -1,6 +1,7 @@
 """Find slots and files in the product folder, and nothing outside it."""
 
 import contextlib
+import json
 import os
 import re
 import stat
@@ -10,6 +11,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from radard.settings.site import COMPOSITE
 from radard.state.product_folder import (
     MANIFEST,
     folder_name,
@@ -49,6 +51,16 @@ class Slot:
         if entry := self.maps().get((scope, name)):
             return entry
         raise NotThereError(f"this slot has no {name} of {scope} as GeoTIFF or ODIM")
+
+    def table(self, name: str) -> Entry | None:
+        """Return the entry of a table of the composite that is published as JSON or GeoJSON."""
+        named = (each for each in self.manifest["products"] if (each["name"], each["scope"]) == (name, COMPOSITE))
+        return next((each for each in named if each["format"].endswith("json")), None)
+
+    def features(self, name: str) -> dict[str, Any]:
+        if not (entry := self.table(name)):
+            raise NotThereError(f"this slot has no {name}")
+        return dict(json.loads(self.path(entry).read_bytes(), parse_constant=lambda _: None))
 
     def path(self, entry: Entry) -> Path:
         return _file_in(self.folder, entry["path"])

@@ -18,6 +18,8 @@ def _in_utc(time: datetime) -> datetime:
 Time = Annotated[datetime, AfterValidator(_in_utc)]
 Name = Annotated[str, Field(max_length=200)]
 Number = Annotated[int, Field(ge=0, le=999)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-720, le=720)]
 
 
 class Query(BaseModel):
@@ -47,6 +49,43 @@ class FrameQuery(BandQuery):
 class PointQuery(BandQuery):
     latitude: float = Field(ge=-90, le=90)
     longitude: float = Field(ge=-360, le=360)
+
+
+class ChanceQuery(SlotQuery):
+    band: Number = 0
+
+
+class FeatureQuery(SlotQuery):
+    id: Annotated[str, Field(max_length=1000)]
+    """Of a catchment or a storm cell."""
+
+
+class SectionQuery(SlotQuery):
+    from_latitude: Latitude
+    from_longitude: Longitude
+    to_latitude: Latitude
+    to_longitude: Longitude
+
+
+class TownsQuery(Query):
+    zoom: int = Field(ge=0, le=16)
+    x: int = Field(ge=-(2**17), le=2**17)
+    y: int = Field(ge=0, le=2**16)
+
+
+class TextQuery(Query):
+    text: Name
+
+
+class SearchQuery(TextQuery):
+    west: Longitude
+    south: Latitude
+    east: Longitude
+    north: Latitude
+
+
+class SiteQuery(Query):
+    site: Name
 
 
 class SweepQuery(SlotQuery):

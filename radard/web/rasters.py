@@ -5,15 +5,16 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import h5py
+import numpy as np
 import rasterio
 from numpy.typing import NDArray
 
 from radard.formats.georeference import grid_from_corners
 from radard.geometry.projection import to_map
-from radard.model import Grid, Moment
+from radard.model import Floats, Grid, Moment
 from radard.products.table import PRODUCTS
 from radard.web.product_archive import Entry, NotThereError, Slot
 
@@ -45,6 +46,15 @@ class Raster:
         moment = self.band(band, (slice(row, row + 1), slice(column, column + 1)))
         return float(moment.values()[0, 0]) if moment.codes.size else math.nan
 
+    def along(self, band: int, longitudes: NDArray[np.float64], latitudes: NDArray[np.float64]) -> Floats:
+        """Return the values at many points, for which the whole band is read."""
+        grid, values = self.grid, np.full(len(longitudes), np.nan, np.float32)
+        x, y = to_map(grid.crs, longitudes, latitudes)
+        rows, columns = (grid.north - y) / grid.cell_height_m, (x - grid.west) / grid.cell_width_m
+        is_on = (rows >= 0) & (rows < grid.rows) & (columns >= 0) & (columns < grid.columns)
+        values[is_on] = self.band(band).values()[rows[is_on].astype(int), columns[is_on].astype(int)]
+        return values
+
 
 @contextmanager
 def open_raster(slot: Slot, entry: Entry) -> Iterator[Raster]:
@@ -61,6 +71,12 @@ def odim_moment(group: Any, cells: Cells = _ALL, factor: float = 1) -> Moment:
     what = group["what"].attrs
     codes: NDArray[Any] = group["data"][cells]
     return Moment(codes, what["gain"] / factor, what["offset"] / factor, what.get("nodata"), what.get("undetect"))
+
+
+def odim_members(dataset: Any, kind: Literal["data", "quality"]) -> dict[str, Any]:
+    """Return a sweep's moments by quantity, or its quality layers by task."""
+    group, attribute = ("what", "quantity") if kind == "data" else ("how", "task")
+    return {dataset[name][group].attrs[attribute].decode(): dataset[name] for name in dataset if name.startswith(kind)}
 
 
 def _of_geotiff(file: Any, has_no_echo: bool) -> Raster:

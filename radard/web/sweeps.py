@@ -14,7 +14,7 @@ from radard.settings.config import Config
 from radard.web.answer import Answer, legend_of
 from radard.web.product_archive import NotThereError, ProductArchive
 from radard.web.queries import SweepPictureQuery, SweepQuery
-from radard.web.rasters import odim_moment
+from radard.web.rasters import odim_members, odim_moment
 
 _SIDE_PX = 1000
 _KEPT_COLOUR, _UNNAMED_COLOUR = "#dfe3e8", "#18202a"
@@ -106,7 +106,7 @@ def _read(config: Config, query: SweepQuery) -> _Sweep:
         if query.sweep >= len(datasets):
             raise NotThereError(f"the volume has {len(datasets)} sweeps, counted from 0")
         dataset = datasets[query.sweep]
-        moments, layers = _members(dataset, "data", "what", "quantity"), _members(dataset, "quality", "how", "task")
+        moments, layers = odim_members(dataset, "data"), odim_members(dataset, "quality")
         if "DBZH" not in moments:
             raise NotThereError("this sweep has no reflectivity")
         after = odim_moment(moments["DBZH"]).values()
@@ -119,12 +119,6 @@ def _read(config: Config, query: SweepQuery) -> _Sweep:
         elevations_deg = [round(float(each["where"].attrs["elangle"]), 2) for each in datasets]
         geometry = start_deg, 1000 * float(where["rstart"]), float(where["rscale"])
         return _Sweep(elevations_deg, *geometry, before, after, removed, filters)
-
-
-def _members(dataset: Any, prefix: str, group: str, attribute: str) -> dict[str, Any]:
-    return {
-        dataset[name][group].attrs[attribute].decode(): dataset[name] for name in dataset if name.startswith(prefix)
-    }
 
 
 def _filters(layer: Any, removed: Mask) -> dict[int, tuple[str, Mask]]:

@@ -24,6 +24,8 @@ CELL = 40, 90
 MARKUP = '<img src="x">&amp;'
 WEST = Site("west", 43.0, 10.0, 100.0)
 NOWCAST = ImageKind("nowcast", "dBZ", "MAX", "DBZH", "uint8", gain=0.5, offset=-32)
+PROFILE = {"source": "measured", "step_m": 1000, "db": [0, 0, 6, -2, -6, -10]}
+MELTING = {"freezing_level_m": 2400, "bottom_m": 1700, "top_m": 2600, "source": "bright band"}
 
 
 def centre(grid, row, column):
@@ -54,7 +56,7 @@ def publish(
     legend = {1: "west", 2: "east"}
     images = [
         Image(image.REFLECTIVITY_MAXIMUM, grid, target(grid, dbz)),
-        Image(image.RAIN_RATE, grid, target(grid, dbz / 2, rest=0)),
+        Image(image.RAIN_RATE, grid, target(grid, dbz / 2, rest=0), details={"profile": {"west": PROFILE}}),
         Image(image.RAIN_TOTAL, grid, target(grid, 7, 19, rest=0), details={"hours": [1, 3]}),
         Image(PRODUCTS["echo_top"].kind, grid, target(grid, 8500)),
         Image(image.QUALITY, grid, target(grid, 0.8, rest=0)),
@@ -75,9 +77,10 @@ def publish(
     output.add_volume("odim", volume(time), origin)
     if level:
         output.add_table("composite", "alerts", "geojson", json.dumps(catchments(level, time)).encode())
+    output.add_table("composite", "gauges", "geojson", json.dumps(gauges()).encode())
     place = {"latitude": 43.0, "longitude": 10.4, "range_m": 40_000, "figures": {"noise_dbz": -30 + time.minute / 10}}
     sites = {
-        "west": {"status": "ok", **place, "longitude": 10.0},
+        "west": {"status": "ok", **place, "longitude": 10.0, "melting_layer": MELTING},
         "east": {"status": east, **(place if east == "ok" else {})},
     }
     output.publish({"network": MARKUP, "time": spell_time(time), "slot": "5min", "revision": revision, "sites": sites})
@@ -96,6 +99,16 @@ def catchments(level, time):
 
     features = [feature("calm", "none", 9.6), feature("unseen", "unknown", 9.9), feature(MARKUP, level, 10.2)]
     return {"type": "FeatureCollection", "features": features}
+
+
+def gauges():
+    """The radar has three quarters of what the sound gauges have."""
+    keys = "id", "hours", "gauge_mm", "radar_mm", "left_out"
+    rows = ("a", 3, 4, 3, None), ("b", 3, 8, 6, None), ("c", 3, 0, 9, "it is stuck"), ("d", 0, None, None, None)
+    return {
+        "type": "FeatureCollection",
+        "features": [{"properties": dict(zip(keys, row, strict=True))} for row in rows],
+    }
 
 
 def volume(time):

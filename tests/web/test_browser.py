@@ -5,6 +5,7 @@ import json
 import math
 import re
 import shutil
+from collections import Counter
 from datetime import UTC, datetime
 from urllib.parse import urlsplit
 
@@ -15,8 +16,10 @@ from PIL.ImageColor import getrgb
 from playwright.sync_api import expect, sync_playwright
 
 from radard.model.times import slot_of, spell_time
+from radard.pipeline.filter_counts import FilterCountsObserver, GateCounts
 from radard.render.scales import scale_for
 from tests.scans import MINUTE, NOON, even, place
+from tests.web import storm as known
 from tests.web.archives import (
     CELL,
     GRID,
@@ -31,7 +34,9 @@ from tests.web.archives import (
     viewing,
 )
 
-expect.set_options(timeout=30_000)
+PATIENCE_MS = 120_000
+"""For a loaded machine, on which the first section also compiles its kernels."""
+expect.set_options(timeout=PATIENCE_MS)
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +54,8 @@ def errors():
 
 @pytest.fixture
 def page(browser, errors):
-    page, requests = browser.new_page(viewport={"width": 1200, "height": 750}), []
+    page, requests = browser.new_page(viewport={"width": 1200, "height": 750}, timezone_id="Asia/Kolkata"), []
+    page.set_default_timeout(PATIENCE_MS)
     page.on("console", lambda message: message.type == "error" and errors.append(message.text))
     page.on("pageerror", lambda error: errors.append(error.stack))
     page.on("request", lambda request: requests.append(request.url.removeprefix("blob:")))
@@ -64,7 +70,17 @@ def archive(tmp_path_factory):
     folder = tmp_path_factory.mktemp("products")
     publish_three(folder)
     publish(folder, NOON - 1440 * MINUTE, dbz=70, grid=POLAR)
+    observer = FilterCountsObserver(folder / "state")
+    for days in range(-90, 1, 10):
+        observer.record(NOON + 1440 * days * MINUTE, [("west", GateCounts(1000, 50, Counter(tdbz=40, spoke=5)))])
+    observer.close()
     with viewing(settings(folder)) as client:
+        yield str(client.base_url)
+
+
+@pytest.fixture(scope="module")
+def storm_page(storm):
+    with viewing(storm) as client:
         yield str(client.base_url)
 
 
@@ -77,6 +93,11 @@ def on_screen(page, point):
     return box["x"] + box["width"] / 2 + east * radius_px, box["y"] + box["height"] / 2 - north * radius_px
 
 
+def box_of(page, selector):
+    """Find and measure in one step, since the page may draw the element anew at any time."""
+    return page.evaluate("(selector) => document.querySelector(selector).getBoundingClientRect().toJSON()", selector)
+
+
 def shows(page, kind, clock):
     expect(page.locator("#kind")).to_have_text(kind)
     expect(page.locator("#clock")).to_have_text(f"{clock} UTC")
@@ -87,7 +108,7 @@ def test_stepping_through_time_into_the_forecast_and_clicking_a_cell(page, archi
     shows(page, "LATEST", "12:00")
     expect(page.locator("#banner")).to_contain_text("This is not live")
     page.mouse.click(*on_screen(page, centre(GRID, *CELL)))
-    expect(page.locator("#point")).to_contain_text(re.compile(r"45 dBZ.*0\.80 of 1.*east.*7 mm.*19 mm.*forecast"))
+    expect(page.locator("#point")).to_contain_text(re.compile(r"45 dBZ.*0\.80 of 1.*east.*7\smm.*19\smm.*forecast"))
     page.keyboard.press("ArrowLeft")
     shows(page, "PAST \N{MINUS SIGN}5 min", "11:55")
     expect(page.locator("#value")).to_have_text("35 dBZ")
@@ -163,6 +184,109 @@ def test_a_point_target_on_a_polar_stereographic_grid_is_at_its_true_place_on_th
     assert math.dist((columns.mean() + 250.5, rows.mean() + 0.5), on_screen(page, (longitude, latitude))) < cell_px / 5
 
 
+def test_finding_a_town_and_reading_its_times_in_the_local_zone(page, storm_page):
+    page.goto(f"{storm_page}/#map=43,10.5,8.5")
+    expect(page.locator(".town", has_text="Grosseto")).to_be_visible()
+    expect(page.locator(".town", has_text="Venturina")).to_have_count(0)
+    page.get_by_label("Find a town or catchment").press_sequentially("piomb")
+    page.get_by_role("option", name="Piombino").click()
+    expect(page.locator("#point")).to_contain_text(re.compile(r"At Piombino.*no echo.*12:2\dStorm west of Piombino"))
+    expect(page.locator(".town", has_text="Venturina")).to_be_visible()
+    expect(page.locator(".leaflet-control-attribution")).to_contain_text(re.compile("rivers.*GSHHG.*GeoNames"))
+    assert "product=vmi" in page.url  # P and B are keys too, but not while a name is typed.
+
+    page.get_by_text("Layers").click()
+    page.get_by_label("Towns").uncheck()
+    page.get_by_label("Local time").check()
+    expect(page.locator(".town")).to_have_count(0)
+    expect(page.locator("#clock")).to_have_text("17:30 UTC+5:30")
+    expect(page.locator("#point")).to_contain_text(re.compile(r"17:5\dStorm"))
+    page.get_by_label("Chance of rain in the next hour").select_option("1")
+    expect(page.locator("#chance-key")).to_contain_text("Chance of 1 mm or more by 18:30")
+    expect(page.locator(".chance-80")).to_be_visible()
+
+
+def test_a_click_opens_a_catchment_whose_name_is_never_boxes_on_a_phone(page, storm_page):
+    page.set_viewport_size({"width": 380, "height": 750})
+    page.add_init_script("CanvasRenderingContext2D.prototype.fillText = () => {}")  # As if no font had any letter.
+    page.goto(f"{storm_page}/#map=42.925,10.28,10&hide=cells")
+    expect(page.locator("#alerts li")).to_contain_text("Cornia He")
+    page.mouse.click(*on_screen(page, known.centre()))
+    panel = page.locator("#catchment")
+    expect(panel).to_contain_text(re.compile("yellowCornia He.*Rain in 15 minutes.*Next hourabout.*11:45Alert raised"))
+    expect(panel.locator(".threshold")).to_have_count(3)
+    expect(panel.locator(".spread")).to_be_visible()
+    assert page.evaluate("document.documentElement.scrollWidth") == 380
+    page.get_by_role("tab", name="Point").click()
+    expect(page.locator("#value")).to_have_text(re.compile(r"(49|50)\S* dBZ"))
+    page.get_by_label("Find a town or catchment").fill("ahe")
+    page.keyboard.press("Enter")
+    expect(panel).to_contain_text(re.compile(r"no alertAhead.*12:1\dStorm west of Piombino.*No alert is on record"))
+
+
+def test_following_a_cell_through_time(page, storm_page):
+    page.goto(f"{storm_page}/#map=42.925,10.4,10")
+    expect(page.locator("#storms li")).to_contain_text(re.compile(r"moving east at 3\d.*Reaches Ahead at about 12:1"))
+    page.mouse.click(*on_screen(page, known.centre()))
+    expect(page.locator("#cell")).to_contain_text(re.compile(r"At 12:00 UTC it is 20 km west.*12:2\dPiombino"))
+    expect(page.locator(".cell-time")).to_have_text(["12:15", "12:30", "12:45", "13:00"])
+
+    def is_at(minutes):
+        box = box_of(page, ".cell.followed")
+        middle = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        return math.dist(middle, on_screen(page, known.centre(minutes))) < 20
+
+    page.keyboard.press("ArrowLeft")
+    expect(page.locator("#cell")).to_contain_text("At 11:55 UTC it is 23 km west")
+    assert is_at(-5)
+    page.locator("#slider").fill("5")
+    expect(page.locator("#kind")).to_contain_text("FORECAST")
+    assert is_at(int(re.search(r"lead=(\d+)", page.url)[1]))
+
+
+def test_two_clicks_draw_a_section(page, storm_page):
+    page.goto(f"{storm_page}/#map=42.925,10.35,10")
+    shows(page, "LATEST", "12:00")
+    page.get_by_role("button", name="Section", exact=True).click()
+    for distance_m in (30_000, 10_000):
+        page.mouse.click(*on_screen(page, known.west_of_piombino(distance_m)))
+    expect(page.locator("#section")).to_contain_text(
+        re.compile("12:00 UTC, 20 km long, seen by east.*0 °C at 3 km", re.S)
+    )
+    expect(page.locator("#details")).to_be_hidden()
+    picture = page.locator("#section image")
+    box = box_of(page, "#section image")
+    for across, up, reading in ((0.5, 0.25, r"(49|50) dBZ at a height of 2\.\d km"), (0.98, 0.1, "No echo")):
+        picture.hover(position={"x": across * box["width"], "y": (1 - up) * box["height"] - 1})
+        expect(page.locator("#section-value")).to_contain_text(re.compile(reading))
+    page.keyboard.press("Escape")
+    expect(page.locator("#section")).to_be_hidden()
+
+
+def test_only_an_alert_that_rises_makes_a_sound(page, tmp_path):
+    count = "document.body.dataset.tones = Number(document.body.dataset.tones ?? 0) + 1"
+    page.add_init_script(
+        f"OscillatorNode.prototype.start = () => {{ {count} }}; OscillatorNode.prototype.stop = () => {{}}"
+    )
+    publish(tmp_path, level="orange")
+    with viewing(settings(tmp_path)) as client:
+        page.goto(f"{client.base_url}/#sound=1")
+        page.locator("#alerts-title").click()
+        expect(page.locator("#alerts li").first).to_contain_text("orange")
+        publish(tmp_path, NOON + 5 * MINUTE, level="red")
+        expect(page.locator("#alerts li").first).to_contain_text(re.compile("red.*new"))
+        expect(page.locator("body")).to_have_attribute("data-tones", "6")
+        page.goto("about:blank")
+
+
+def test_the_operators_page_shows_the_profile_the_gauges_and_months_of_filters(page, archive):
+    page.goto(f"{archive}/operations")
+    expect(page.locator("#filters")).to_contain_text(re.compile("Apr.*May.*TDBZ.80 %.*spokes10 %.*10 days.* 5 % of"))
+    expect(page.locator("#profile")).to_contain_text("was measured from its sweeps. Snow melts between 2.6 and 1.7")
+    expect(page.locator("#profile .melting")).to_be_visible()
+    expect(page.locator("#gauges")).to_contain_text(re.compile("2 wet gauges.*25 % low.*c is left out: it is stuck"))
+
+
 def test_the_operators_tiles_and_overlays_are_drawn(page, tmp_path):
     publish(tmp_path)
     (tmp_path / "areas.geojson").write_text(json.dumps(catchments("none", NOON)))
@@ -184,7 +308,7 @@ def test_the_operators_page_shows_arrivals_noise_and_sweeps_on_a_phone(page, arc
     expect(page.locator("#arrival")).to_have_text("east, 2024-06-01 12:00 UTC: missing")
     expect(page.locator("#figures circle")).to_have_count(5)
     page.select_option("#sweep", label="3°")
-    expect(page.locator("#sweeps")).to_contain_text(re.compile("texture 900.*speckle 100"))
+    expect(page.locator("#sweeps")).to_contain_text(re.compile("Texture: 900.*Specks: 100"))
     for picture in page.locator("#sweeps img[src*='sweep=1']").all():
         expect(picture).to_have_js_property("naturalWidth", 1000)
     assert page.evaluate("document.documentElement.scrollWidth") == 380

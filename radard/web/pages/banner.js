@@ -1,16 +1,23 @@
 // The banner that says when the page must not be trusted. Ages come from the service's clock, not the browser's.
 
 import { byId, element, hasChanged } from "./elements.js";
+import { legible } from "./scripts.js";
 import { dayAndClock, duration, secondsBetween } from "./times.js";
 
 let last = null;
+let [wasTrusted, alarm] = [false, () => {}];
+
+/** `call` is run whenever a page that could be trusted no longer can. */
+export function onAlarm(call) {
+  alarm = call;
+}
 
 export function showCondition(state) {
   last = state;
-  byId("network").textContent = state.network;
-  if (!state.latest) return show("empty", "No data", "No slot has been published yet.");
+  byId("network").textContent = legible(state.network);
+  if (!state.latest) return show("empty", "No data", "No map has been published yet.");
   const age = secondsBetween(state.latest, state.now);
-  const newest = `The newest slot is from ${dayAndClock(state.latest)}`;
+  const newest = `The newest map is from ${dayAndClock(state.latest)}`;
   if (state.is_stale && state.isArchive) return show("archive", "Archive", `${newest}. This is not live.`);
   if (state.is_stale) return show("stale", "Stale data", `${newest}, ${duration(age)} ago.`);
   if (!state.products.length) return show("empty", "No maps", "The viewer needs geotiff or odim in output.formats.");
@@ -25,6 +32,8 @@ export function showUnreachable() {
 function show(kind, heading, text) {
   const banner = byId("banner");
   const isAlarm = Boolean(kind) && kind !== "archive";
+  if (isAlarm && wasTrusted) alarm();
+  wasTrusted = !isAlarm;
   document.body.classList.toggle("is-alarmed", isAlarm);
   document.title = `${isAlarm ? `⚠ ${heading} · ` : ""}${last?.network ?? "radard"}`;
   banner.hidden = !kind;

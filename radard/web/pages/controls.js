@@ -1,11 +1,16 @@
 // The lists, buttons and keys. Each only asks for another view.
 
+import { offerChance } from "./chance.js";
+import { NOTHING_CHOSEN } from "./details.js";
 import { byId, offer } from "./elements.js";
-import { map } from "./map.js";
+import { map, showLayers } from "./map.js";
+import { startSection } from "./section.js";
+import { enableSound, soundAlert } from "./sound.js";
 import { CONTINUED } from "./timeline.js";
 
 const PAN_PX = 120;
 const PANS = { ArrowLeft: [-PAN_PX, 0], ArrowRight: [PAN_PX, 0], ArrowUp: [0, -PAN_PX], ArrowDown: [0, PAN_PX] };
+const layerSwitches = [...document.querySelectorAll("[name=layer]")];
 
 /** Fill the lists, and return the view with whatever is not on offer replaced by something that is. */
 export function offerChoices(state, view) {
@@ -20,13 +25,25 @@ export function offerChoices(state, view) {
   const product = offer(byId("product"), products.map(({ name }) => [name, state.legends[name][palette].title]), view.product);
   const { bands } = products.find(({ name }) => name === product);
   const band = Number(offer(byId("band"), bands.map((label, number) => [number, label]), view.band ?? 0));
-  return { ...view, product, scope, band, palette };
+
+  for (const each of layerSwitches) each.checked = !view.hide?.includes(each.value);
+  showLayers(view.hide ?? []);
+  enableSound(Boolean(view.sound));
+  return { ...view, product, scope, band, palette, chance: offerChance(state, view.chance) };
 }
 
-export function connectControls({ change, goTo, step }) {
+export function connectControls({ change, goTo, pick, step }) {
   const follow = () => change({ time: null, lead: null, loop: null });
   const toggleLoop = () => change({ loop: byId("play").getAttribute("aria-label") === "Play" ? 1 : null });
-  const pick = ({ lat, lng }) => change({ point: [lat, lng].map((angle) => Number(angle.toFixed(5))) });
+  const toggleSection = () => {
+    startSection();
+    change({});
+  };
+  const closeAll = () => {
+    startSection(false);
+    byId("options").open = false;
+    change({ ...NOTHING_CHOSEN, section: null });
+  };
 
   byId("product").onchange = ({ target }) => change({ product: target.value, band: null });
   byId("scope").onchange = ({ target }) => change({ scope: target.value });
@@ -37,7 +54,21 @@ export function connectControls({ change, goTo, step }) {
   byId("forward").onclick = () => step(1);
   byId("play").onclick = toggleLoop;
   byId("now").onclick = follow;
-  map.on("click", ({ latlng }) => pick(latlng));
+  byId("draw-section").onclick = toggleSection;
+  byId("close-section").onclick = () => change({ section: null });
+  byId("chance").onchange = ({ target }) => change({ chance: Number(target.value) || null });
+  byId("sound").onchange = ({ target }) => {
+    change({ sound: target.checked ? 1 : null });
+    soundAlert(1); // So that the volume can be tried.
+  };
+  for (const each of layerSwitches) {
+    each.onchange = () => {
+      const hide = layerSwitches.filter(({ checked }) => !checked).map(({ value }) => value);
+      change({ hide: hide.length ? hide : null });
+    };
+  }
+  map.on("click", ({ latlng }) => byId("options").open || pick(latlng));
+  document.addEventListener("click", ({ target }) => byId("options").contains(target) || (byId("options").open = false));
 
   const actions = {
     arrowleft: () => step(-1),
@@ -51,13 +82,15 @@ export function connectControls({ change, goTo, step }) {
     b: (by) => cycle(byId("band"), by),
     c: () => byId("palette").click(),
     v: () => pick(map.getCenter()),
-    escape: () => change({ point: null }),
+    s: toggleSection,
+    "/": () => byId("search").focus(),
+    escape: closeAll,
     "+": () => map.zoomIn(),
     "=": () => map.zoomIn(),
     "-": () => map.zoomOut(),
   };
   document.addEventListener("keydown", (event) => {
-    const isTaken = event.key === " " && event.target.matches("button, select, [type=checkbox]");
+    const isTaken = event.target.matches(event.key === " " ? "button, select, summary, [type=checkbox], #search" : "#search");
     if (event.ctrlKey || event.metaKey || event.altKey || isTaken) return;
     const pan = event.shiftKey && PANS[event.key];
     const action = pan ? () => map.panBy(pan) : actions[event.key.toLowerCase()];

@@ -1,19 +1,30 @@
 // The map page: the service's state and the chosen view go in, and the page is drawn from the two.
 
-import { showAlerts } from "./alerts.js";
+import { catchmentAt, catchmentWith, showAlerts } from "./alerts.js";
 import { askState, keepUpdating } from "./api.js";
-import { showCondition, showUnreachable } from "./banner.js";
+import { onAlarm, showCondition, showUnreachable } from "./banner.js";
+import { showCatchment } from "./catchment.js";
+import { findCell, showCell } from "./cell.js";
+import { cellAt, cellsOf, extentOf, showCells } from "./cells.js";
+import { chanceOf, showChance } from "./chance.js";
 import { connectControls, offerChoices } from "./controls.js";
+import { NOTHING_CHOSEN, connectDetails, showDetails } from "./details.js";
 import { byId, hasChanged } from "./elements.js";
 import { fetchPicture, loadPicture, showPicture } from "./frames.js";
 import { legendParts } from "./legend.js";
-import { drawBasemap, map } from "./map.js";
+import { drawBasemap, map, nearCentre, reveal } from "./map.js";
 import { showPoint } from "./point.js";
+import { connectSearch } from "./search.js";
+import { showSection, takeClick } from "./section.js";
 import { showSites } from "./sites.js";
+import { soundTrouble } from "./sound.js";
 import { framesOf, placeOf, showStamp, showTimeline } from "./timeline.js";
+import { showTowns } from "./towns.js";
 import { readView, writeView } from "./view.js";
+import { connectZone, showZone } from "./zone.js";
 
 const [FRAME_MS, QUICK_FRAME_MS, REST_MS] = [280, 110, 1100];
+const TOWN_ZOOM = 10;
 
 let view = readView();
 let state = null;
@@ -31,14 +42,21 @@ async function update() {
     const earlier = await askState(view.time);
     if (earlier.slots.length) [fresh, until] = [earlier, view.time];
   }
+  showZone(fresh);
   showCondition(fresh);
   if (!fresh.products.length) return;
   state = fresh;
-  basemap ??= drawBasemap(state, view).then(() => map.on("moveend", rememberPlace), () => (basemap = null));
-  await basemap;
+  await (basemap ??= drawBasemap(state, view).then(connectMap, () => (basemap = null)));
   showSites(state.sites);
   if (!view.loop || !frames.length) draw();
-  await showAlerts(state);
+  await showAlerts(state, openCatchment);
+  drawCatchment();
+}
+
+function connectMap({ bounds, limits }) {
+  map.on("moveend", rememberPlace);
+  connectSearch(() => ({ sites: state.sites, bounds, limits }), goToResult);
+  byId("search").disabled = false;
 }
 
 async function draw() {
@@ -47,30 +65,47 @@ async function draw() {
   frames = framesOf(state, view);
   const [turn, place] = [++drawing, placeOf(frames, view)];
   const [frame, legend] = [frames[place], state.legends[view.product][view.palette]];
+  // What is slow to work out stays with the newest slot while the loop runs.
+  const resting = view.loop ? frames[placeOf(frames, {})] : frame;
   writeView(view);
   showTimeline(frames, place, view);
-  showPoint(view.point, view.loop ? frames[placeOf(frames, {})] : frame);
+  showDetails(view);
+  showPoint(view.point, resting, state.slot_seconds);
+  showSection(view.section, resting.slot, view.palette, (section) => change({ section }));
+  drawCatchment();
 
-  let trouble = frame.url ? null : "Not made for this slot";
+  let trouble = frame.url ? null : "This map was not made for this time";
   const stage = byId("stage");
-  if (stage.dataset.url !== frame.url) {
-    const picture = frame.url && (await loadPicture(frame.url).catch(() => void (trouble = "The picture did not load")));
-    if (turn !== drawing) return;
+  const isNew = stage.dataset.url !== frame.url;
+  const [picture, cells, chance] = await Promise.all([
+    isNew && frame.url && loadPicture(frame.url).catch(() => void (trouble = "The map did not load")),
+    cellsOf(frame.slot),
+    chanceOf(state, frame.slot, view.chance),
+  ]);
+  if (turn !== drawing) return;
+  if (isNew) {
     showPicture(picture, legend.unobserved);
     stage.dataset.url = picture ? frame.url : "";
   }
-  // The time and the legend change with the picture, never before it.
-  const band = byId("band").selectedOptions[0]?.label;
+  // The time, the legend and all that lies on the picture change with it, never before it.
+  const [band, followed] = [byId("band").selectedOptions[0]?.label, view.cell && findCell(cells ?? [], view.cell)];
   showStamp(frame, state, band ? `${legend.title}, ${band}` : legend.title, trouble);
   byId("legend").hidden = false;
   if (hasChanged(byId("legend"), legend)) byId("legend").replaceChildren(...legendParts(legend));
+  showChance(chance, frame.slot);
+  showCell(view.cell, followed, frame, openCatchment);
+  showCells(cells, frame, followed, followCell);
+  showTowns([view.cell, view.chance, view.hide, view.section, view.point, !view.loop && frame.url]);
   if (view.loop) continueLoop(place);
 }
+
+const drawCatchment = () => showCatchment(view.catchment && catchmentWith(view.catchment), state.slots.at(-1));
 
 function continueLoop(place) {
   const next = frames[(place + 1) % frames.length];
   const isAtRest = place === frames.length - 1 || place === placeOf(frames, {});
   if (next.url) fetchPicture(next.url);
+  cellsOf(next.slot);
   loopTimer = setTimeout(() => change(timeOf(next)), isAtRest ? REST_MS : frames.length > 60 ? QUICK_FRAME_MS : FRAME_MS);
 }
 
@@ -87,18 +122,49 @@ function goTo(place) {
   if (frames.length) change({ ...timeOf(frames[Math.min(Math.max(place, 0), frames.length - 1)]), loop: null });
 }
 
+/** A click gives an end of a section, or else chooses all that lies there. */
+function pick(place, tab = null) {
+  if (takeClick(place, (section) => change({ section }))) return;
+  const point = [place.lat, place.lng].map((angle) => Number(angle.toFixed(5)));
+  const catchment = !view.hide?.includes("catchments") && catchmentAt(place);
+  change({ point, tab, cell: (!tab && cellAt(place)?.properties.id) || null, catchment: catchment?.properties?.id ?? null });
+  reveal(place);
+}
+
+function openCatchment(id) {
+  change({ ...NOTHING_CHOSEN, cell: view.cell, catchment: id, tab: "catchment" });
+  const feature = catchmentWith(id);
+  if (feature?.geometry) reveal(L.geoJSON(feature).getBounds().pad(0.7));
+}
+
+async function followCell(id) {
+  change({ ...NOTHING_CHOSEN, catchment: view.catchment, cell: id, tab: "cell" });
+  const feature = findCell((await cellsOf(frames[placeOf(frames, view)].slot)) ?? [], id);
+  if (feature) reveal(extentOf(feature).pad(0.5));
+}
+
+function goToResult({ catchment, place }) {
+  if (catchment) return openCatchment(catchment);
+  const centre = L.latLng(place[0], nearCentre(place[1]));
+  map.setView(centre, Math.max(map.getZoom(), TOWN_ZOOM), { animate: false });
+  pick(centre, "point");
+}
+
 function rememberPlace() {
   const { lat, lng } = map.getCenter();
   view.map = [Number(lat.toFixed(4)), Number(lng.toFixed(4)), map.getZoom()];
   writeView(view);
 }
 
-connectControls({ change, goTo, step: (by) => goTo(placeOf(frames, view) + by) });
+connectControls({ change, goTo, pick, step: (by) => goTo(placeOf(frames, view) + by) });
+connectDetails(change);
+connectZone(() => update().catch(showUnreachable));
+onAlarm(soundTrouble);
 window.addEventListener("hashchange", () => {
   [view, until, frames] = [readView(), null, []];
   if (view.map) map.setView(view.map.slice(0, 2), view.map[2], { animate: false });
   update().catch(showUnreachable);
 });
-// The banner takes room from the map.
+// The banner and the section take room from the map.
 new ResizeObserver(() => map.invalidateSize()).observe(byId("stage"));
 keepUpdating(update, showUnreachable);

@@ -4,6 +4,7 @@ import { address, ask } from "./api.js";
 import { byId, element, hasChanged, key, note, offer } from "./elements.js";
 import { legendParts } from "./legend.js";
 import { dayAndClock } from "./times.js";
+import { filterName } from "./words.js";
 
 let asked = 0;
 
@@ -42,13 +43,13 @@ function describe(sweep, query, palette) {
   };
   const legend = () => element("div", { class: "legend" }, legendParts(sweep.legends[palette]));
   const count = (gates) => gates.toLocaleString("en");
-  const filters = sweep.filters.map(({ name, colour, gates }) => [colour, gates ? `${name} ${count(gates)}` : name]);
+  const filters = sweep.filters.map(({ name, colour, gates }) => [colour, gates ? `${filterName(name)}: ${count(gates)}` : filterName(name)]);
   const views = [
     sweep.has_before ? figure("As it came", "before", legend()) : note("This volume does not hold the sweep as it came."),
     figure("After quality control", "after", legend()),
     figure("Removed by", "removed", key(filters)),
   ];
   const share = ((100 * sweep.removed) / sweep.gates).toFixed(2);
-  const summary = `${count(sweep.removed)} gates removed, ${share}% of the sweep. North is up, and the range is ${Math.round(sweep.range_m / 1000)} km.`;
+  const summary = `${count(sweep.removed)} gates were removed, which is ${share} % of the sweep. North is up, and the range is ${Math.round(sweep.range_m / 1000)} km.`;
   return [element("div", { class: "views" }, views), note(`${summary} Where filters agree, the one with the fewest gates shows.`)];
 }

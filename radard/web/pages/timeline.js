@@ -2,7 +2,7 @@
 
 import { address } from "./api.js";
 import { byId, element } from "./elements.js";
-import { clock, duration, secondsBetween, spell } from "./times.js";
+import { clock, clockAndZone, day, duration, later, secondsBetween } from "./times.js";
 
 /** The forecasts that continue a product, the best first. The nowcast gives a rain rate by the Z-R law. */
 const CONTINUATIONS = new Map([["vmi", ["nowcast"]], ["sri", ["rain_forecast", "nowcast"]]]);
@@ -18,18 +18,17 @@ export function framesOf(state, view) {
       : address("frame.png", { time: slot.time, scope, ...query, palette, v: slot.version }),
     ...more,
   });
-  const later = (slot, lead) => spell(Date.parse(slot.time) + lead * 60_000);
   const described = (name) => state.products.find((each) => each.name === name && each.scope === scope);
   const band = view.band ?? 0;
   const frames = state.slots.map((slot) => frame(slot, { product, band }, { time: slot.time, valid: slot.time }));
   const ahead = described(product)?.leads_minutes?.[band] ?? described(product)?.lead_minutes;
-  if (ahead) return frames.map((each) => ({ ...each, ahead, valid: later(each.slot, ahead) }));
+  if (ahead) return frames.map((each) => ({ ...each, ahead, valid: later(each.slot.time, ahead) }));
   const last = state.slots.at(-1);
   const source = CONTINUATIONS.get(product)?.find((name) => described(name) && !last.lacks.includes(`${scope}/${name}`));
   if (!source || last.time !== state.latest) return frames;
   const forecast = (lead, number) => {
     const query = { product: source, band: number, rain: product === "sri" };
-    return frame(last, query, { lead, ahead: lead, valid: later(last, lead) });
+    return frame(last, query, { lead, ahead: lead, valid: later(last.time, lead) });
   };
   return [...frames, ...described(source).leads_minutes.map(forecast)];
 }
@@ -45,7 +44,7 @@ export function showTimeline(frames, place, view) {
   const newest = placeOf(frames, {});
   slider.max = frames.length - 1;
   slider.value = place;
-  slider.setAttribute("aria-valuetext", frames[place].valid);
+  slider.setAttribute("aria-valuetext", clockAndZone(frames[place].valid));
   slider.style.setProperty("--observed", last.lead ? `${(100 * (newest + 0.5)) / (frames.length - 1)}%` : "100%");
   byId("first").textContent = clock(frames[0].valid);
   byId("ahead").textContent = `${last.lead ? "forecast to " : ""}${clock(last.valid)}`;
@@ -62,7 +61,7 @@ export function showStamp(frame, state, title, trouble) {
   const origin = frame.ahead ? `, from ${clock(frame.slot.time)}` : "";
   byId("stage").dataset.kind = kind;
   byId("kind").textContent = words[kind];
-  byId("clock").textContent = `${clock(frame.valid)} UTC`;
+  byId("clock").textContent = clockAndZone(frame.valid);
   byId("clock").dateTime = frame.valid;
-  byId("remark").replaceChildren(`${frame.valid.slice(0, 10)} · ${title}${origin}`, element("strong", {}, warning));
+  byId("remark").replaceChildren(`${day(frame.valid)} · ${title}${origin}`, element("strong", {}, warning));
 }

@@ -6,7 +6,7 @@ const number = (text) => (text && Number.isFinite(Number(text)) ? Number(text) :
 
 function numbers(text, count) {
   const found = (text ?? "").split(",").map(number);
-  return found.length === count && !found.includes(null) && Math.abs(found[0]) <= 90 ? found : null;
+  return found.length === count && !found.includes(null) && Math.abs(found[0]) <= 90 && Math.abs(count === 4 ? found[2] : 0) <= 90 ? found : null;
 }
 
 /** With neither `time` nor `lead`, the view follows the newest slot. */
@@ -23,6 +23,13 @@ export function readView() {
     palette: given.get("palette"),
     map: numbers(given.get("map"), 3),
     point: numbers(given.get("point"), 2),
+    catchment: given.get("catchment"),
+    cell: given.get("cell"),
+    tab: given.get("tab"),
+    section: numbers(given.get("section"), 4),
+    chance: number(given.get("chance")),
+    hide: given.get("hide")?.split(",") ?? null,
+    sound: given.has("sound") ? 1 : null,
   };
 }
 
