@@ -57,8 +57,9 @@ def promptly(path: Path, call: Callable[[], T], limit_s: float = _PROMPT_S) -> T
         if earlier.mounts == mount_table() and not has_ended(earlier.call, earlier.began + limit_s):
             raise NoAnswerError(path)
         _overdue.pop(path, None)
-    began, future = time.monotonic(), in_background(call)
-    if not has_ended(future, began + limit_s):
+    future, began = in_background(call), time.monotonic()
+    # If it is this process that stood still, the call gets a moment more.
+    if not (has_ended(future, began + limit_s) or has_ended(future, time.monotonic() + limit_s / 10)):
         _overdue[path] = _Overdue(future, began, mount_table())
         _log_silence(path)
         raise NoAnswerError(path)

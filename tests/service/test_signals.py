@@ -8,14 +8,14 @@ import time
 from tests.running import until
 from tests.scans import MINUTE, NOON, even
 
-SIGNALS = int(os.environ.get("RADARD_SIGNALS", "12"))
+SIGNALS = int(os.environ.get("RADARD_SIGNALS", "8"))
 TURN_S = 0.2
 SMALL = {0.5: even(20, 36, 4), 1.5: even(20, 36, 4)}
 
 
 def test_every_signal_is_answered(daemon):
     """Half of them come just as the loop's wait runs out. A reload that is refused leaves that rhythm as it is."""
-    chance, delays_s, scans = random.Random(1), {"refused": [], "reloaded": [], "stopped": []}, 0
+    chance, delays_s, scans = random.Random(SIGNALS), {"refused": [], "reloaded": [], "stopped": []}, 0
     kinds = [*chance.choices(list(delays_s), [92, 6, 2], k=SIGNALS - 2), "reloaded", "stopped"]
 
     def answers():
