@@ -79,7 +79,8 @@ _RAW_KEYS = (
     "mds_dbm",
     "slope_counts_per_db",
 )
-_GRID = re.compile(r"^[ \t]*\[ *grid *\].*?(?=\s*^[ \t]*\[|\s*\Z)", re.MULTILINE | re.DOTALL)
+_GRID = re.compile(r"^[ \t]*\[ *grid *\].*?(?=\n(\n(#[^\n]*\n|\n)*)?[ \t]*\[|\s*\Z)", re.MULTILINE | re.DOTALL)
+"""The table, without the comments that a blank line marks as the next one's."""
 
 
 class Printed(NamedTuple):

@@ -31,13 +31,13 @@ def test_the_unknowns_are_left_to_fill_in_and_then_give_the_grid(tmp_path):
         with_grid(file, [])
 
     filled = re.sub("# (latitude|longitude|altitude_m) = ", r"\1 = 43", draft).replace('"radard"', '"mine"  # kept')
-    file.write_text(filled)
+    file.write_text(filled := filled.replace("[[sites]]", "# The radars\n[[sites]]", 1))
     file.write_text(text := with_grid(file, []).text)
     grid = load(file).written_grid()
     assert 216_000 <= grid.columns * grid.cell_width_m <= 217_000
-    assert (text.partition("[grid]")[0], text.partition("[[sites]]")[2]) == (
+    assert (text.partition("[grid]")[0], text.partition("# The radars")[2]) == (
         filled.partition("[grid]")[0],
-        filled.partition("[[sites]]")[2],
+        filled.partition("# The radars")[2],
     )
 
 

@@ -6,11 +6,16 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
+import threading
 
 import pytest
 
+from radard.ingest.file_search import Finder
 from radard.model.times import slot_of, utc_now
-from radard.service import health
+from radard.service import health, inboxes
+from radard.service.metrics import Metrics
+from radard.settings.loading import load
 from tests.catchments import square, write_geojson
 from tests.running import QUICK, RADARD, sabotaged, until
 from tests.scans import MINUTE, NOON, even, write_odim
@@ -89,6 +94,31 @@ def test_the_heartbeat_goes_on_through_compiling_a_long_slot_and_a_reload(daemon
         (tmp_path / "slot").unlink()
         beats_during("compiling")
     assert (daemon.stop(), len(daemon.slots())) == (0, 1)
+
+
+def test_an_inbox_is_searched_anew_once_its_dead_mount_is_replaced(daemon, monkeypatch):
+    """The call into the old mount never returns."""
+    daemon.configure(steps='ingest.inbox_timeout = "0.1s"\n', each_site='watch = "poll"')
+    config, seen, mounts, never = load(daemon.settings), [], [b"old"], threading.Event()
+    files_in = Finder.files_in
+    monkeypatch.setattr(inboxes, "mount_table", lambda: mounts[0])
+    monkeypatch.setattr(Finder, "files_in", lambda *given: (mounts == [b"new"] or never.wait()) and files_in(*given))
+    daemon.deliver("a.h5")
+    with inboxes.Inboxes(config, {}, seen.append, Metrics(config)) as watched:
+        until(watched.blocked)
+        mounts[0] = b"new"
+        until(lambda: seen and not watched.blocked())
+    never.set()
+
+
+def test_a_stop_that_cannot_finish_is_forced():
+    program = (
+        "import threading; from radard.service import health; health._HEARTBEAT_S = health._STOP_STALLED_S = 0.01\n"
+        "(stopping := threading.Event()).set()\n"
+        "with health.heartbeat(health.Health(), stopping): threading.Event().wait()"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=120)
+    assert (done.returncode, "stopped by force" in done.stdout) == (1, True)
 
 
 def test_every_activity_has_its_limit(monkeypatch):
