@@ -20,8 +20,7 @@ from numpy.typing import NDArray
 
 from radard.calibration.measured import measured_dbz, ray_time
 from radard.calibration.store import CalibrationStore
-from radard.geometry.beam import beam_height_m
-from radard.geometry.sampling import rays_at
+from radard.geometry.sampling import gate_heights_m, rays_at
 from radard.model import Floats, Site, Sweep, Volume
 from radard.model.volume import EFFECTIVE_RADIUS_M
 from radard.pipeline.site_stage import SiteWork
@@ -155,7 +154,7 @@ class _Rays:
 
     def __init__(self, sweep: Sweep, read: Reader, gas_loss_db_per_km: float) -> None:
         self._sweep, ranges_km = sweep, np.maximum(sweep.ranges_m, 1) / 1000
-        heights_m = beam_height_m(sweep.ranges_m, sweep.elevation_deg, sweep.earth_radius_m)
+        heights_m = gate_heights_m(sweep)
         # A beam that never gets so high is tested on its last stretch and its last two.
         stretch = math.ceil(min(_STRETCH_M / sweep.gate_length_m, sweep.gates / 3))
         self._high, self._low = (

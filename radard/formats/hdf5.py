@@ -10,7 +10,6 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import deflate
-import h5py
 import numpy as np
 from h5py import h5a, h5d, h5f, h5g, h5l, h5o, h5s, h5t, h5z
 from numpy.typing import NDArray
@@ -124,8 +123,8 @@ def open_hdf5(content: bytes) -> Iterator[Node]:
     if not content.startswith(SIGNATURE[: len(content)]):
         raise InputError("it is no HDF5 file")
     try:
-        with h5py.File(h5f.open_file_image(content)) as file:
-            yield Node(h5g.open(file.id, b"/"))
+        # The file closes with its last node, which is quicker than to have h5py look for those that are still open.
+        yield Node(h5g.open(h5f.open_file_image(content), b"/"))
     except DAMAGE as error:
         raise InputError(f"the HDF5 file is cut short or damaged ({error})") from error
 

@@ -6,10 +6,12 @@ same and far less work. A cell is observed if the bin under its centre is, so th
 """
 
 import math
+import threading
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from cachetools import LRUCache, cached
 from numpy.typing import NDArray
 
 from radard.geometry.beam import Lengths
@@ -24,86 +26,97 @@ CellValue = Literal["centre", "max", "mean"]
 Steps = NDArray[np.uint16]
 Cells = NDArray[np.int32]
 
+_CACHE_BYTES = 128 << 20
+
 
 class Gridding:
-    """One plane over one look-up's window."""
+    """One plane over one look-up's window. `gridding` keeps it from slot to slot."""
 
     def __init__(self, plane: Plane, lookup: Lookup) -> None:
         self._plane, self._lookup = plane, lookup
+        self._length = round(lookup.cell_m / float(np.diff(plane.edges_m[:2])[0]))
+        """Of a cell, in bins."""
+        self.bins = min(int(np.searchsorted(plane.edges_m, lookup.reach_m + 3 * lookup.cell_m)) + 1, plane.shape[1])
+        """How many of each ray's bins bear on the window."""
 
     def to_map(self, values: Floats, cell_value: CellValue = "centre") -> Floats:
-        """Return the window's cells. The values of a mean must be in linear units."""
+        """Return the window's cells. The values may end after `bins`, and those of a mean must be in linear units."""
         lookup, cells = self._lookup, np.empty(self._lookup.azimuth.shape, np.float32)
-        turn = np.uint16(round(-self._plane.azimuth_start_deg / 360 * STEPS) % STEPS)
-        flat, places = cells.reshape(-1), (lookup.azimuth.reshape(-1), lookup.distance.reshape(-1), turn)
-        length = round(lookup.cell_m / float(np.diff(self._plane.edges_m[:2])[0]))
-        if cell_value == "centre" or length < 2:
-            _take_centres(values, *places, self._bins, flat)
+        values, flat = np.ascontiguousarray(values[:, : self.bins]), cells.reshape(-1)
+        if cell_value == "centre" or self._length < 2:
+            _take_centres(values.reshape(-1), self._places[0], flat)
         else:
             stretches = np.empty(values.shape, np.float32)
-            (_stretch_maxima if cell_value == "max" else _stretch_means)(values, length, stretches)
-            _take_stretches(values, stretches, *places, self._bins, self._first_bins(length), flat)
+            (_stretch_maxima if cell_value == "max" else _stretch_means)(values, self._length, stretches)
+            _take_stretches(values.reshape(-1), stretches.reshape(-1), *self._places, flat)
         if cell_value == "max":
             _raise_cells(values, self.cells_of_bins, flat)
         elif cell_value == "mean":
             narrow_m = lookup.cell_m * self._plane.rays / math.tau
-            narrow, summed = np.searchsorted(self._plane.distances_m, [narrow_m, narrow_m + 2 * lookup.cell_m])
+            ends = np.searchsorted(self._plane.distances_m[: self.bins], [narrow_m, narrow_m + 2 * lookup.cell_m])
             totals, counts = np.zeros(flat.size, np.float32), np.zeros(flat.size, np.float32)
-            _average_cells(values, self.cells_of_bins, int(narrow), int(summed), totals, counts, flat)
+            _average_cells(values, self.cells_of_bins, int(ends[0]), int(ends[1]), totals, counts, flat)
         return cells
+
+    @property
+    def size_bytes(self) -> int:
+        return 6 * self._lookup.azimuth.size + 4 * self._plane.rays * self.bins
 
     @cached_property
     def cells_of_bins(self) -> Cells:
-        """For each bin, the flat index of the cell that holds its centre; -1 outside the window."""
+        """For each of the first `bins`, the flat index of the cell that holds its centre; -1 outside the window."""
         plane, lookup = self._plane, self._lookup
         azimuths_deg = (plane.azimuth_start_deg + (np.arange(plane.rays) + 0.5) * 360 / plane.rays) % 360
-        cells = np.empty(plane.shape, np.int32)
-        knots = plane.distances_m / lookup.reach_m * (lookup.spokes.shape[1] - 1)
+        cells = np.empty((plane.rays, self.bins), np.int32)
+        knots = plane.distances_m[: self.bins] / lookup.reach_m * (lookup.spokes.shape[1] - 1)
         _locate(lookup.spokes, azimuths_deg, knots, lookup.window.rows, lookup.window.columns, cells)
         return cells
 
     @cached_property
-    def _bins(self) -> Steps:
-        """The bin at each step of distance."""
-        steps = np.minimum(np.round(self._plane.edges_m / self._lookup.step_m), OUT_OF_REACH).astype(np.intp)
+    def _places(self) -> tuple[Cells, Steps]:
+        """For each cell, the flat index of the bin under its centre or -1, and how far before it its stretch starts."""
+        plane, lookup = self._plane, self._lookup
+        steps = np.minimum(np.round(plane.edges_m / lookup.step_m), OUT_OF_REACH).astype(np.intp)
         bins = np.full(STEPS, OUT_OF_REACH, np.uint16)
         bins[steps[0] : steps[-1]] = np.repeat(np.arange(len(steps) - 1, dtype=np.uint16), np.diff(steps))
-        return bins
 
-    def _first_bins(self, length: int) -> Steps:
-        """Return the first bin of the stretch that is centred on each step of distance."""
-        starts = np.ceil(self._plane.distances_m / self._lookup.step_m).clip(max=STEPS).astype(np.intp)
+        starts = np.ceil(plane.distances_m / lookup.step_m).clip(max=STEPS).astype(np.intp)
         passed = np.repeat(np.arange(len(starts) + 1), np.diff(starts, prepend=0, append=STEPS))
-        middle = self._bins.astype(np.intp) if length % 2 else passed
-        return np.asarray(np.maximum(middle - length // 2, 0), np.uint16)
+        first_bins = np.maximum((bins.astype(np.intp) if self._length % 2 else passed) - self._length // 2, 0)
+
+        turn = np.uint16(round(-plane.azimuth_start_deg / 360 * STEPS) % STEPS)
+        centres, distance = np.empty(lookup.azimuth.size, np.int32), lookup.distance.reshape(-1)
+        _find_centres(lookup.azimuth.reshape(-1), distance, turn, bins, plane.rays, self.bins, centres)
+        return centres, np.maximum(bins - first_bins, 0).astype(np.uint16).take(distance)
+
+
+@cached(LRUCache(_CACHE_BYTES, lambda found: min(found.size_bytes, _CACHE_BYTES)), lock=threading.Lock())
+def gridding(plane: Plane, lookup: Lookup) -> Gridding:
+    return Gridding(plane, lookup)
 
 
 @kernel
-def _take_centres(values: Floats, azimuth: Steps, distance: Steps, turn: np.uint16, bins: Steps, cells: Floats) -> None:
-    rays = np.uint64(values.shape[0])
-    for cell in range(cells.size):
-        found = bins[distance[cell]]
-        ray = np.uint64(np.uint16(azimuth[cell] + turn)) * rays // np.uint64(STEPS)
-        cells[cell] = NOT_OBSERVED if found == OUT_OF_REACH else values[ray, found]
-
-
-@kernel
-def _take_stretches(
-    values: Floats,
-    stretches: Floats,
-    azimuth: Steps,
-    distance: Steps,
-    turn: np.uint16,
-    bins: Steps,
-    first_bins: Steps,
-    cells: Floats,
+def _find_centres(
+    azimuth: Steps, distance: Steps, turn: np.uint16, bins: Steps, rays: int, ray_length: int, centres: Cells
 ) -> None:
-    rays = np.uint64(values.shape[0])
-    for cell in range(cells.size):
+    for cell in range(centres.size):
         found = bins[distance[cell]]
-        ray = np.uint64(np.uint16(azimuth[cell] + turn)) * rays // np.uint64(STEPS)
-        is_unseen = found == OUT_OF_REACH or np.isnan(values[ray, found])
-        cells[cell] = NOT_OBSERVED if is_unseen else stretches[ray, first_bins[distance[cell]]]
+        ray = np.int64(np.uint16(azimuth[cell] + turn)) * rays // STEPS
+        centres[cell] = -1 if found == OUT_OF_REACH else ray * ray_length + found
+
+
+@kernel
+def _take_centres(values: Floats, centres: Cells, cells: Floats) -> None:
+    for cell in range(cells.size):
+        cells[cell] = np.float32(NOT_OBSERVED) if centres[cell] < 0 else values[np.uint32(centres[cell])]
+
+
+@kernel
+def _take_stretches(values: Floats, stretches: Floats, centres: Cells, leads: Steps, cells: Floats) -> None:
+    for cell in range(cells.size):
+        centre = np.uint32(centres[cell])
+        is_unseen = centres[cell] < 0 or np.isnan(values[centre])
+        cells[cell] = np.float32(NOT_OBSERVED) if is_unseen else stretches[np.uint32(centre - leads[cell])]
 
 
 @kernel

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radard.geometry.beam import Lengths, beam_sigma_m
+from radard.geometry.cache import per_geometry
 from radard.geometry.sampling import beam_over, rays_at
 from radard.model import NOT_OBSERVED, Floats, Sweep
 from radard.model.kernel import kernel
@@ -47,12 +48,9 @@ class Lattice:
 
     def sample(self, sweep: Sweep, values: Floats) -> Floats:
         """Return a sweep's values as points x sectors x rings; NaN beyond its range."""
-        steps = np.arange(_AZIMUTHS_IN_SECTOR)[:, None] + _AZIMUTHS_IN_SECTOR * np.arange(SECTORS)
-        rays = rays_at(sweep, (steps + 0.25) * 360 / steps.size)
-        shares = (np.arange(_DISTANCES_IN_RING)[:, None] + 0.5) / _DISTANCES_IN_RING
-        beam = beam_over(sweep, self.edges_m[:-1] + np.diff(self.edges_m) * shares)
-        found = np.empty((_AZIMUTHS_IN_SECTOR * _DISTANCES_IN_RING, SECTORS, beam.gates.shape[1]), np.float32)
-        _gather(values, rays, np.where(beam.is_covered, beam.gates, -1), found)
+        rays, gates = self._points(sweep)
+        found = np.empty((_AZIMUTHS_IN_SECTOR * _DISTANCES_IN_RING, SECTORS, gates.shape[1]), np.float32)
+        _gather(values, rays, gates, found)
         return found
 
     def beams(self, sweeps: Sequence[Sweep], beam_width_deg: float) -> tuple[Lengths, Lengths]:
@@ -60,13 +58,21 @@ class Lattice:
 
         That is the beam's own depth together with its climb across the ring, or across a gate if that is longer.
         """
-        heights_m, sigmas_m = [], []
-        for sweep in sweeps:
-            beam, slope = beam_over(sweep, self.distances_m), math.tan(math.radians(sweep.elevation_deg))
-            climb_m = np.maximum(np.diff(self.edges_m), sweep.gate_length_m) * slope
-            heights_m.append(beam.heights_m)
-            sigmas_m.append(np.hypot(beam_sigma_m(beam.ranges_m, beam_width_deg), climb_m / math.sqrt(12)))
+        heights_m, sigmas_m = zip(*(self._beam(sweep, beam_width_deg) for sweep in sweeps), strict=True)
         return np.array(heights_m), np.array(sigmas_m)
+
+    @per_geometry
+    def _points(self, sweep: Sweep) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        steps = np.arange(_AZIMUTHS_IN_SECTOR)[:, None] + _AZIMUTHS_IN_SECTOR * np.arange(SECTORS)
+        shares = (np.arange(_DISTANCES_IN_RING)[:, None] + 0.5) / _DISTANCES_IN_RING
+        beam = beam_over(sweep, self.edges_m[:-1] + np.diff(self.edges_m) * shares)
+        return rays_at(sweep, (steps + 0.25) * 360 / steps.size), np.where(beam.is_covered, beam.gates, -1)
+
+    @per_geometry
+    def _beam(self, sweep: Sweep, beam_width_deg: float) -> tuple[Lengths, Lengths]:
+        beam, slope = beam_over(sweep, self.distances_m), math.tan(math.radians(sweep.elevation_deg))
+        climb_m = np.maximum(np.diff(self.edges_m), sweep.gate_length_m) * slope
+        return beam.heights_m, np.hypot(beam_sigma_m(beam.ranges_m, beam_width_deg), climb_m / math.sqrt(12))
 
 
 @kernel
@@ -81,10 +87,25 @@ def _gather(values: Floats, rays: NDArray[np.int64], gates: NDArray[np.int64], f
 
 def box_means(points: Floats) -> Floats:
     """Return the mean over the points of each box; NaN unless most of them are known."""
-    is_known = ~np.isnan(points)
-    counts = is_known.sum(axis=-3, dtype=np.float32)
-    counts[2 * counts < points.shape[-3]] = np.nan
-    return np.asarray(np.where(is_known, points, np.float32(0)).sum(axis=-3) / counts)
+    *leading, count, sectors, rings = points.shape
+    means = np.empty((*leading, sectors, rings), np.float32)
+    _box_means(np.ascontiguousarray(points).reshape(-1, count, sectors * rings), means.reshape(-1, sectors * rings))
+    return means
+
+
+@kernel
+def _box_means(points: Floats, means: Floats) -> None:
+    counts, zero = np.empty(means.shape[1], np.float32), np.float32(0)
+    for level in range(len(points)):
+        sums = means[level]
+        sums[:], counts[:] = 0, 0
+        for point in range(points.shape[1]):
+            line = points[level, point]
+            for box in range(sums.size):
+                sums[box] += line[box] if line[box] == line[box] else zero
+                counts[box] += np.float32(line[box] == line[box])
+        for box in range(sums.size):
+            sums[box] = sums[box] / counts[box] if 2 * counts[box] >= points.shape[1] else np.float32(np.nan)
 
 
 def to_linear(dbz: Floats) -> Floats:

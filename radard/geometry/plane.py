@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radard.geometry.beam import Lengths, ground_distance_m, slant_range_m
+from radard.geometry.cache import per_geometry
 from radard.geometry.lookup import OUT_OF_REACH
 from radard.geometry.sampling import beam_over, rays_at
 from radard.model import NOT_OBSERVED, Floats, Sweep
@@ -52,7 +53,15 @@ class Plane:
 
     @classmethod
     def below(cls, sweeps: Sequence[Sweep]) -> Self:
-        """Follow the lowest sweep's gates, split as finely and carried as far as any sweep needs."""
+        """Follow the lowest sweep's gates, split as finely and carried as far as any sweep needs.
+
+        The same scan strategy gives the same object, by which other caches know it.
+        """
+        return cls._below(*sweeps)
+
+    @classmethod
+    @per_geometry
+    def _below(cls, *sweeps: Sweep) -> Self:
         lowest = min(sweeps, key=lambda sweep: sweep.elevation_deg)
         split_rays = min(round(max(sweep.rays for sweep in sweeps) / lowest.rays), _MAX_SUBDIVISION)
         split_gates = min(round(lowest.gate_length_m / min(sweep.gate_length_m for sweep in sweeps)), _MAX_SUBDIVISION)
@@ -78,6 +87,7 @@ class Plane:
     def blank(self) -> Floats:
         return np.full(self.shape, NOT_OBSERVED, np.float32)
 
+    @per_geometry
     def trace(self, sweep: Sweep) -> Trace:
         rays = rays_at(sweep, self.azimuth_start_deg + (np.arange(self.rays) + 0.5) * 360 / self.rays)
         beam = beam_over(sweep, self.distances_m)
@@ -88,6 +98,9 @@ class Plane:
 
 def reach_m(sweeps: Sequence[Sweep]) -> float:
     """Return how far along the ground the sweeps see."""
-    return max(
-        float(ground_distance_m(sweep.range_end_m, sweep.elevation_deg, sweep.earth_radius_m)) for sweep in sweeps
-    )
+    return max(map(_reach_m, sweeps))
+
+
+@per_geometry
+def _reach_m(sweep: Sweep) -> float:
+    return float(ground_distance_m(sweep.range_end_m, sweep.elevation_deg, sweep.earth_radius_m))

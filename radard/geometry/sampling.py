@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from radard.geometry.beam import Lengths, beam_height_m, slant_range_m
+from radard.geometry.beam import Lengths, beam_height_m, ground_distance_m, slant_range_m
+from radard.geometry.cache import per_geometry
 from radard.model import Mask, Sweep
 
 _NEVER_M = 1e7
@@ -24,6 +25,24 @@ class BeamSamples(NamedTuple):
     """The first or the last gate where the sweep has none, so always a valid index."""
     is_covered: Mask
     """Whether the sweep has a gate there."""
+
+
+@per_geometry
+def gate_heights_m(sweep: Sweep) -> Lengths:
+    """Return the height of each gate's centre above the antenna."""
+    return beam_height_m(sweep.ranges_m, sweep.elevation_deg, sweep.earth_radius_m)
+
+
+@per_geometry
+def gate_distances_m(sweep: Sweep) -> Lengths:
+    """Return the distance along the ground to each gate's centre."""
+    return ground_distance_m(sweep.ranges_m, sweep.elevation_deg, sweep.earth_radius_m)
+
+
+@per_geometry
+def matching_rays(other: Sweep, sweep: Sweep) -> NDArray[np.int64]:
+    """Return, for each ray of the sweep, the other's ray in the same direction."""
+    return rays_at(other, sweep.azimuths_deg)
 
 
 def beam_over(sweep: Sweep, distances_m: ArrayLike) -> BeamSamples:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.geometry.beam import Lengths, ground_distance_m
+from radard.geometry.beam import Lengths
+from radard.geometry.sampling import gate_distances_m
 from radard.model import Floats, Mask, Site, Sweep
 
 MAST_M = 10.0
@@ -51,7 +52,7 @@ class Terrain:
         """Return the gates of the sweep that lie over the sea."""
         if self.is_sea is None:
             return None
-        distances_m = ground_distance_m(sweep.ranges_m, sweep.elevation_deg, sweep.earth_radius_m)
+        distances_m = gate_distances_m(sweep)
         return _at(self.is_sea, sweep.azimuths_deg, distances_m / (self.sea_bin_length_m or self.bin_length_m))
 
 

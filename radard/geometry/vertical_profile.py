@@ -1,6 +1,7 @@
 """The vertical profile of reflectivity round a radar, and what a beam of finite width sees of it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,13 @@ class VerticalProfile:
     source: str
     """In the manifest's words."""
 
-    def seen_db(self, heights_m: Lengths, sigmas_m: Lengths) -> Decibels:
-        """Return what beams at these heights measure. The directions are a new last axis."""
-        return np.asarray(10 * np.log10(beam_weights(heights_m, sigmas_m) @ 10 ** (self.db.T / 10)))
+    def seen_db(self, weights: NDArray[np.float64]) -> Decibels:
+        """Return what beams with these `beam_weights` measure. The directions take the place of the levels."""
+        return np.asarray(10 * np.log10(weights @ self._linear))
+
+    @cached_property
+    def _linear(self) -> NDArray[np.float64]:
+        return np.asarray(10 ** (self.db.T / 10))
 
     def for_manifest(self, ground_m: float) -> dict[str, Any]:
         mean_db = self.db.mean(axis=0)

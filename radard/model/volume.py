@@ -1,5 +1,6 @@
 """Polar data: a volume is made of sweeps, and a sweep of moments."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -113,12 +114,22 @@ class Sweep:
     @property
     def ranges_m(self) -> NDArray[np.float64]:
         """The slant range of each gate's centre."""
-        return self.range_start_m + (np.arange(self.gates, dtype=np.float64) + 0.5) * self.gate_length_m
+        return _ranges_m(self.range_start_m, self.gates, self.gate_length_m).copy()
 
     @property
     def azimuths_deg(self) -> NDArray[np.float64]:
         """The direction of each ray's centre."""
-        return (self.azimuth_start_deg + (np.arange(self.rays, dtype=np.float64) + 0.5) * 360 / self.rays) % 360
+        return _azimuths_deg(self.azimuth_start_deg, self.rays).copy()
+
+
+@functools.lru_cache(maxsize=256)
+def _ranges_m(start_m: float, gates: int, gate_length_m: float) -> NDArray[np.float64]:
+    return start_m + (np.arange(gates, dtype=np.float64) + 0.5) * gate_length_m
+
+
+@functools.lru_cache(maxsize=256)
+def _azimuths_deg(start_deg: float, rays: int) -> NDArray[np.float64]:
+    return (start_deg + (np.arange(rays, dtype=np.float64) + 0.5) * 360 / rays) % 360
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from radard.geometry.vertical_profile import VerticalProfile
 from radard.model import Bytes, Floats, Mask, Site
 from radard.model.kernel import kernel
 from radard.model.once import OnceCache
-from radard.products.hybrid_scan import NO_BEAM, RAIN_DBZ, Beam, Surface, find_surface
+from radard.products.hybrid_scan import NO_BEAM, RAIN_DBZ, Beam, Surface, find_hidden, find_surface
 
 SAME_ELEVATION_DEG = 0.08
 """Sweeps nearer than this in elevation look at the same air."""
@@ -101,7 +101,7 @@ class Columns:
 
     def hidden(self) -> Mask | None:
         """Return the columns whose low beams are extinguished and whose high ones are dry; None if there are none."""
-        return self._surface().is_hidden
+        return self.once("hidden", lambda: find_hidden(self.beams, self.traces, self.heights_m()))
 
     def surface_levels(self) -> Bytes:
         """Return the number of each column's surface beam; more than any beam's if none observed it."""
@@ -137,8 +137,9 @@ class Columns:
 
     def _at_surface(self, values_of: Callable[[Beam], Floats | None]) -> Floats:
         levels, surface = self._surface().levels, self.plane.blank()
-        for level, (beam, trace) in enumerate(zip(self.beams, self.traces, strict=True)):
-            if (levels == level).any() and (values := values_of(beam)) is not None:
+        for level in self.once("surface beams", lambda: [n for n in range(len(self.beams)) if (levels == n).any()]):
+            if (values := values_of(self.beams[level])) is not None:
+                trace = self.traces[level]
                 _copy_level(values, trace.rays, trace.first_bin, trace.gates, levels, level, surface)
         return surface
 
@@ -149,7 +150,13 @@ class Columns:
         return highest
 
     def _surface(self) -> Surface:
-        return self.once("surface", lambda: find_surface(self.beams, self.traces, self.plane, self.heights_m()))
+        return self.once("surface", self._find_surface)
+
+    def _find_surface(self) -> Surface:
+        surface = find_surface(self.beams, self.traces, self.heights_m())
+        if (is_hidden := self.hidden()) is not None:
+            surface.dbz[is_hidden], surface.levels[is_hidden] = np.nan, NO_BEAM
+        return surface
 
 
 @kernel

@@ -88,8 +88,7 @@ def merge(tiles: Sequence[Tile], shape: tuple[int, int], method: Method, *, in_d
         return pick(tiles, choose(tiles, shape, method))
     merged = np.full(shape, NOT_OBSERVED, np.float32)
     for tile in tiles:
-        part = merged[tile.site.window.slices]
-        np.fmax(part, tile.values, out=part)
+        _raise_cells(tile.site.window.row, tile.site.window.column, tile.values, merged)
     return merged
 
 
@@ -135,6 +134,15 @@ def _blend(tiles: Sequence[Tile], shape: tuple[int, int], in_decibels: bool) -> 
         _add_to_blend(tile.site.window.row, tile.site.window.column, linear, tile.site.blend_weight(), mean, weights)
     with np.errstate(divide="ignore"):
         return np.float32(10) * np.log10(mean) if in_decibels else mean
+
+
+@kernel
+def _raise_cells(top: int, left: int, values: Floats, maxima: Floats) -> None:
+    for row in range(values.shape[0]):
+        line, highest = values[row], maxima[top + row, left:]
+        for column in range(line.size):
+            value, so_far = line[column], highest[column]
+            highest[column] = value if (value > so_far) | (so_far != so_far) else so_far
 
 
 @kernel

@@ -5,13 +5,13 @@ holds clean rain. A dry beam never takes the place of a wet one, so no rain is e
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.geometry.plane import Indices, Plane, Trace
+from radard.geometry.plane import Indices, Trace
 from radard.model import Bytes, Floats, Mask, Sweep
 from radard.model.kernel import kernel
 from radard.model.verdicts import DOUBTFUL, REMOVED, WEATHER
@@ -49,21 +49,19 @@ class Surface(NamedTuple):
     dbz: Floats
     levels: Bytes
     """The number of each column's beam, or `NO_BEAM`."""
-    is_hidden: Mask | None
-    """The columns whose low beams are extinguished and whose high ones are dry; None if there are none."""
 
 
-def find_surface(beams: Sequence[Beam], traces: Sequence[Trace], plane: Plane, heights_m: Floats) -> Surface:
-    """The beams are lowest first, and `heights_m` is beams x bins."""
-    dbz, levels, is_settled = plane.blank(), np.full(plane.shape, NO_BEAM, np.uint8), np.zeros(plane.shape, np.bool_)
+def find_surface(beams: Sequence[Beam], traces: Sequence[Trace], heights_m: Floats) -> Surface:
+    """The beams are lowest first, and `heights_m` is beams x bins. Hidden columns are not yet left out."""
+    shape = len(traces[0].rays), heights_m.shape[1]
+    dbz, levels = np.full(shape, np.nan, np.float32), np.full(shape, NO_BEAM, np.uint8)
+    is_settled = np.zeros(shape, np.bool_)
     for level, (beam, trace) in enumerate(zip(beams, traces, strict=True)):
         verdicts = np.full(beam.dbz.shape, WEATHER, np.uint8) if beam.verdicts is None else beam.verdicts
         gates = trace.rays, trace.first_bin, trace.gates
         _add_to_surface(beam.dbz, verdicts, *gates, level, heights_m, is_settled, levels, dbz)
     _rise_above_clutter(beams, traces, heights_m, levels, dbz)
-    if (is_hidden := _find_hidden(beams, traces, heights_m, levels, dbz)) is not None:
-        dbz[is_hidden], levels[is_hidden] = np.nan, NO_BEAM
-    return Surface(dbz, levels, is_hidden)
+    return Surface(dbz, levels)
 
 
 def _rise_above_clutter(
@@ -80,18 +78,22 @@ def _rise_above_clutter(
             _take_upper(lower.dbz, lower.verdicts, *below, upper.dbz, upper.verdicts, *above, bins, level, levels, dbz)
 
 
-def _find_hidden(
-    beams: Sequence[Beam], traces: Sequence[Trace], heights_m: Floats, levels: Bytes, dbz: Floats
-) -> Mask | None:
-    is_hidden = None
-    for level, (beam, trace) in enumerate(zip(beams, traces, strict=True)):
-        if beam.is_extinguished is not None:
-            is_hidden = np.zeros(dbz.shape, np.bool_) if is_hidden is None else is_hidden
-            rays, bins = np.nonzero(beam.is_extinguished[np.ix_(trace.rays, trace.gates)])
-            bins += trace.first_bin
-            surface = np.minimum(levels[rays, bins], len(beams) - 1)
-            is_too_high = heights_m[surface, bins] - heights_m[level, bins] > _ABOVE_EXTINGUISHED_M
-            is_hidden[rays, bins] |= np.isnan(dbz[rays, bins]) | (is_too_high & (dbz[rays, bins] < RAIN_DBZ))
+def find_hidden(beams: Sequence[Beam], traces: Sequence[Trace], heights_m: Floats) -> Mask | None:
+    """Return the columns whose low beams are extinguished and whose high ones are dry; None if no beam is."""
+    marked = {level: beam.is_extinguished for level, beam in enumerate(beams) if beam.is_extinguished is not None}
+    if not marked:
+        return None
+    # They lie in a few rays, and only those need a surface.
+    chosen = np.flatnonzero(np.any([gates.max(axis=1)[traces[level].rays] for level, gates in marked.items()], axis=0))
+    is_hidden = np.zeros((len(traces[0].rays), heights_m.shape[1]), np.bool_)
+    traces = [replace(trace, rays=trace.rays[chosen]) for trace in traces]
+    dbz, levels = find_surface(beams, traces, heights_m)
+    for level, gates in marked.items():
+        rays, bins = np.nonzero(gates[traces[level].rays].take(traces[level].gates, axis=1))
+        bins += traces[level].first_bin
+        surface = np.minimum(levels[rays, bins], len(beams) - 1)
+        is_too_high = heights_m[surface, bins] - heights_m[level, bins] > _ABOVE_EXTINGUISHED_M
+        is_hidden[chosen[rays], bins] |= np.isnan(dbz[rays, bins]) | (is_too_high & (dbz[rays, bins] < RAIN_DBZ))
     return is_hidden
 
 

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radard.geometry.beam import beam_height_m, ground_distance_m
-from radard.geometry.sampling import beam_over, rays_at
-from radard.model import NOT_OBSERVED, Bytes, Floats
+from radard.geometry.cache import per_geometry
+from radard.geometry.sampling import beam_over, matching_rays
+from radard.model import NOT_OBSERVED, Bytes, Floats, Sweep
 from radard.model.kernel import kernel
 from radard.products.columns import Columns
 from radard.products.hybrid_scan import Beam
@@ -36,25 +37,28 @@ def without_lone_echoes(columns: Columns, echo_dbz: float) -> list[Floats]:
 
 
 def _without(beam: Beam, lower: Beam, beam_width_deg: float, echo_dbz: float) -> Floats:
-    sweep, ranges_m = beam.sweep, np.maximum(beam.sweep.ranges_m, 1)
-    first_gate = np.count_nonzero(beam_height_m(ranges_m, sweep.elevation_deg, sweep.earth_radius_m) < _LOWEST_M)
-    below = beam_over(lower.sweep, ground_distance_m(ranges_m, sweep.elevation_deg, sweep.earth_radius_m))
-    widths_deg = np.maximum(np.degrees(_LARGEST_M / ranges_m), _LARGEST_BEAM_WIDTHS * beam_width_deg)
-    lone = _find_lone_gates(
-        beam.dbz,
-        lower.dbz,
-        rays_at(lower.sweep, sweep.azimuths_deg),
-        np.where(below.is_covered, below.gates, -1),
-        int(first_gate),
-        math.ceil(_LARGEST_M / sweep.gate_length_m),
-        np.ceil(widths_deg / 360 * sweep.rays).astype(np.int64),
-        np.float32(echo_dbz),
-    )
+    places = _places(beam.sweep, lower.sweep, beam_width_deg)
+    lone = _find_lone_gates(beam.dbz, lower.dbz, *places, np.float32(echo_dbz))
     if not len(lone):
         return beam.dbz
     dbz = beam.dbz.copy()
     dbz.put(lone, NOT_OBSERVED)
     return dbz
+
+
+@per_geometry
+def _places(sweep: Sweep, lower: Sweep, beam_width_deg: float) -> tuple[Integers, Integers, int, int, Integers]:
+    """Return the rays and gates below, the first gate that is aloft, and a lone echo's most gates and rays."""
+    path = (ranges_m := np.maximum(sweep.ranges_m, 1)), sweep.elevation_deg, sweep.earth_radius_m
+    below = beam_over(lower, ground_distance_m(*path))
+    widths_deg = np.maximum(np.degrees(_LARGEST_M / ranges_m), _LARGEST_BEAM_WIDTHS * beam_width_deg)
+    return (
+        matching_rays(lower, sweep),
+        np.where(below.is_covered, below.gates, -1),
+        int(np.count_nonzero(beam_height_m(*path) < _LOWEST_M)),
+        math.ceil(_LARGEST_M / sweep.gate_length_m),
+        np.ceil(widths_deg / 360 * sweep.rays).astype(np.int64),
+    )
 
 
 @kernel

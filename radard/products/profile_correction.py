@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radard.geometry.beam import Lengths, beam_sigma_m
+from radard.geometry.cache import per_geometry
 from radard.geometry.melting_layer import MeltingLayer, storm_freezing_level_m
-from radard.geometry.plane import Indices
-from radard.geometry.vertical_profile import DIRECTIONS, LEVELS_M, STEP_M, VerticalProfile
+from radard.geometry.plane import Indices, Plane, Trace
+from radard.geometry.vertical_profile import DIRECTIONS, LEVELS_M, STEP_M, Decibels, VerticalProfile, beam_weights
 from radard.model import Bytes, Floats, Mask
 from radard.model.kernel import kernel
 from radard.products.columns import Columns
@@ -137,18 +138,34 @@ def _seen_db(columns: Columns) -> Floats:
 
 def _tabulate(columns: Columns, profile: VerticalProfile) -> Floats:
     """Return what each beam sees of a profile, as beams x directions x bins. It is worked out at every kilometre."""
-    distances_m, heights_m = columns.plane.distances_m, columns.heights_m()
-    table_db = np.zeros((len(heights_m), DIRECTIONS, len(distances_m)), np.float32)
-    stride = max(1, int(_TABLE_STEP_M * len(distances_m) / columns.plane.edges_m[-1]))
+    table_db = np.zeros((len(columns.traces), DIRECTIONS, columns.plane.shape[1]), np.float32)
     for level, trace in enumerate(columns.traces):
-        if len(bins := np.arange(len(distances_m))[trace.bins]):
-            some = np.union1d(bins[::stride][trace.heights_m[::stride] < LEVELS_M[-1]], bins[-1:])
-            sigmas_m = beam_sigma_m(
-                np.hypot(distances_m[some], heights_m[level, some] - columns.altitude_m), columns.beam_width_deg
-            )
-            for direction, seen_db in enumerate(profile.seen_db(heights_m[level, some].astype(np.float64), sigmas_m).T):
-                table_db[level, direction, trace.bins] = np.interp(bins, some, seen_db)
+        if len(trace.gates):
+            bins, weights = _beam_samples(columns.plane, trace, columns.altitude_m, columns.beam_width_deg)
+            _fill_between(bins, profile.seen_db(weights), table_db[level])
     return table_db
+
+
+@per_geometry
+def _beam_samples(plane: Plane, trace: Trace, antenna_m: float, width_deg: float) -> tuple[NDArray[np.intp], Decibels]:
+    """Return some of a beam's bins, with the share of its power at each level."""
+    bins = np.arange(plane.shape[1])[trace.bins]
+    stride = max(1, int(_TABLE_STEP_M * plane.shape[1] / plane.edges_m[-1]))
+    some = np.union1d(bins[::stride][trace.heights_m[::stride] < LEVELS_M[-1]], bins[[0, -1]])
+    heights_m = (trace.heights_m + antenna_m)[some - trace.first_bin]
+    sigmas_m = beam_sigma_m(np.hypot(plane.distances_m[some], heights_m - antenna_m), width_deg)
+    return some, beam_weights(heights_m.astype(np.float64), sigmas_m)
+
+
+@kernel
+def _fill_between(bins: NDArray[np.intp], seen_db: Decibels, table_db: Floats) -> None:
+    for direction in range(DIRECTIONS):
+        line, known = table_db[direction], seen_db[:, direction]
+        line[bins[-1]] = known[-1]
+        for step in range(len(bins) - 1):
+            slope = (known[step + 1] - known[step]) / (bins[step + 1] - bins[step])
+            for index in range(bins[step + 1] - bins[step]):
+                line[bins[step] + index] = known[step] + slope * index
 
 
 def _directions(columns: Columns) -> Floats:

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from radard.geometry.beam import beam_height_m
-from radard.geometry.gridding import Gridding
+from radard.geometry.gridding import gridding
 from radard.geometry.lookup import Lookup
 from radard.geometry.projection import bearing, to_degrees
 from radard.geometry.regrid import cell_centres, regridding
@@ -90,7 +90,7 @@ class VolumeMaps(SiteMaps):
     def __init__(self, columns: Columns, lookup: Lookup, settings: ProductSettings, *, is_graded: bool) -> None:
         super().__init__(lookup.window, is_graded=is_graded)
         self._columns, self._lookup, self._settings = columns, lookup, settings
-        self._to_map = Gridding(columns.plane, lookup).to_map
+        self._to_map = gridding(columns.plane, lookup).to_map
         self.elevations_deg = columns.elevations_deg
 
     def _make_product(self, name: str) -> list[Floats]:

@@ -17,7 +17,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field
 
-from radard.geometry.gridding import Gridding
+from radard.geometry.gridding import Gridding, gridding
 from radard.geometry.lookup import look_from
 from radard.geometry.melting_layer import USUAL_FREEZING_LEVEL_M, storm_freezing_level_m
 from radard.model import NOT_OBSERVED, Floats, Image, ImageKind, Mask, Window
@@ -53,8 +53,9 @@ class StormValues:
     def values(self) -> Floats:
         return np.where(self.is_lower_bound, NOT_OBSERVED, self.measured)
 
-    def lower_bounds(self) -> Floats:
-        return np.where(self.is_lower_bound, self.measured, NOT_OBSERVED)
+    def lower_bounds(self, bins: int) -> Floats:
+        """Return those of each ray's first bins."""
+        return np.where(self.is_lower_bound[:, :bins], self.measured[:, :bins], NOT_OBSERVED)
 
 
 Formula = Callable[["Storm"], StormValues]
@@ -151,14 +152,14 @@ def cones_of_silence(scene: Scene, settings: Any) -> Iterator[tuple[Storm, Gridd
         if len(columns.beams) > 1 and is_low.any():
             radius_m = float(columns.plane.edges_m[1:][is_low].max())
             if lookup := look_from(columns.site, radius_m, scene.grid):
-                yield Storm.of(columns, settings), Gridding(columns.plane, lookup), lookup.window
+                yield Storm.of(columns, settings), gridding(columns.plane, lookup), lookup.window
 
 
 def _fill_cones_of_silence(composite: Floats, formula: Formula, scene: Scene, settings: Any) -> Floats:
     """Raise each site's cone of silence to its lower bounds. Where no other site has a top, it is not observed."""
     result = composite.copy()
-    for storm, gridding, window in cones_of_silence(scene, settings):
-        bounds, cells = gridding.to_map(storm.result(formula).lower_bounds(), "max"), window.slices
+    for storm, cone, window in cones_of_silence(scene, settings):
+        bounds, cells = cone.to_map(storm.result(formula).lower_bounds(cone.bins), "max"), window.slices
         filled = np.where(scene.maps("echo_top")[0][cells] > 0, np.maximum(result[cells], bounds), NOT_OBSERVED)
         np.copyto(result[cells], filled, where=~np.isnan(bounds))
     return result

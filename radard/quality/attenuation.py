@@ -18,8 +18,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from radard.geometry.beam import beam_height_m
 from radard.geometry.melting_layer import attenuating_below_m
+from radard.geometry.sampling import gate_heights_m
 from radard.model import Band, Bytes, Floats, Mask
 from radard.model.kernel import kernel
 from radard.model.options import AnyCase, Settings
@@ -271,7 +271,7 @@ def _run(volume: VolumeWork, settings: AttenuationSettings) -> None:
     ceiling_m = attenuating_below_m(volume.melting_layer) - volume.antenna_m
     largest = 0
     for work in volume.sweeps:
-        is_liquid = beam_height_m(work.sweep.ranges_m, work.sweep.elevation_deg, work.sweep.earth_radius_m) <= ceiling_m
+        is_liquid = gate_heights_m(work.sweep) <= ceiling_m
         largest = max(largest, _correct_sweep(work, volume, is_liquid, site.band, settings))
     volume.figures["max_attenuation_db"] = largest * PIA_STEP_DB
     lowest = volume.sweeps[0].is_extinguished

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from radard.model import NOT_OBSERVED, Floats, Mask
+from radard.model import NOT_OBSERVED, Bytes, Floats, Mask
+from radard.model.kernel import kernel
 from radard.quality.sensitivity import faintest_dbz
 from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork
 
@@ -21,12 +22,22 @@ def remove_extinguished(work: SweepWork, volume: VolumeWork, rays: Mask, possibl
     The sweep has been corrected. `possible_db` has a row for each ray that `rays` marks.
     """
     assert work.pia is not None
-    measured, ranges_m = work.dbz - work.pia * np.float32(PIA_STEP_DB), work.sweep.ranges_m
-    weakest = np.min(measured, axis=0, where=measured > -np.inf, initial=np.inf)
+    weakest, ranges_m = np.full(work.sweep.gates, np.inf, np.float32), work.sweep.ranges_m
+    _lower_to_measured(work.dbz, work.pia, weakest)
     faintest = faintest_dbz(volume, weakest, ranges_m, ranges_m)
-    could_be_dbz = np.maximum(measured[rays], faintest) + possible_db
+    could_be_dbz = np.maximum(work.dbz[rays] - work.pia[rays] * np.float32(PIA_STEP_DB), faintest) + possible_db
     is_hidden = (work.dbz[rays] < _DRY_DBZ) & (possible_db >= LEAST_LOSS_DB) & (could_be_dbz >= _HIDDEN_DBZ)
     if is_hidden.any():
         work.is_extinguished = np.zeros(work.dbz.shape, np.bool_)
         work.is_extinguished[rays] = is_hidden
         work.dbz[work.is_extinguished] = NOT_OBSERVED
+
+
+@kernel
+def _lower_to_measured(dbz: Floats, pia: Bytes, weakest: Floats) -> None:
+    """Find the weakest echo at each range, before its correction."""
+    for ray in range(len(dbz)):
+        line, steps = dbz[ray], pia[ray]
+        for gate in range(weakest.size):
+            value = line[gate] - np.float32(steps[gate]) * np.float32(PIA_STEP_DB)
+            weakest[gate] = value if (value > np.float32(-np.inf)) & (value < weakest[gate]) else weakest[gate]

@@ -3,6 +3,7 @@
 Each runs from 0 (useless) to 1, and comes as an array that broadcasts to rays x gates.
 """
 
+import functools
 import statistics
 from datetime import date
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from radard.geometry.beam import beam_height_m
+from radard.geometry.cache import per_geometry
 from radard.geometry.melting_layer import MeltingLayer
 from radard.model import Bytes, Floats, Sweep, Volume
 from radard.model.kernel import kernel
@@ -76,6 +78,11 @@ def attenuation_index(pia_db: NDArray[np.float64], min_db: float, max_db: float,
     return np.where(pia_db >= cap_db - PIA_STEP_DB / 2, 0.5, index).astype(np.float32)
 
 
+@functools.lru_cache(maxsize=16)
+def _by_attenuation(min_db: float, max_db: float, cap_db: float) -> Floats:
+    return attenuation_index(np.arange(256.0) * PIA_STEP_DB, min_db, max_db, cap_db)
+
+
 def blockage_index(blockage: Floats, *, is_corrected: bool) -> Floats:
     """Return 1 up to a blockage of 0.1, then 0.9 as far as it has been made up for, and else 1 - blockage."""
     index = np.empty(blockage.shape, np.float32)
@@ -83,6 +90,7 @@ def blockage_index(blockage: Floats, *, is_corrected: bool) -> Floats:
     return index
 
 
+@per_geometry
 def profile_index(sweep: Sweep, beam_width_deg: float, antenna_m: float, layer: MeltingLayer, floor: float) -> Floats:
     """Return the share of the beam's depth below the melting layer plus half that above it, or the floor if more.
 
@@ -117,7 +125,7 @@ def indices(
     if work.pia is not None:
         min_db, max_db = (3.0, 15.0) if site.band == "X" else (1.0, 5.0)
         min_db, max_db = min_db if settings.pia_min_db is None else settings.pia_min_db, settings.pia_max_db or max_db
-        table = attenuation_index(np.arange(256.0) * PIA_STEP_DB, min_db, max_db, pia_cap_db)
+        table = _by_attenuation(min_db, max_db, pia_cap_db)
         found["att"] = np.empty(work.pia.shape, np.float32)
         _grade_codes(work.pia.ravel(), table, found["att"].reshape(-1))
         if work.is_extinguished is not None:

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.geometry.beam import beam_height_m, ground_distance_m
+from radard.geometry.cache import per_geometry
 from radard.geometry.overlap import Places, places_at, seen_from
 from radard.geometry.plane import reach_m
-from radard.geometry.sampling import beam_over, rays_at_turns
-from radard.model import Floats, Mask
+from radard.geometry.sampling import beam_over, gate_distances_m, gate_heights_m, rays_at_turns
+from radard.model import Floats, Mask, Sweep
 from radard.model.kernel import kernel
 from radard.quality.attenuation import LAWS
 from radard.quality.sensitivity import faintest_dbz
@@ -64,21 +64,23 @@ class Positions(NamedTuple):
         return (self.turns * _COLUMN_RAYS).astype(np.int64) % _COLUMN_RAYS, self.bins // _FINE_PER_COLUMN
 
 
+@per_geometry
+def _steps(sweep: Sweep, step_m: float, antenna_m: float, half_beam_rad: float) -> tuple[Indices, Floats, Floats]:
+    """Return at each step the gate, the height of its axis (NaN where the sweep has no gate) and the beam's radius."""
+    beam = beam_over(sweep, (np.arange(_FINE_BINS) + 0.5) * step_m)
+    heights_m = np.where(beam.is_covered, antenna_m + gate_heights_m(sweep)[beam.gates], np.nan)
+    return beam.gates, heights_m.astype(np.float32), (beam.ranges_m * half_beam_rad).astype(np.float32)
+
+
 class SweepView:
     """One sweep, sampled at even steps of ground distance."""
 
     def __init__(self, work: SweepWork, view: "RadarView") -> None:
         self.work, self._view, sweep = work, view, work.sweep
         self.time_s = (sweep.start.timestamp() + sweep.end.timestamp()) / 2
-        self.distances_m = ground_distance_m(sweep.ranges_m, sweep.elevation_deg, sweep.earth_radius_m)
-        self.gate_heights_m = (
-            view.volume.antenna_m + beam_height_m(sweep.ranges_m, sweep.elevation_deg, sweep.earth_radius_m)
-        ).astype(np.float32)
-        beam = beam_over(sweep, (np.arange(_FINE_BINS) + 0.5) * view.step_m)
-        self.gates = beam.gates
-        self.heights_m = np.where(beam.is_covered, self.gate_heights_m[self.gates], np.float32(np.nan))
-        """Of the axis at each step; NaN where the sweep has no gate."""
-        self.radii_m = (beam.ranges_m * view.half_beam_rad).astype(np.float32)
+        self.distances_m = gate_distances_m(sweep)
+        self.gate_heights_m = (view.volume.antenna_m + gate_heights_m(sweep)).astype(np.float32)
+        self.gates, self.heights_m, self.radii_m = _steps(sweep, view.step_m, view.volume.antenna_m, view.half_beam_rad)
         self.column_rays = sweep.azimuths_deg.astype(np.int64) * _COLUMN_RAYS // 360 % _COLUMN_RAYS
         self.column_bins = (self.distances_m / view.column_m).astype(np.int64)
 

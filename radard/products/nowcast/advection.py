@@ -1,7 +1,4 @@
-"""A field of motion, maps carried along it (backward, semi-Lagrangian), and the mean rain rate on the way.
-
-A field of motion, and maps carried along it (backward, semi-Lagrangian advection).
-"""
+"""A field of motion, maps carried along it (backward, semi-Lagrangian), and the mean rain rate on the way."""
 
 import math
 from dataclasses import dataclass

@@ -9,8 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.geometry.beam import beam_height_m, ground_distance_m
-from radard.geometry.sampling import rays_at
+from radard.geometry.sampling import gate_distances_m, gate_heights_m, matching_rays
 from radard.model import Bytes, Floats
 from radard.model.kernel import kernel
 from radard.quality.clutter.vertical import beam_above
@@ -33,8 +32,7 @@ class Clues:
 
     def __init__(self, work: SweepWork, volume: VolumeWork, evidence: Bytes, unfiltered: float) -> None:
         self._work, self._volume, self._unfiltered = work, volume, unfiltered
-        path = work.sweep.ranges_m, work.sweep.elevation_deg, work.sweep.earth_radius_m
-        self._distances_m, self.heights_m = ground_distance_m(*path), beam_height_m(*path)
+        self._distances_m, self.heights_m = gate_distances_m(work.sweep), gate_heights_m(work.sweep)
         self.fields = byte_means(evidence, _FIELD_GATES)
 
     def unfiltered(self, rays: Indices, gates: Indices) -> float:
@@ -75,7 +73,7 @@ class Clues:
                 is_aloft, may_be = heights_m[along] >= lowest_m[left], ~(rises_m[along] >= _MOST_RISE_M)
                 found, left = left[is_aloft & may_be], left[~is_aloft & may_be]
                 if len(found):
-                    upper_rays = rays_at(upper.sweep, lower.azimuths_deg)[rays[found]]
+                    upper_rays = matching_rays(upper.sweep, lower)[rays[found]]
                     above_dbz[found] = _mean_dbz(upper.dbz, upper_rays, upper_gates[gates[found]].astype(np.int64))
         return np.asarray(above_dbz / (_mean_dbz(self._work.dbz, rays, gates) + 1))
 

@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from radard.geometry.beam import beam_height_m
-from radard.model import Bytes, Floats
+from radard.geometry.cache import per_geometry
+from radard.model import Bytes, Floats, Sweep
 from radard.model.kernel import kernel
 from radard.model.options import Settings
 from radard.quality.clutter.vertical import Indices, clear_rise_deg, gates_above, lacks_second_sweep, sweeps_above
@@ -34,16 +35,19 @@ def gradient_evidence(
     lower, evidence = work.sweep, np.zeros(work.dbz.shape, np.uint8)
     for upper in sweeps_above(work, sweeps):
         rays, gates = gates_above(lower, upper.sweep, settings.max_height_m)
-        ranges_m = lower.ranges_m[: len(gates)]
-        rise_m = beam_height_m(ranges_m, upper.sweep.elevation_deg, upper.sweep.earth_radius_m) - beam_height_m(
-            ranges_m, lower.elevation_deg, lower.earth_radius_m
-        )
-        allowed_db = (settings.rain_db_per_km * rise_m / 1000).astype(np.float32)
+        allowed_db = _allowed_db(lower, upper.sweep, len(gates), settings.rain_db_per_km)
         scale = np.float32(100 / settings.drop_db)
         _raise_to_drop(work.dbz, upper.dbz, rays, gates, allowed_db, scale, np.empty_like(allowed_db), evidence)
         if upper.sweep.elevation_deg - lower.elevation_deg >= clear_rise_deg(beam_width_deg):
             break
     return evidence
+
+
+@per_geometry
+def _allowed_db(lower: Sweep, upper: Sweep, gates: int, rain_db_per_km: float) -> Floats:
+    ranges_m = lower.ranges_m[:gates]
+    below_m, above_m = (beam_height_m(ranges_m, each.elevation_deg, each.earth_radius_m) for each in (lower, upper))
+    return (rain_db_per_km * (above_m - below_m) / 1000).astype(np.float32)
 
 
 @kernel

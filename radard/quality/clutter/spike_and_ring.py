@@ -14,7 +14,7 @@ from radard.model.kernel import kernel
 from radard.model.options import OddInt, Settings
 from radard.quality.step import Step
 from radard.quality.work import ENOUGH_TO_REMOVE, VolumeWork
-from radard.statistics.boxes import Indices, Marks, box_mean_per_cent
+from radard.statistics.boxes import Indices
 
 _THINNEST_RAIN_M = 200
 _STEEPEST_GATE_M = 150
@@ -35,7 +35,7 @@ class RingSettings(SpikeSettings):
 
 def spike_evidence(dbz: Floats, settings: SpikeSettings) -> Bytes:
     """Return 100 for the gates of lines along a ray that are one ray wide."""
-    return _line_evidence(dbz, _ridges(dbz, 1, 0, settings), (1, settings.window_gates), settings)
+    return _line_evidence(_ridges(dbz, 1, 0, settings), (1, settings.window_gates), settings)
 
 
 def ring_evidence(sweep: Sweep, dbz: Floats, settings: RingSettings) -> Bytes:
@@ -44,7 +44,7 @@ def ring_evidence(sweep: Sweep, dbz: Floats, settings: RingSettings) -> Bytes:
     Near the radar the window is shorter than a long gate, and a round shower would fill it. There it is lengthened.
     """
     marks = _ridges(dbz, 0, max(1, int(_THINNEST_RAIN_M / sweep.gate_length_m)), settings)
-    evidence = _line_evidence(dbz, marks, (settings.window_gates, 1), settings)
+    evidence = _line_evidence(marks, (settings.window_gates, 1), settings)
     if sweep.gate_length_m > _THINNEST_RAIN_M:
         ray_widths_m = 2 * math.pi * np.maximum(sweep.ranges_m, 1) / sweep.rays
         windows = np.minimum(_RING_GATE_LENGTHS * sweep.gate_length_m / ray_widths_m, sweep.rays).astype(np.int64)
@@ -52,20 +52,20 @@ def ring_evidence(sweep: Sweep, dbz: Floats, settings: RingSettings) -> Bytes:
     return evidence
 
 
-def _ridges(dbz: Floats, turn: int, shift: int, settings: SpikeSettings) -> Marks:
-    marks = np.zeros(dbz.shape, np.int16)
+def _ridges(dbz: Floats, turn: int, shift: int, settings: SpikeSettings) -> Bytes:
+    marks = np.zeros(dbz.shape, np.uint8)
     _mark_ridges(dbz, turn, shift, np.float32(settings.step_db), marks)
     return marks
 
 
-def _line_evidence(dbz: Floats, marks: Marks, box: tuple[int, int], settings: SpikeSettings) -> Bytes:
-    evidence = box_mean_per_cent(marks, dbz, box, settings.share, fewest=settings.window_gates)
-    _keep_ridges(marks.reshape(-1), evidence.reshape(-1))
+def _line_evidence(marks: Bytes, box: tuple[int, int], settings: SpikeSettings) -> Bytes:
+    evidence, fewest = np.empty_like(marks), math.ceil(settings.share * settings.window_gates / 1.000001)
+    _find_lines(marks, box[0] // 2, box[1] // 2, np.uint16(fewest), evidence)
     return evidence
 
 
 @kernel
-def _mark_ridges(dbz: Floats, turn: int, shift: int, step_db: np.float32, marks: Marks) -> None:
+def _mark_ridges(dbz: Floats, turn: int, shift: int, step_db: np.float32, marks: Bytes) -> None:
     rays = len(dbz)
     for ray in range(rays):
         one, other = dbz[(ray - turn) % rays], dbz[(ray + turn) % rays, 2 * shift :]
@@ -76,14 +76,24 @@ def _mark_ridges(dbz: Floats, turn: int, shift: int, step_db: np.float32, marks:
 
 
 @kernel
-def _keep_ridges(marks: Marks, evidence: Bytes) -> None:
+def _find_lines(marks: Bytes, across: int, along: int, fewest: np.uint16, evidence: Bytes) -> None:
     """Rain that a line runs into lies in its window, but does not stand out, and so stays."""
-    for index in range(marks.size):
-        evidence[index] = ENOUGH_TO_REMOVE if (marks[index] > 0) & (evidence[index] >= ENOUGH_TO_REMOVE) else 0
+    rays, gates = marks.shape
+    counts = np.empty(gates, np.uint16)
+    for ray in range(rays):
+        counts[:] = 0
+        for turn in range(-across, across + 1):
+            for shift in range(-along, along + 1):
+                sums, other = counts[max(-shift, 0) :], marks[(ray + turn) % rays, max(shift, 0) :]
+                for gate in range(min(sums.size, other.size)):
+                    sums[gate] += other[gate]
+        line, found = marks[ray], evidence[ray]
+        for gate in range(gates):
+            found[gate] = ENOUGH_TO_REMOVE if (line[gate] > 0) & (counts[gate] >= fewest) else 0
 
 
 @kernel
-def _drop_short_arcs(marks: Marks, windows: Indices, share: float, evidence: Bytes) -> None:
+def _drop_short_arcs(marks: Bytes, windows: Indices, share: float, evidence: Bytes) -> None:
     rays = len(marks)
     for ray in range(rays):
         for gate in range(windows.size):

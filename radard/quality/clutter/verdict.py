@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from radard.geometry.sampling import rays_at
+from radard.geometry.sampling import matching_rays
 from radard.model import Bytes, Floats, Mask
 from radard.model.kernel import kernel
 from radard.model.options import AnyCase, Settings
@@ -100,7 +100,7 @@ def _are_cores(work: SweepWork, sweeps: Sequence[SweepWork], indices: NDArray[np
         _, rises_m, upper_gates = beam_above(lower, upper.sweep)
         if (rise_m := rises_m[gates]).min() > _RISE_M[1]:
             break
-        above_dbz = upper.dbz[rays_at(upper.sweep, lower.azimuths_deg)[rays], upper_gates[gates]]
+        above_dbz = upper.dbz[matching_rays(upper.sweep, lower)[rays], upper_gates[gates]]
         is_core[strong] |= (rise_m >= _RISE_M[0]) & (rise_m <= _RISE_M[1]) & (above_dbz >= least_dbz)
     return is_core
 

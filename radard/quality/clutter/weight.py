@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from radard.model import Bytes, Floats
+from radard.geometry.cache import per_geometry
+from radard.geometry.sampling import gate_heights_m
+from radard.model import Bytes, Floats, Sweep
 from radard.model.kernel import kernel
 from radard.quality.clutter.clues import Clues, Values
 from radard.quality.work import ENOUGH_TO_DOUBT, ENOUGH_TO_REMOVE, SweepWork, VolumeWork
@@ -73,15 +75,25 @@ def _suspects(
 
     The quick clues are the same for all gates, or can be looked up. Height only sifts here, over the highest ground.
     """
-    levels, hills_m = np.arange(256.0), np.fmax(volume.terrain.highest_m - volume.antenna_m, 0) if volume.terrain else 0
-    common = MOST_WEIGHT * FACTORS["unfiltered"].at(unfiltered) * FACTORS["gate_length_m"].at(work.sweep.gate_length_m)
-    tables = common * FACTORS["field"].at(levels), FACTORS["dbz"].at(levels + 0.5)
-    least = ENOUGH_TO_DOUBT / FACTORS["height_m"].at(clues.heights_m - hills_m)
+    hills_m = float(np.fmax(volume.terrain.highest_m - volume.antenna_m, 0)) if volume.terrain else 0.0
+    factors = (FACTORS[name] for name in ("unfiltered", "gate_length_m", "field", "dbz", "height_m"))
+    tables, least = _quick_factors(work.sweep, unfiltered, hills_m, MOST_WEIGHT, *factors)
     weights = np.empty((0, 0), np.uint8) if work.weights is None else work.weights
     indices, amounts = np.empty(evidence.size, np.int64), np.empty((2, evidence.size), np.float32)
     count = _find_suspects(evidence, weights, clues.fields, work.dbz, tables, least, indices, amounts)
     rays, gates = np.divmod(indices[:count], work.sweep.gates)
     return rays, gates, amounts[0, :count], amounts[1, :count]
+
+
+@per_geometry
+def _quick_factors(
+    sweep: Sweep, unfiltered: float, hills_m: float, most_weight: float, *factors: Factor
+) -> tuple[tuple[Values, Values], Values]:
+    """Return the weight by `field` and by `dbz`, and the least evidence that leaves each gate open at its height."""
+    by_filtering, by_length, by_field, by_dbz, by_height = factors
+    levels, common = np.arange(256.0), most_weight * by_filtering.at(unfiltered) * by_length.at(sweep.gate_length_m)
+    least = ENOUGH_TO_DOUBT / by_height.at(gate_heights_m(sweep) - hills_m)
+    return (common * by_field.at(levels), by_dbz.at(levels + 0.5)), least
 
 
 @kernel
