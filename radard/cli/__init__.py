@@ -23,6 +23,7 @@ for command in (
     *(service.status, service.serve, service.simulate, service.demo),
 ):
     app.command()(command)
+app.command("compile")(service.compile_kernels)
 for module in (learn, calibrate, verify, export):
     app.add_typer(module.group)
 

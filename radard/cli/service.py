@@ -51,6 +51,14 @@ def settings() -> None:
     typer.echo(reference(), nl=False)
 
 
+def compile_kernels() -> None:
+    """Compile all numerical routines now, so that no later command waits for that."""
+    from radard.pipeline.warmup import compile_all
+
+    compile_all()
+    typer.echo("ok: the kernels are compiled")
+
+
 def simulate(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Gets radard.toml and an inbox for each site.")],
     slots: Annotated[int, typer.Option(min=0, help="How many slots to write.")] = 3,

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from isal import isal_zlib
+from numba import u1, u2
 from numpy.typing import NDArray
 
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, kernel_for
 
 Codes = NDArray[Any]
 
@@ -160,7 +161,7 @@ def _cut(codes: Codes, top: int, left: int, nodata: int, tile: Codes) -> None:
             out[column] = line[column]
 
 
-@kernel
+@kernel_for((u1[:, ::1], u1[:, ::1]), (u2[:, ::1], u2[:, ::1]))
 def _halve(codes: Codes, half: Codes) -> None:
     for row in range(len(half)):
         line, out = codes[2 * row], half[row]

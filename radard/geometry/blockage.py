@@ -14,12 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 from cachetools import LRUCache, cached
+from numba import f4, f8, i8
 from numpy.typing import NDArray
 
 from radard.geometry.beam import Lengths, beam_height_m, ground_distance_m
 from radard.geometry.terrain import MAST_M, Terrain, antenna_altitude_m
 from radard.model import Floats, Site, Sweep
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel_for
 
 _ELEVATION_STEP_DEG = 0.025
 """Rounding to this moves the share of a one-degree beam by 0.016 at most."""
@@ -104,7 +105,7 @@ def _steps(nominal: _NominalSweep, cell_m: float) -> tuple[Lengths, NDArray[np.i
     return np.asarray(first_m + steps * step_m, np.float64), np.maximum(-(-steps // split), 0)
 
 
-@kernel
+@kernel_for((f4[:, ::1], f8[::1], f8[::1], f8[::1], f8[::1], i8[::1], f4[:, ::1]))
 def _accumulate(
     ground: Floats,
     rows: Lengths,

@@ -12,13 +12,14 @@ from typing import Literal
 
 import numpy as np
 from cachetools import LRUCache, cached
+from numba import f4, i4, i8, u2
 from numpy.typing import NDArray
 
 from radard.geometry.beam import Lengths
 from radard.geometry.lookup import OUT_OF_REACH, STEPS, Lookup
 from radard.geometry.plane import Plane
 from radard.model import NOT_OBSERVED, Floats
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, kernel_for
 
 CellValue = Literal["centre", "max", "mean"]
 """What a cell takes of its bins: the one under its centre, their maximum, or their mean."""
@@ -111,7 +112,7 @@ def _take_centres(values: Floats, centres: Cells, cells: Floats) -> None:
         cells[cell] = np.float32(NOT_OBSERVED) if centres[cell] < 0 else values[np.uint32(centres[cell])]
 
 
-@kernel
+@kernel_for((f4[::1], f4[::1], i4[::1], u2[::1], f4[::1]))
 def _take_stretches(values: Floats, stretches: Floats, centres: Cells, leads: Steps, cells: Floats) -> None:
     for cell in range(cells.size):
         centre = np.uint32(centres[cell])
@@ -119,7 +120,7 @@ def _take_stretches(values: Floats, stretches: Floats, centres: Cells, leads: St
         cells[cell] = np.float32(NOT_OBSERVED) if is_unseen else stretches[np.uint32(centre - leads[cell])]
 
 
-@kernel
+@kernel_for((f4[:, ::1], i8, f4[:, ::1]))
 def _stretch_maxima(values: Floats, length: int, maxima: Floats) -> None:
     """Find the maximum of the observed among the `length` bins from each bin on."""
     for ray in range(values.shape[0]):
@@ -131,7 +132,7 @@ def _stretch_maxima(values: Floats, length: int, maxima: Floats) -> None:
                 highest[index] = line[index] if line[index] > highest[index] else highest[index]
 
 
-@kernel
+@kernel_for((f4[:, ::1], i8, f4[:, ::1]))
 def _stretch_means(values: Floats, length: int, means: Floats) -> None:
     """Find the mean of the observed among the `length` bins from each bin on."""
     counts, zero, one = np.empty(values.shape[1], np.float32), np.float32(0), np.float32(1)

@@ -1,8 +1,10 @@
 """The one way in which radard compiles a loop."""
 
 import contextlib
+import copy
 import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
@@ -12,6 +14,7 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 _jit = functools.partial(numba.njit, nogil=True, error_model="numpy")
+_declared: list[tuple[Any, tuple[Any, ...]]] = []
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
@@ -32,6 +35,28 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     return cast("Callable[P, R]", compiled)
 
 
+def kernel_for(*signatures: tuple[Any, ...]) -> Callable[[Callable[P, R]], Callable[P, R]]:
+    """Do as `kernel` does, for one that only some data call for, so that the warm-up's trial slots may miss it.
+
+    Each signature gives the Numba types of the arguments, for `compile_declared`.
+    """
+
+    def declare(function: Callable[P, R]) -> Callable[P, R]:
+        compiled = kernel(function)
+        _declared.extend((compiled, signature) for signature in signatures)
+        return compiled
+
+    return declare
+
+
+def compile_declared() -> None:
+    """Compile, or load, what the modules imported so far have declared with `kernel_for`."""
+    for compiled, signature in _declared:
+        # With NUMBA_DISABLE_JIT it is a plain function.
+        if hasattr(compiled, "compile"):
+            compiled.compile(signature)
+
+
 def _attach_forgiving_cache(compiled: Any, function: Callable[..., Any]) -> None:
     cache_type = _forgiving_cache_type()
     if not hasattr(compiled._cache, "load_overload"):
@@ -41,8 +66,11 @@ def _attach_forgiving_cache(compiled: Any, function: Callable[..., Any]) -> None
 
 @functools.cache
 def _forgiving_cache_type() -> Callable[[Callable[..., Any]], Any]:
-    """This is `cache=True`, except that a cache that is damaged, full or not writable costs only time."""
-    from numba.core.caching import FunctionCache
+    """This is `cache=True`, except that a cache that is damaged, full or not writable costs only time.
+
+    It also reads what the installer compiled beside the source. Numba looks there only if it may write there.
+    """
+    from numba.core.caching import FunctionCache, IndexDataCacheFile
 
     load, save, flush = FunctionCache.load_overload, FunctionCache.save_overload, FunctionCache.flush
 
@@ -55,8 +83,17 @@ def _forgiving_cache_type() -> Callable[[Callable[..., Any]], Any]:
                 with contextlib.suppress(OSError):
                     flush(self)
             if found is None:
+                with contextlib.suppress(Exception):
+                    found = load(self._installed(), *arguments, **keywords)
+            if found is None:
                 _announce_compiling()
             return found
+
+        def _installed(self) -> Any:
+            installed, folder = copy.copy(self), Path(self._py_func.__code__.co_filename).with_name("__pycache__")
+            stamp = self._impl.locator.get_source_stamp()
+            installed._cache_file = IndexDataCacheFile(str(folder), self._impl.filename_base, stamp)
+            return installed
 
         def save_overload(self, *arguments: Any, **keywords: Any) -> None:
             with contextlib.suppress(Exception):

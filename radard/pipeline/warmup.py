@@ -1,6 +1,7 @@
 """Compile the kernels before the first real slot needs them."""
 
 import contextlib
+import importlib
 import itertools
 import tempfile
 from dataclasses import replace
@@ -10,11 +11,14 @@ from pathlib import Path
 from radard.geometry.extent import Coverage, GridSettings, grid_covering
 from radard.model import Volume
 from radard.model.inputs import Input
+from radard.model.kernel import compile_declared
 from radard.pipeline.observer import Observers
 from radard.pipeline.publisher import Publisher
 from radard.pipeline.slots import SlotJob
+from radard.products.table import PRODUCTS
 from radard.settings.ancillary import FreezingLevelSettings
 from radard.settings.config import Config
+from radard.settings.loading import validate
 from radard.settings.site import SiteSettings
 from radard.simulator.network import REALISTIC_RADARS, rain_system
 from radard.simulator.polarimetry import PolarimetricRadar
@@ -25,9 +29,30 @@ _FREEZING_LEVEL_M = 2400
 _EARLIER = timedelta(minutes=5)
 """The step `movement` needs a scan of about this age, which short slots do not give."""
 _ALERTS_USE = ("srt", "nowcast", "rain_chance", "poh")
+_CATCHMENTS, _RAW_DUMPS = "radard.products.catchments", "radard.formats.raw.cells"
+
+
+def compile_all() -> None:
+    """Compile every kernel into the cache on disk, whatever settings and files will be used."""
+    output = {"products": [*PRODUCTS, "cells", "volume"], "formats": ["geotiff", "odim"]}
+    warm_up(validate({"network": {"slot": "5min"}, "output": output, "sites": [{"id": "any"}]}, Path(), "the trial"))
+    for module in (_CATCHMENTS, _RAW_DUMPS):
+        importlib.import_module(module)
+    compile_declared()
 
 
 def warm_up(config: Config) -> None:
+    """Have every kernel at hand that a slot can need with these settings."""
+    _run_trial(config)
+    if config.alerts.catchments:
+        importlib.import_module(_CATCHMENTS)
+    # The decoders then find it in the cache on disk.
+    if any(site.feed.raw for site in config.sites):
+        importlib.import_module(_RAW_DUMPS)
+    compile_declared()
+
+
+def _run_trial(config: Config) -> None:
     """Take a small simulated network through the steps and products that the settings ask for."""
     radars = {radar.site.id: replace(radar, rays=72, gates=50, gate_length_m=2000) for radar in REALISTIC_RADARS}
     grid = grid_covering([Coverage(radar.site, 100_000, 2000) for radar in radars.values()], GridSettings())

@@ -6,10 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 import shapely
+from numba import f4, f8, u4
 from numpy.typing import NDArray
 
 from radard.model import Floats, Grid
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, kernel_for
 
 Doubles = NDArray[np.float64]
 Indices = NDArray[np.int64]
@@ -112,7 +113,7 @@ def _cut(starts: Doubles, ends: Doubles, axis: int) -> tuple[Doubles, Doubles]:
     return start + first[:, np.newaxis] * step, start + last[:, np.newaxis] * step
 
 
-@kernel
+@kernel_for((f4[::1], u4[:, ::1], f8[::1], f8[::1], f8[::1]))
 def _add_up(values: Floats, runs: Runs, weights: Doubles, means: Doubles, seen: Doubles) -> None:
     for number in range(len(runs)):
         total, count = 0, 0
@@ -124,7 +125,7 @@ def _add_up(values: Floats, runs: Runs, weights: Doubles, means: Doubles, seen: 
         seen[runs[number, 0]] += weights[number] * count
 
 
-@kernel
+@kernel_for((f4[::1], u4[:, ::1], f8[::1]))
 def _find_maxima(values: Floats, runs: Runs, maxima: Doubles) -> None:
     for number in range(len(runs)):
         largest = 0

@@ -15,13 +15,14 @@ import math
 from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
+from numba import b1, f4, i8
 from numpy.typing import NDArray
 from pydantic import Field
 
 from radard.geometry.melting_layer import attenuating_below_m
 from radard.geometry.sampling import gate_heights_m
 from radard.model import Band, Bytes, Floats, Mask
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, kernel_for
 from radard.model.options import AnyCase, Settings
 from radard.quality.extinction import LEAST_LOSS_DB, remove_extinguished
 from radard.quality.step import Step
@@ -314,7 +315,7 @@ def _zdr_of(work: SweepWork) -> Floats | None:
     return work.sweep.moments["ZDR"].values() if "ZDR" in work.sweep.moments else None
 
 
-@kernel
+@kernel_for((f4[:, ::1], b1[::1], i8, i8[::1]))
 def _stop_at_gaps(dbz: Floats, is_liquid: Mask, gap_gates: int, known_gates: NDArray[np.int64]) -> None:
     """Shorten each ray's known part to the end of its first long gap that borders on heavy rain."""
     for ray in range(dbz.shape[0]):

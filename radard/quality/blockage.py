@@ -1,11 +1,12 @@
 """Make up for the part of the beam that terrain cuts off (Picciotti et al. 2018, section 2.2 and table 1)."""
 
 import numpy as np
+from numba import f4
 from pydantic import Field
 
 from radard.geometry.blockage import beam_blockage
 from radard.model import Floats
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel_for
 from radard.model.options import Settings, Share
 from radard.quality.step import Step
 from radard.quality.work import VolumeWork
@@ -28,7 +29,7 @@ def correct_blockage(dbz: Floats, blockage: Floats, settings: BlockageSettings) 
     return _correct(dbz, blockage, _ONE_DB_MORE_ABOVE, np.float32(settings.reject_above))
 
 
-@kernel
+@kernel_for((f4[:, ::1], f4[:, ::1], f4[::1], f4))
 def _correct(dbz: Floats, blockage: Floats, edges: Floats, limit: np.float32) -> int:
     rejected = 0
     for ray in range(len(dbz)):

@@ -1,9 +1,10 @@
 """Behind heavy rain the beam may be too weak to show more of it. A gate that reads dry there is not observed."""
 
 import numpy as np
+from numba import f4, u1
 
 from radard.model import NOT_OBSERVED, Bytes, Floats, Mask
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel_for
 from radard.quality.sensitivity import faintest_dbz
 from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork
 
@@ -33,7 +34,7 @@ def remove_extinguished(work: SweepWork, volume: VolumeWork, rays: Mask, possibl
         work.dbz[work.is_extinguished] = NOT_OBSERVED
 
 
-@kernel
+@kernel_for((f4[:, ::1], u1[:, ::1], f4[::1]))
 def _lower_to_measured(dbz: Floats, pia: Bytes, weakest: Floats) -> None:
     """Find the weakest echo at each range, before its correction."""
     for ray in range(len(dbz)):

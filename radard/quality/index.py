@@ -8,6 +8,7 @@ import statistics
 from datetime import date
 
 import numpy as np
+from numba import f4
 from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
@@ -15,7 +16,7 @@ from radard.geometry.beam import beam_height_m
 from radard.geometry.cache import per_geometry
 from radard.geometry.melting_layer import MeltingLayer
 from radard.model import Bytes, Floats, Sweep, Volume
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, kernel_for
 from radard.model.options import Settings, Share
 from radard.quality.blockage import CORRECTABLE, NEGLIGIBLE
 from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork
@@ -149,7 +150,7 @@ def total_index(factors: dict[str, Floats], shape: tuple[int, ...]) -> Floats:
     return total
 
 
-@kernel
+@kernel_for((f4[::1], f4, f4[::1]))
 def _grade_blockage(blockage: Floats, corrected: np.float32, index: Floats) -> None:
     for gate in range(blockage.size):
         share = blockage[gate]

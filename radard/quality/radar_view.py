@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numba import f4, f8, i8
 from numpy.typing import NDArray
 
 from radard.geometry.cache import per_geometry
@@ -14,7 +15,7 @@ from radard.geometry.overlap import Places, places_at, seen_from
 from radard.geometry.plane import reach_m
 from radard.geometry.sampling import beam_over, gate_distances_m, gate_heights_m, rays_at_turns
 from radard.model import Floats, Mask, Sweep
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, kernel_for
 from radard.quality.attenuation import LAWS
 from radard.quality.sensitivity import faintest_dbz
 from radard.quality.work import SweepWork, VolumeWork
@@ -220,7 +221,7 @@ def _summarise_columns(
                 column += 1
 
 
-@kernel
+@kernel_for((f4[:, ::1], f8[::1], i8[::1]))
 def _count_clear_gates(dbz: Floats, losses_db: NDArray[np.float64], clear: Indices) -> None:
     for ray in range(dbz.shape[0]):
         line, total_db = dbz[ray], 0.0

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
+from numba import b1, f4, u1, u2, u4
 from numpy.typing import NDArray
 
 from radard.geometry.melting_layer import MeltingLayer
 from radard.geometry.terrain import Terrain, antenna_altitude_m
 from radard.model import Bytes, Floats, Mask, Moment, Site, Sweep, Volume
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel_for
 from radard.model.memory import Memory, ShortMemory
 from radard.model.verdicts import DOUBTFUL as DOUBTFUL
 from radard.model.verdicts import REMOVED as REMOVED
@@ -115,13 +116,13 @@ def looked_up(codes: NDArray[Any], table: NDArray[Any]) -> NDArray[Any]:
     return values
 
 
-@kernel
+@kernel_for(*((codes[::1], values[::1], values[::1]) for codes in (u1, u2) for values in (f4, u1)))
 def _look_up(codes: NDArray[Any], table: NDArray[Any], values: NDArray[Any]) -> None:
     for index in range(codes.size):
         values[index] = table[codes[index]]
 
 
-@kernel
+@kernel_for((u4[::1], u4, b1[::1]))
 def _set_bit(flags: NDArray[np.uint32], bit: np.uint32, gates: Mask) -> None:
     for index in range(flags.size):
         flags[index] |= bit if gates[index] else np.uint32(0)

@@ -8,10 +8,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import f4, i8
 from numpy.typing import NDArray
 
 from radard.model import Bytes, Floats, Mask
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, kernel_for
 
 Indices = NDArray[np.int64]
 Marks = NDArray[np.int16]
@@ -273,7 +274,7 @@ def mean_step(values: Floats, stride: int = 1) -> Floats:
     return means
 
 
-@kernel
+@kernel_for((f4[:, ::1], i8, f4[:, ::1]))
 def _mean_step(framed: Floats, stride: int, means: Floats) -> None:
     for row in range(means.shape[0]):
         for column in range(means.shape[1]):

@@ -23,6 +23,8 @@ def test_the_installed_numba_takes_the_forgiving_cache():
 
 @pytest.mark.usefixtures("_own_cache")
 def test_without_numbas_private_class_its_own_cache_serves(monkeypatch, tmp_path):
+    # Numba imports some of its modules only when it first compiles, and they need the class.
+    numba.njit(twice)(1)
     monkeypatch.delattr(numba.core.caching, "FunctionCache")
     assert kernel.kernel(twice)(21) == 42
     assert list(tmp_path.rglob("*.nbi"))

@@ -8,12 +8,13 @@ import math
 from collections.abc import Collection
 
 import numpy as np
+from numba import b1, f4, i2, i8, u1
 from numpy.typing import NDArray
 
 from radard.formats.raw.equation import ECHO_SHARE, PULSE_SD, PULSE_SD5, REFLECTIVITY, dbz_at_mds
 from radard.formats.settings import RawSettings
 from radard.model import NO_ECHO, Bytes, Floats, Sweep
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, kernel_for
 
 Indices = NDArray[np.int64]
 
@@ -60,7 +61,9 @@ def _pulses_by_ray(pulses: int, rays: int, radar: RawSettings) -> tuple[Indices,
     return order, edges[:-1], np.maximum(np.diff(edges), 1)
 
 
-@kernel
+@kernel_for(
+    (u1[::1].copy(readonly=True), i8[::1], i8[::1], i8[::1], i8, i2[::1], f4[::1], b1, f4[:, ::1], f4[:, :, ::1])
+)
 def _reduce(
     dump: Bytes,
     starts: Indices,

@@ -5,9 +5,10 @@ velocity is measured behind the radar's filter, and is that of the rain or the i
 """
 
 import numpy as np
+from numba import f4, u1
 
 from radard.model import Bytes, Floats, Moment
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel_for
 from radard.quality.clutter.weight import Factor, multiply_weights, per_cent_table
 from radard.quality.step import Step
 from radard.quality.work import VolumeWork, looked_up
@@ -33,7 +34,7 @@ def cut_weights(total: Moment, filtered_dbz: Floats) -> Bytes:
     return weights
 
 
-@kernel
+@kernel_for((f4[::1], f4[::1], u1[::1], u1[::1]))
 def _weigh_cuts(total_dbz: Floats, filtered_dbz: Floats, by_db: Bytes, weights: Bytes) -> None:
     zero, most = np.float32(0), np.float32(by_db.size - 1)
     for index in range(weights.size):

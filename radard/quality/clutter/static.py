@@ -12,11 +12,12 @@ from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
+from numba import b1, f4, f8, u4
 from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat
 
 from radard.model import Bytes, Floats, Mask, Sweep
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel_for
 from radard.model.memory import Memory, Record
 from radard.model.options import Duration, Settings
 from radard.quality.clutter.sweep_records import layout_of, match, pack, unpack
@@ -145,7 +146,7 @@ def _rough_echo(dbz: Floats, settings: StaticSettings) -> Mask:
     return is_rough.reshape(-1)
 
 
-@kernel
+@kernel_for((f4[:, ::1], f4, f4, b1[:, ::1]))
 def _find_rough(dbz: Floats, floor: np.float32, least: np.float32, is_rough: Mask) -> None:
     rays, gates = dbz.shape
     padded, steep = np.empty(gates + 2 * _STEP_GATES, np.float32), np.zeros(gates + 2, np.bool_)
@@ -162,7 +163,7 @@ def _find_rough(dbz: Floats, floor: np.float32, least: np.float32, is_rough: Mas
             found[gate] = (line[gate] > floor) & (steep[gate] | inner[gate] | outer[gate])
 
 
-@kernel
+@kernel_for((f4[:, ::1], b1[::1], f8, f8, f8, u4[::1], f4[::1], f4[::1], f4[::1], f4[::1]))
 def _add(
     dbz: Floats,
     is_rough: Mask,

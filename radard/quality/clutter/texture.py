@@ -3,10 +3,11 @@
 import math
 
 import numpy as np
+from numba import f4, i8, u1
 from pydantic import Field, PositiveFloat
 
 from radard.model import Bytes, Floats
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, kernel_for
 from radard.model.options import OddInt, Settings
 from radard.quality.clutter.vertical import low_gates
 from radard.quality.step import Step
@@ -61,7 +62,7 @@ def _with(sums: tuple[np.float32, np.float32], step: np.float32) -> tuple[np.flo
     return sums[0] + (square if both_echo else np.float32(0)), sums[1] + np.float32(both_echo)
 
 
-@kernel
+@kernel_for((f4[:, ::1], i8, i8, f4, u1[:, ::1]))
 def _texture(dbz: Floats, last_gate: int, reach: int, scale: np.float32, evidence: Bytes) -> None:
     rays, gates = dbz.shape
     squares, counts = np.empty(gates, np.float32), np.empty(gates, np.float32)

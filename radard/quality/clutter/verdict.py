@@ -9,12 +9,13 @@ from collections.abc import Iterable, Sequence
 from typing import Annotated, Literal
 
 import numpy as np
+from numba import u1, u4
 from numpy.typing import NDArray
 from pydantic import Field
 
 from radard.geometry.sampling import matching_rays
 from radard.model import Bytes, Floats, Mask
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, kernel_for
 from radard.model.options import AnyCase, Settings
 from radard.quality.clutter.vertical import beam_above, clear_rise_deg
 from radard.quality.clutter.weight import weigh
@@ -132,7 +133,7 @@ def _add(total: Bytes, evidence: Bytes) -> None:
         total[index] = min(np.uint16(total[index] + evidence[index]), np.uint16(255))
 
 
-@kernel
+@kernel_for((u4[::1], u4, u1[::1], u1[::1], u1[::1]))
 def _flag(flags: NDArray[np.uint32], bit: np.uint32, evidence: Bytes, unweighted: Bytes, total: Bytes) -> None:
     for index in range(flags.size):
         own, against = np.int32(evidence[index]), np.int32(unweighted[index])

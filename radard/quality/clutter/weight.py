@@ -6,11 +6,12 @@ Physics sets the direction of each factor. `benchmarks/clutter_weights.py` fits 
 from typing import NamedTuple
 
 import numpy as np
+from numba import u1
 
 from radard.geometry.cache import per_geometry
 from radard.geometry.sampling import gate_heights_m
 from radard.model import Bytes, Floats, Sweep
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, kernel_for
 from radard.quality.clutter.clues import Clues, Values
 from radard.quality.work import ENOUGH_TO_DOUBT, ENOUGH_TO_REMOVE, SweepWork, VolumeWork
 from radard.statistics.boxes import Indices
@@ -132,7 +133,7 @@ def multiply_weights(work: SweepWork, per_cent: Bytes) -> None:
         _multiply(work.weights.reshape(-1), per_cent.reshape(-1))
 
 
-@kernel
+@kernel_for((u1[::1], u1[::1]))
 def _multiply(weights: Bytes, per_cent: Bytes) -> None:
     for index in range(weights.size):
         product = np.uint16(np.uint16(weights[index]) * np.uint16(per_cent[index]))
