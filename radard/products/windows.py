@@ -1,6 +1,7 @@
 """Remembered maps lie on the window that their slot had, which need not be this slot's."""
 
-from dataclasses import astuple
+import math
+from dataclasses import astuple, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,17 @@ def place_in(grid: Grid, other: Grid) -> Window | None:
     is_aligned = abs(row - round(row)) + abs(column - round(column)) < 0.01
     overlaps = -other.rows < round(row) < grid.rows and -other.columns < round(column) < grid.columns
     return Window(round(row), round(column), *other.shape) if is_aligned and overlaps else None
+
+
+def aligned(grid: Grid, other: Grid) -> Grid:
+    """Return the grid moved onto the other's cells, by half a cell at most; itself if they share no ground."""
+    if place_in(other, grid):
+        return grid
+    # Windows of one grid must all round the same way, also at exactly half a cell.
+    rows = math.floor((other.north - grid.north) / grid.cell_height_m + 0.501)
+    columns = math.floor((grid.west - other.west) / grid.cell_width_m + 0.501)
+    west, north = other.west + columns * grid.cell_width_m, other.north - rows * grid.cell_height_m
+    return shifted if place_in(other, shifted := replace(grid, west=west, north=north)) else grid
 
 
 def spanning(grid: Grid, other: Grid) -> Grid:

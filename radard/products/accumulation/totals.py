@@ -1,6 +1,7 @@
 """Rain totals over periods that end at the slot: SRT (Picciotti et al. 2018, product 4).
 
-The last few slots stay open, and are added up anew each time, so that their revisions reach later totals.
+The last few slots stay open, and are added up anew each time, so that their revisions reach later totals even if the
+slots between are not made again.
 """
 
 import bisect
@@ -20,7 +21,7 @@ from radard.products.accumulation.tally import Counts, SlotRain, Tally, added, s
 from radard.products.nowcast.advection import Flow
 from radard.products.nowcast.motion import motion_of
 from radard.products.product import NotMadeError, Product, Scene
-from radard.products.windows import moved, place_in, spanning
+from radard.products.windows import aligned, grid_of, moved, place_in, spanning
 
 LONGEST_HOURS = 72
 OPEN_SLOTS = 5
@@ -67,7 +68,8 @@ def rain_so_far(scene: Scene, settings: Any, hours: float) -> tuple[Floats, Floa
     history = scene.once(_NAME, lambda: _add_slot(scene, settings))
     starts, weight = history.tallies_around(scene.time.timestamp() - 3600 * hours)
     rain_mm, share = since(history.now, history.grid, starts, weight, 3600 * hours, _least_share(settings.srt))
-    return moved(rain_mm, history.grid, scene.grid, np.nan), moved(share, history.grid, scene.grid, 0)
+    window = history.open_slots[-1].grid
+    return moved(rain_mm, history.grid, window, np.nan), moved(share, history.grid, window, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,12 +113,13 @@ def _add_slot(scene: Scene, settings: Any) -> _History:
     # Slots that arrived late are waiting too, and the oldest needs the one before it.
     count = 2 * OPEN_SLOTS
     checkpoints = Checkpoints(scene.memory, scene.cadence, max(settings.srt.hours))
-    slots = _recall(scene, OPEN_SLOTS + 1)
-    settled = checkpoints.latest(slots[-OPEN_SLOTS:][0].time if slots else scene.time, scene.grid)
+    window = _among_counted_cells(scene)
+    slots = _recall(scene, window, OPEN_SLOTS + 1)
+    settled = checkpoints.latest(slots[-OPEN_SLOTS:][0].time if slots else scene.time, window)
     settled_s = settled.entries[-1].time_s if settled.entries else 0
     if len(slots) > OPEN_SLOTS and slots[0].time.timestamp() > settled_s:
-        slots = _recall(scene, count)
-    slots.append(SlotRain.of(scene.time, scene.grid, bands[0], _flow(scene)))
+        slots = _recall(scene, window, count)
+    slots.append(SlotRain.of(scene.time, window, bands[0], _flow(scene)))
     waiting = [
         each if earlier is None and each.stored and each.follows else each.after(earlier, scene.cadence)
         for earlier, each in zip([None, *slots], slots, strict=False)
@@ -131,9 +134,18 @@ def _add_slot(scene: Scene, settings: Any) -> _History:
     return _History(checkpoints, settled, waiting, grid, _sum(settled, waiting, grid))
 
 
-def _recall(scene: Scene, count: int) -> list[SlotRain]:
+def _among_counted_cells(scene: Scene) -> Grid:
+    """Return the scene's window on the cells in which counting began, though the grid has moved by part of a cell.
+
+    New rain is read back from where it is put, so only the rain from before the move is displaced.
+    """
+    last = scene.memory.recall(_NAME, 1)
+    return aligned(scene.grid, grid_of(last[0][1])) if last else scene.grid
+
+
+def _recall(scene: Scene, window: Grid, count: int) -> list[SlotRain]:
     slots = (SlotRain.from_record(*each) for each in scene.memory.recall(_NAME, count))
-    return [each for each in slots if place_in(scene.grid, each.grid)]
+    return [each for each in slots if place_in(window, each.grid)]
 
 
 def _flow(scene: Scene) -> Flow:

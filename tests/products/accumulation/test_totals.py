@@ -156,6 +156,18 @@ def test_a_window_that_shrinks_moves_and_grows_again():
     np.testing.assert_allclose(rain_so_far(feed.scene, SETTINGS, 1)[1][0, [0, 6]], [1, 10 / 12])
 
 
+@pytest.mark.parametrize("moves", [[0.3], [0.5], [-0.5], [1.7], [0.4, 0.8, 1.2, -0.6]])
+def test_a_grid_that_moves_by_part_of_a_cell_keeps_its_totals(moves):
+    """The rate rises by 1 mm/h a cell, so half a cell's displacement is an error of 0.5 mm an hour at most."""
+    feed = Feed().run(range(40), 10.0 + np.arange(11))
+    for number, cells in enumerate(moves, start=40):
+        grid = replace(GRID, west=GRID.west + cells * GRID.cell_width_m, north=GRID.north + cells * GRID.cell_height_m)
+        feed.make(number, rates := 10 + cells + np.arange(11), grid)
+    np.testing.assert_allclose(feed.image().values[0, 3, 3:8], rates[3:8], atol=0.51)
+    feed.run(range(44, 60), rates, grid)
+    np.testing.assert_allclose(feed.image().values[0, 3], rates, atol=0.01)
+
+
 def test_another_grid_starts_afresh():
     feed = Feed().run(range(20), 50.0).run(range(20, 30), 6.0, replace(GRID, cell_width_m=500))
     assert feed.image().values[0, 0, 0] == pytest.approx(6, abs=0.01)
