@@ -30,10 +30,28 @@ groups:
         annotations: {summary: "Catchment alerts are not reaching their receiver"}
 
       - alert: RadardSiteSilent
-        expr: time() - radard_site_last_scan_timestamp_seconds > ignoring (site) group_left radard:overdue_after_seconds
+        expr: |
+          (time() - radard_site_last_scan_timestamp_seconds > ignoring (site) group_left radard:overdue_after_seconds)
+          unless radard_site_clock_error_seconds != 0
         for: 1m
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.site }} sends no usable scans"}
+
+      # A corrected copy of an old scan raises a doubt too, until the site's next scan.
+      - alert: RadardSiteClockWrong
+        expr: |
+          radard_site_clock_error_seconds != 0
+          and (time() - radard_site_last_scan_timestamp_seconds > ignoring (site) group_left radard:overdue_after_seconds
+            or radard_site_clock_error_seconds > 0)
+        for: 1m
+        labels: {severity: warning}
+        annotations: {summary: "The clock of {{ $labels.site }} seems wrong"}
+
+      - alert: RadardSiteMisplaced
+        expr: radard_site_position_error_meters > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations: {summary: "The files of {{ $labels.site }} put it somewhere else than the settings do"}
 
       - alert: RadardInboxDown
         expr: radard_inbox_up == 0

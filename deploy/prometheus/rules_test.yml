@@ -38,6 +38,26 @@ tests:
         eval_time: 55m
         exp_alerts: [{exp_labels: {severity: critical}, exp_annotations: {summary: The newest map is overdue}}]
 
+  - name: a wrong clock or position is named as such, and a correction raises nothing
+    interval: 1m
+    input_series:
+      - {series: radard_slot_seconds, values: 300x90}
+      - {series: radard_wait_seconds, values: 120x90}
+      - {series: 'radard_site_last_scan_timestamp_seconds{site="back"}', values: 0x90}
+      - {series: 'radard_site_clock_error_seconds{site="back"}', values: -3600x90}
+      - {series: 'radard_site_last_scan_timestamp_seconds{site="fast"}', values: 0+60x90}
+      - {series: 'radard_site_clock_error_seconds{site="fast"}', values: 300x90}
+      - {series: 'radard_site_last_scan_timestamp_seconds{site="corrected"}', values: 0+60x90}
+      - {series: 'radard_site_clock_error_seconds{site="corrected"}', values: 0x65 -3600x24}
+      - {series: 'radard_site_position_error_meters{site="moved"}', values: 55000x90}
+    promql_expr_test:
+      - expr: count by (alertname, site) (ALERTS{alertstate="firing"})
+        eval_time: 70m
+        exp_samples:
+          - {labels: '{alertname="RadardSiteClockWrong",site="back"}', value: 1}
+          - {labels: '{alertname="RadardSiteClockWrong",site="fast"}', value: 1}
+          - {labels: '{alertname="RadardSiteMisplaced",site="moved"}', value: 1}
+
   - name: every other fault raises its alert
     interval: 1m
     input_series:

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, get_args
 
 from radard.model.times import slot_of
 from radard.settings.calibration import Method
-from radard.state.database import reading
+from radard.state.database import CALIBRATION, reading
 from radard.statistics.estimate import Estimate
 
-FILE = "calibration.sqlite"
+FILE = CALIBRATION
 MIGRATIONS = (
     """
     CREATE TABLE readings (

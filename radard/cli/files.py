@@ -18,6 +18,10 @@ def process(
     paths: Paths,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="Where to publish.")],
     config: OptionalConfigFile = None,
+    state: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to keep the state. Default: in the output, and never a service's."),
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Spread the work over this Dask scheduler's workers.")
     ] = None,
@@ -54,7 +58,7 @@ def process(
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--lead-in") from None
     with progress_bar() as progress:
-        result = batch.process(paths, output, settings, for_publishing, progress, spread)
+        result = batch.process(paths, output, settings, for_publishing, progress, spread, state)
     for manifest in result.manifests:
         typer.echo(manifest)
     raise typer.Exit(1 if result.rejected or result.failed or not result.manifests else 0)

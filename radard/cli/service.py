@@ -99,7 +99,7 @@ def demo(
 def status(config: ConfigFile, as_json: Json = False) -> None:
     """Say whether the daemon is working, and if not, why.
 
-    Lists sites, last slots, alerts and rejected files. Exits with 1 if it is not working.
+    Lists sites, last and open slots, alerts and rejected files. Exits with 1 if it is not working.
     """
     from radard.model.times import utc_now
     from radard.offline import status
@@ -112,13 +112,17 @@ def status(config: ConfigFile, as_json: Json = False) -> None:
 
 
 def _status_lines(found: dict[str, Any]) -> Iterator[str]:
+    from radard.offline.status import describe_waiting
+
     summary = "NOT WORKING" if found["problems"] else "working, with warnings" if found["warnings"] else "working"
     yield f"{found['network']}: {summary}"
     yield from (f"  problem: {text}" for text in found["problems"])
     yield from (f"  warning: {text}" for text in found["warnings"])
+    again = f", {found['outdated_slots']} to be made again" if found["outdated_slots"] else ""
     sections = {
         "Last scan of each site": [f"{site['id']:16}{site['last_scan'] or 'none'}" for site in found["sites"]],
-        f"Last slots ({found['open_slots']} more open)": [_slot_line(slot) for slot in found["slots"]],
+        f"Last slots ({found['open_slots']} more open{again})": [_slot_line(slot) for slot in found["slots"]],
+        "Open slots": [describe_waiting(slot) for slot in found["waiting"]],
         "Alerts": [f"{alert['level']:8}{alert['name']}: {alert['reason']}" for alert in found["alerts"]],
         "Last rejected files": [f"{each['time']}  {each['file']}: {each['reason']}" for each in found["rejected"]],
     }

@@ -47,6 +47,8 @@ def bearing(site: Site, longitude: ArrayLike, latitude: ArrayLike) -> Coordinate
 
 def separation_m(site: Site, other: Site) -> float:
     """Return the distance between two sites; NaN if either has no position."""
+    if site.is_placed and (site.latitude, site.longitude) == (other.latitude, other.longitude):
+        return 0.0
     return float(bearing(site, other.longitude, other.latitude)[1]) if site.is_placed and other.is_placed else math.nan
 
 

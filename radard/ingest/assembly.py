@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from radard.formats.plausibility import checked_across_files
 from radard.geometry.projection import separation_m
-from radard.ingest.identity import SAME_PLACE_M, merged
+from radard.ingest.identity import SAME_PLACE_M, merged, misplacement_note
 from radard.model import REFLECTIVITIES, Image, ImageSet, InputError, Observation, Sweep, Volume
 from radard.settings.config import Config
 from radard.settings.site import SiteSettings
@@ -55,6 +55,7 @@ def usable_part(observation: Observation, site: SiteSettings) -> Observation:
         )
     faulty = (sweep.elevation_deg for sweep in chosen if sweep.malfunction)
     notes = tuple(f"the sweep at {angle:g} degrees is left out: the radar flags a malfunction" for angle in faulty)
+    notes += tuple(filter(None, [misplacement_note(site, observation.site)]))
     has_noise = part.has_noise if site.has_noise is None else site.has_noise
     return replace(part, sweeps=sweeps, has_noise=has_noise, notes=part.notes + notes)
 

@@ -63,6 +63,9 @@ class Directory:
         self._radars[site] = radar
         return radar
 
+    def radar_of(self, site: str) -> Site:
+        return self._radars.get(site, Site())
+
     def _has_sent_before(self, site: SiteSettings, radar: Site) -> bool:
         return site.id in self._radars and is_same_radar(self._radars[site.id], radar)
 
@@ -113,6 +116,23 @@ def discover(radars: Iterable[Site]) -> dict[str, Site]:
         names = (name, *(f"{name}-{number}" for number in range(2, len(distinct) + 2)))
         found[next(name for name in names if name not in found and name != COMPOSITE)] = radar
     return found
+
+
+def misplacement_m(site: SiteSettings, radar: Site) -> float:
+    """Return how far a file puts the radar from where the settings do; 0 if that is the same place, or unknown."""
+    if site.latitude is None or site.longitude is None:
+        return 0.0
+    distance_m = separation_m(Site(site.id, site.latitude, site.longitude), radar)
+    return distance_m if distance_m > SAME_PLACE_M else 0.0
+
+
+def misplacement_note(site: SiteSettings, radar: Site) -> str | None:
+    if not (distance_m := misplacement_m(site, radar)):
+        return None
+    return (
+        f"its files put the radar at {radar.latitude:.4f}, {radar.longitude:.4f}, which is {distance_m / 1000:.1f} km "
+        "from the latitude and longitude in the settings; the maps follow the settings"
+    )
 
 
 def safe_id(radar: Site) -> str:

@@ -30,6 +30,8 @@ class Arrival:
     input: Input
     radar: Site
     """As the file describes it."""
+    measured: datetime
+    """When its last sweep began, by the radar's clock."""
     outcome: FileOutcome = "accepted"
     reason: None = None
 
@@ -49,6 +51,8 @@ class Refusal:
     """The system failed, not the file."""
     members: tuple[Path, ...] = ()
     """If the file is a bundle, the files to be read in its place."""
+    dated: datetime | None = None
+    """The scan's time, if that is what is wrong with it."""
 
 
 def bundle_refusal(path: Path, error: BundleError, config: Config) -> Refusal:
@@ -100,15 +104,15 @@ class Intake:
         except InputError as error:
             return Refusal(str(error), site.id, "unused" if isinstance(error, NothingOfUseError) else "rejected")
         if part.time > now + self._config.max_ahead:
-            return Refusal(
-                f"it is dated {spell_time(part.time)}, in the future; check the clocks and utc_offset", site.id
-            )
+            reason = f"it is dated {spell_time(part.time)}, in the future; check the clocks and utc_offset"
+            return Refusal(reason, site.id, dated=part.time)
         is_whole = not isinstance(part, Volume) or part.is_whole
         time, scans = part.time + site.slot_offset, _scans_digest(decoded.observation)
         item = Input(site.id, time, path, decoded.digest, scans, quantities_in(part), is_whole)
         with self._lock:
             self._cache[item.key] = part
-        return Arrival(item, decoded.observation.site)
+        starts = [sweep.start for sweep in part.sweeps] if isinstance(part, Volume) else [part.time]
+        return Arrival(item, decoded.observation.site, max(starts))
 
     def fetch(self, item: Input, spool: Path | None = None) -> Observation:
         """Return an input's data, reading it again if need be. Raise an InputError if it is to be had no more."""

@@ -13,10 +13,17 @@ from radard.settings.loading import load
 AnyPath = str | os.PathLike[str]
 
 
-def process(paths: AnyPath | Iterable[AnyPath], output: AnyPath, settings: AnyPath | None = None) -> batch.Result:
+def process(
+    paths: AnyPath | Iterable[AnyPath],
+    output: AnyPath,
+    settings: AnyPath | None = None,
+    *,
+    state: AnyPath | None = None,
+) -> batch.Result:
     """Do what `radard process` does. Wrong settings or paths raise a RadardError; a bad file is in the result."""
     log_as_a_library()
-    return batch.process(as_paths(paths), Path(output), load(Path(settings) if settings else None), for_publishing)
+    config = load(Path(settings) if settings else None)
+    return batch.process(as_paths(paths), Path(output), config, for_publishing, state=Path(state) if state else None)
 
 
 def as_paths(paths: AnyPath | Iterable[AnyPath]) -> list[Path]:

@@ -5,31 +5,34 @@ import json
 import os
 import shutil
 import sqlite3
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from radard.model import SettingsError
+from radard.ingest.identity import misplacement_note
+from radard.model import SettingsError, Site
 from radard.model.times import spell_time
 from radard.offline.check import no_answer, problems_with
+from radard.pipeline.site_clocks import SiteClocks
+from radard.pipeline.slots import Slots
 from radard.settings.config import Config
-from radard.state.database import LEDGER, is_locked, reading
+from radard.state.database import LEDGER, is_locked, migrate, reading
 from radard.state.ledger import Ledger
 from radard.state.product_folder import read_manifest, slot_folders
 
 _SLOTS_SHOWN = 5
 _REJECTED_SHOWN = 20
+_SITE_FAULTS = ("clock", "position")
 _LITTLE_FREE_MB = 200
 
 
 def status(config: Config, now: datetime) -> dict[str, Any]:
     """Return what JSON can hold. `problems` stop the products; `warnings` make them poorer."""
-    # A scan takes up to a slot to measure and another to deliver, and then there is the wait.
-    overdue = now - 3 * config.slot - config.wait
     folders = slot_folders(config.output.directory, newest_first=True)
     published = ((folder, manifest) for _, folder in folders if (manifest := read_manifest(folder)))
     recent = list(itertools.islice(published, _SLOTS_SHOWN))
-    found = _from_ledger(config, overdue) | {"slots": [_slot(manifest) for _, manifest in recent]}
+    found = _from_ledger(config, now) | {"slots": [_slot(manifest) for _, manifest in recent]}
     is_running, trouble = is_locked(config.state.directory), str(found.pop("trouble") or "")
     problems = ([] if is_running else ["the daemon is not running"]) + problems_with(config)
     problems += [trouble] if trouble and is_running else []
@@ -40,12 +43,14 @@ def status(config: Config, now: datetime) -> dict[str, Any]:
         if site.inbox and str(site.inbox) in blocked
     ]
     problems += [line for line in down if is_running and line not in problems]
-    silent = [site["id"] for site in found["sites"] if site["is_silent"]]
-    is_overdue = not recent or recent[0][1]["time"] < spell_time(overdue)
+    is_overdue = not recent or recent[0][1]["time"] < spell_time(now - config.overdue_after)
+    has_current_scans = bool(found.pop("has_current_scans"))
     if is_overdue:
-        cause = "no site sends usable scans" if len(silent) == len(config.sites) else "although scans arrive"
-        problems.append(f"nothing is published {'since ' + recent[0][1]['time'] if recent else 'yet'}: {cause}")
-    warnings = [f"site {name} is silent" for name in silent] + _warnings(config, recent[0][1] if recent else {})
+        since = "since " + recent[0][1]["time"] if recent else "yet"
+        problems.append(f"nothing is published {since}: {_why_nothing(found, has_current_scans)}")
+    warnings = [f"site {site['id']} is silent" for site in found["sites"] if site["is_silent"]]
+    warnings += [f"site {site['id']}: {site[key]}" for site in found["sites"] for key in _SITE_FAULTS if site[key]]
+    warnings += _warnings(config, recent[0][1] if recent else {})
     warnings += ["the alerts below are those of an old slot"] * (is_overdue and config.alerts.catchments is not None)
     if deleted > spell_time(now - timedelta(days=1)):
         warnings.append(f"the state was deleted at {deleted}; rain totals may lack what fell before")
@@ -53,23 +58,60 @@ def status(config: Config, now: datetime) -> dict[str, Any]:
     return {"network": config.network.name, **summary, **found, "alerts": _alerts(*recent[0]) if recent else []}
 
 
-def _from_ledger(config: Config, overdue: datetime) -> dict[str, Any]:
+def describe_waiting(slot: dict[str, Any]) -> str:
+    awaited = [*slot["missing"], *(f"any more files of {site}" for site in slot["incomplete"])]
+    return f"{slot['time']} waits until {slot['until']} for {', '.join(awaited)}"
+
+
+def _why_nothing(found: dict[str, Any], has_current_scans: bool) -> str:
+    if found["waiting"]:
+        return f"slot {describe_waiting(found['waiting'][0])}"
+    if all(site["is_silent"] for site in found["sites"]):
+        return "no site sends usable scans"
+    return "although scans arrive" if has_current_scans else "the scans that arrive are not of the present"
+
+
+def _from_ledger(config: Config, now: datetime) -> dict[str, Any]:
     path = config.state.directory / LEDGER
     try:
-        with reading(path) as database:
-            ledger = Ledger(database) if database else None
-            scans = {site.id: ledger and ledger.last_scan(site.id) for site in config.sites}
-            return {
-                "sites": [
-                    {"id": name, "last_scan": last and spell_time(last), "is_silent": not last or last < overdue}
-                    for name, last in scans.items()
-                ],
-                "open_slots": len(ledger.open_slots()) if ledger else 0,
-                "rejected": _rejected(database) if database else [],
-                **{name: ledger and ledger.fact(name) for name in ("trouble", "blocked_inboxes", "state_deleted")},
-            }
+        with reading(path) as stored, closing(sqlite3.connect(":memory:")) as blank:
+            if stored is None:
+                migrate(blank, LEDGER)
+            return _read(config, stored or blank, now)
     except sqlite3.Error as error:
+        if error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+            advice = "restart the daemon, which sets it aside and reads the inboxes again; products and totals are kept"
+            raise SettingsError(f"{path}: is damaged ({error}); {advice}") from None
         raise SettingsError(f"{path}: cannot be read ({error}); run this as the service's user") from None
+
+
+def _read(config: Config, database: sqlite3.Connection, now: datetime) -> dict[str, Any]:
+    ledger = Ledger(database)
+    slots, clocks, radars = Slots.of(config, ledger), SiteClocks(config, ledger), ledger.radars()
+    slots.early_sites = clocks.early_sites
+    scans = {site.id: ledger.last_scan(site.id) for site in config.sites}
+    current = {site for site, last in scans.items() if last and last >= now - config.overdue_after}
+    return {
+        "sites": [
+            {
+                "id": site.id,
+                "last_scan": (last := scans[site.id]) and spell_time(last),
+                "is_silent": site.id not in current and not clocks.is_sending(site.id, now),
+                "clock": (fault := clocks.fault(site.id, now)) and str(fault),
+                "position": misplacement_note(site, radars.get(site.id, Site())),
+            }
+            for site in config.sites
+        ],
+        "has_current_scans": bool(current),
+        "open_slots": len(slots.open),
+        "waiting": [
+            {"time": spell_time(slot), "missing": missing, "incomplete": incomplete, "until": spell_time(until)}
+            for slot, missing, incomplete, _, until in slots.waiting(now)
+        ],
+        "outdated_slots": len(slots.remakes),
+        "rejected": _rejected(database),
+        **{name: ledger.fact(name) for name in ("trouble", "blocked_inboxes", "state_deleted")},
+    }
 
 
 def _rejected(database: sqlite3.Connection) -> list[dict[str, Any]]:

@@ -13,18 +13,20 @@ import structlog
 from radard.ingest.archive import Archive, Progress, find_files, log_outcomes
 from radard.ingest.decoder_pool import DecoderPool
 from radard.ingest.file_header import ReadHeaders, read_headers
+from radard.ingest.identity import misplacement_note
 from radard.ingest.intake import Arrival, Refusal
 from radard.ingest.survey import Plan, Survey
 from radard.model import RadardError
 from radard.model.inputs import stamp_of, stamp_or_zeros
 from radard.model.times import slot_of, utc_now
+from radard.pipeline.batch_state import state_for_batch
 from radard.pipeline.cluster import connected
 from radard.pipeline.publisher import MakeObservers, Publisher
 from radard.pipeline.reports import SlotReport, log_slot
 from radard.pipeline.slot_output import SlotOutput
 from radard.pipeline.slots import SlotJob, Slots
 from radard.settings.config import Config
-from radard.state.database import LEDGER, MIGRATIONS, connect, locked
+from radard.state.database import LEDGER, MIGRATIONS, connect
 from radard.state.ledger import Ledger
 from radard.state.product_folder import MANIFEST, slot_folder
 
@@ -59,14 +61,14 @@ def process(
     make_observers: MakeObservers,
     progress: Progress = lambda *_: None,
     options: ClusterOptions | None = None,
+    state: Path | None = None,
 ) -> Result:
-    """Publish under `output`, and keep the state there too unless the settings name a folder for it."""
+    """Publish under `output`. The state is kept in `state`, or else where it is no concern of a service's."""
     output = output.resolve()
-    state = config.state.directory if "directory" in config.state.model_fields_set else output / "state"
-    config = config.in_folders(output, state)
-    files = find_files(paths, config)
-    with locked(state), _ledger_in(state) as ledger:
-        batch = _Batch(config, ledger, make_observers, progress)
+    files = find_files(paths, config.in_folders(output, config.state.directory))
+    with state_for_batch(config, output, state) as folder, _ledger_in(folder) as ledger:
+        files = [path for path in files if folder not in path.parents]
+        batch = _Batch(config.in_folders(output, folder), ledger, make_observers, progress)
         if options:
             batch.on_cluster(files, options)
         else:
@@ -91,13 +93,14 @@ class _Batch:
         self._make_observers = make_observers
         self._config, self._ledger, self._progress = config, ledger, progress
         self.result = Result()
+        self._misplaced: set[str] = set()
 
     def here(self, files: list[Path]) -> None:
         with DecoderPool(self._config.ingest, self._config.limits) as decoders:
             plan = self._plan(files, functools.partial(read_headers, decoders=decoders))
             archive, config = Archive(plan, decoders, self._progress), plan.config
             if plan.headers:
-                slots = Slots(self._ledger, config.slot, config.wait, config.files_per_slot)
+                slots = Slots.of(config, self._ledger)
                 with Publisher(config, plan.grid(), archive.intake.fetch, self._make_observers(config)) as publisher:
                     for (slot, inputs), following in archive.inputs_and_next():
                         # A slot that was made before is most likely not made again.
@@ -105,12 +108,12 @@ class _Batch:
                             publisher.processor.expect(*following)
                         job = SlotJob(slot, inputs, self._ledger.slot(slot).revision, slots.partial_sites(slot, inputs))
                         self._note_slot(job, _publish(publisher, job))
-            self._note_files(archive.outcomes)
+            self._note_files(archive.outcomes, config)
 
     def on_cluster(self, files: list[Path], options: ClusterOptions) -> None:
         with connected(options.scheduler) as cluster:
             plan = self._plan(files, cluster.read_headers)
-            self._note_files(plan.refusals, with_log=True)
+            self._note_files(plan.refusals, plan.config, with_log=True)
             runs = cluster.cut(plan, options.lead_in, options.run_length) if plan.headers else []
             total, pending = sum(len(run.slots) for run in runs), []
             for run in runs:
@@ -126,7 +129,7 @@ class _Batch:
                 # A run with a rejected file is looked at again, so that every job reports it.
                 if not any(each.outcome == "rejected" for each in result.outcomes.values()):
                     self._ledger.note_fact(f"run {run.digest}", "done")
-                self._note_files(result.outcomes, with_log=True)
+                self._note_files(result.outcomes, plan.config, with_log=True)
                 self._progress("slots", done := done + len(run.slots), total)
         # Workers that publish at the same moment can leave the link on the older of their slots.
         for slot in filter(None, [self._ledger.last_published()]):
@@ -157,14 +160,23 @@ class _Batch:
         if report.outcome != "failed":
             self.result.manifests.append(self._manifest(job.time))
 
-    def _note_files(self, outcomes: Mapping[Path, Arrival | Refusal], *, with_log: bool = False) -> None:
+    def _note_files(
+        self, outcomes: Mapping[Path, Arrival | Refusal], config: Config, *, with_log: bool = False
+    ) -> None:
         for path, each in outcomes.items():
             self._ledger.note_file(path, stamp_or_zeros(path), each.outcome, each.reason, each.site, utc_now())
             if each.outcome == "rejected":
                 self.result.rejected[path] = str(each.reason)
+            elif isinstance(each, Arrival) and each.site not in self._misplaced:
+                self._check_position(each, config)
         if with_log:
             log_outcomes(outcomes)
         self._ledger.commit()
+
+    def _check_position(self, arrival: Arrival, config: Config) -> None:
+        if note := misplacement_note(config.site(arrival.site), arrival.radar):
+            self._misplaced.add(arrival.site)
+            log.warning("site position differs", site=arrival.site, file=str(arrival.input.path), reason=note)
 
     def _manifest(self, slot: datetime) -> Path:
         return slot_folder(self._config.output.directory, slot) / MANIFEST

@@ -93,9 +93,10 @@ class SlotProcessor:
         self._expected = slot, inputs
 
     def forget(self, slot: datetime) -> None:
-        """Drop what `begin_site` has made for a slot."""
-        for site in self.config.sites:
-            self._begun.pop((slot, site.id), None)
+        """Drop what `begin_site` has made for a slot, and for later ones, whose past has now changed."""
+        for key in list(self._begun):
+            if key[0] >= slot:
+                del self._begun[key]
 
     def run(
         self,
@@ -111,7 +112,7 @@ class SlotProcessor:
         If the files of one of `vital_sites` are gone, a LostInputError is raised. `then` is given each site on its
         own thread, as soon as it is on the map.
         """
-        self._store.begin_slot()
+        self._store.begin_slot(job.restart_points)
         report.freezing_level = self.ancillary.freezing_level(job.time)
         with report.timing("clean"):
             works = self._clean(job, report, until, vital_sites)

@@ -10,11 +10,12 @@ from radard.model.times import spell_time
 from radard.model.waiting import prompt_stamp_of
 from radard.pipeline.observer import Observers
 from radard.pipeline.processor import Fetch, LostInputError, SlotProcessor
+from radard.pipeline.remakes import RECENT_SLOTS
 from radard.pipeline.reports import SlotReport
 from radard.pipeline.slot_output import SlotOutput
 from radard.pipeline.slots import SlotJob
 from radard.settings.config import Config
-from radard.state.memory import Store
+from radard.state.memory import SPARE_SLOTS, Store
 
 MakeObservers = Callable[[Config], Observers]
 
@@ -35,9 +36,9 @@ class Publisher:
         self._config, self._is_daemon = config, is_daemon
         catchments = config.alerts.catchments and (prompt_stamp_of(config.alerts.catchments) or (0, 0))[:2]
         self._settings = config.model_dump_json(exclude=_NO_EFFECT_ON_PRODUCTS) + repr((grid, catchments))
-        self.processor = SlotProcessor(
-            config, grid, fetch, Store(config.state.directory), observers, is_daemon=is_daemon
-        )
+        # The slot that is begun while it still waits for a site takes one more.
+        store = Store(config.state.directory, RECENT_SLOTS + 1 if is_daemon else SPARE_SLOTS)
+        self.processor = SlotProcessor(config, grid, fetch, store, observers, is_daemon=is_daemon)
 
     def __enter__(self) -> Self:
         return self
@@ -53,8 +54,7 @@ class Publisher:
         keys = sorted(item.key for item in job.inputs)
         fingerprint = hashlib.sha256(f"{self._settings}{keys}".encode()).hexdigest()[:32]
         try:
-            if output.previous.get("fingerprint") == fingerprint:
-                # Made before: by an earlier run, or just before a crash that kept it out of the ledger.
+            if output.previous.get("fingerprint") == fingerprint and not job.is_outdated:
                 output.advance_latest()
                 report.outcome = "unchanged"
                 return report
@@ -91,7 +91,11 @@ class Publisher:
             "fingerprint": fingerprint,
             "sites": {name: site.for_manifest() for name, site in report.sites.items()},
         }
-        output.publish(manifest | report.remarks())
+        if output.is_as_published(manifest := manifest | report.remarks()):
+            output.advance_latest()
+            report.outcome = "unchanged"
+            return
+        output.publish(manifest)
         report.revision += 1
         is_complete = len(report.having("ok")) == len(report.sites) and not report.troubles()
         report.outcome = "revised" if report.revision > 1 else "complete" if is_complete else "partial"

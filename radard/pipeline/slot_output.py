@@ -59,11 +59,24 @@ class SlotOutput:
         entry = {"name": name, "scope": scope, "format": file_format}
         self._add(entry | details, lambda path: path.write_bytes(content))
 
+    def is_as_published(self, manifest: dict[str, Any]) -> bool:
+        """Say whether this revision would differ from the last in nothing but its number."""
+        if json.loads(self._manifest_text(manifest | {"revision": self.previous.get("revision")})) != self.previous:
+            return False
+        try:
+            # A file that is newer than the manifest is of a revision that a crash cut short.
+            published_ns = (self.folder / MANIFEST).stat().st_mtime_ns
+            return all(
+                (self.folder / name).stat().st_mtime_ns <= published_ns
+                and (self.folder / name).read_bytes() == self._hidden(name).read_bytes()
+                for name in (entry["path"] for entry in self.entries)
+            )
+        except FileNotFoundError:
+            return False
+
     def publish(self, manifest: dict[str, Any]) -> None:
-        entries = sorted(self.entries, key=lambda entry: entry["path"])
-        text = json.dumps({"format_version": FORMAT_VERSION, **manifest, "products": entries}, indent=2) + "\n"
-        self._stage(MANIFEST, lambda path: path.write_text(text))
-        names = [entry["path"] for entry in entries]
+        self._stage(MANIFEST, lambda path: path.write_text(self._manifest_text(manifest)))
+        names = sorted(entry["path"] for entry in self.entries)
         for name in [*names, MANIFEST]:
             self._hidden(name).replace(self.folder / name)
         self._flush(self.folder)
@@ -88,6 +101,10 @@ class SlotOutput:
                 fresh.replace(link)
         except OSError as error:
             log.warning("latest link not moved", path=str(link), reason=error.strerror)
+
+    def _manifest_text(self, manifest: dict[str, Any]) -> str:
+        entries = sorted(self.entries, key=lambda entry: entry["path"])
+        return json.dumps({"format_version": FORMAT_VERSION, **manifest, "products": entries}, indent=2) + "\n"
 
     def _add(self, entry: dict[str, Any], write: Callable[[Path], object]) -> None:
         if self._is_rehearsal:

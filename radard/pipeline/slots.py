@@ -3,11 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from typing import Literal, NamedTuple, Self
 
 from radard.model import REFLECTIVITIES
 from radard.model.inputs import Input, by_site
 from radard.model.times import slot_of
+from radard.pipeline.remakes import Remakes
+from radard.settings.config import Config
 from radard.state.ledger import Ledger
 
 _SLOTS_REMEMBERED = 3
@@ -15,7 +18,13 @@ _SLOTS_REMEMBERED = 3
 _SHORT_GAP = 12
 """After an outage of up to this many slots, they are all made in order. After a longer one, the newest go first."""
 _BRIEFLY = timedelta(seconds=10)
+_LONGEST_DETOUR = timedelta(minutes=1)
+"""Older slots hold up a live one for no longer than this beyond its wait."""
 _CRASHES_FORGIVEN = 5
+_DAY = timedelta(hours=24)
+
+Ending = Literal["made", "skipped", "failed"]
+"""A slot is skipped if its manifest shows that it was made from the same files before."""
 
 
 @dataclass(frozen=True)
@@ -30,18 +39,49 @@ class SlotJob:
     partial_sites: frozenset[str] = frozenset()
     is_live: bool = False
     """True for the daemon's newest data; False for a backlog and in `process`."""
+    is_outdated: bool = False
+    """True if what it builds on may have changed, so that it must be made even from the same files."""
+    restart_points: frozenset[datetime] = frozenset()
+
+
+class Waiting(NamedTuple):
+    """An open slot that is not yet due."""
+
+    time: datetime
+    missing: list[str]
+    """The expected sites that have sent nothing."""
+    incomplete: list[str]
+    """The sites that have begun to send, and may have more."""
+    since: datetime
+    until: datetime
 
 
 class Slots:
-    def __init__(self, ledger: Ledger, cadence: timedelta, wait: timedelta, sites: Mapping[str, int | None]) -> None:
+    def __init__(
+        self,
+        ledger: Ledger,
+        cadence: timedelta,
+        wait: timedelta,
+        sites: Mapping[str, int | None],
+        reach: timedelta = _DAY,
+    ) -> None:
         """`sites` gives the number of files that complete each site's slot, where the settings do."""
         self._ledger, self._cadence, self._wait, self._sites = ledger, cadence, wait, sites
+        self.remakes = Remakes(ledger, cadence, reach)
+        self.early_sites: Mapping[str, datetime] = {}
+        """Those whose clocks run ahead, each from which slot on. Their files do not start a slot's wait."""
         self._open = ledger.open_slots()
         self._published = ledger.last_published()
         self._newest = max(filter(None, [self._published, *self._open]), default=None)
-        self._suspects = {slot: row for slot in self._open if (row := ledger.slot(slot)).attempts >= _CRASHES_FORGIVEN}
+        rows = {slot: ledger.slot(slot) for slot in filter(None, [*self._open, self.remakes.first_outdated])}
+        self._suspects = {slot: row for slot, row in rows.items() if row.attempts >= _CRASHES_FORGIVEN}
         self._began: datetime | None = None
         self._counted_to: datetime | None = None
+
+    @classmethod
+    def of(cls, config: Config, ledger: Ledger) -> Self:
+        reach = max(_DAY, timedelta(hours=max(config.products.srt.hours)))
+        return cls(ledger, config.slot, config.wait, config.files_per_slot, reach)
 
     @property
     def open(self) -> list[datetime]:
@@ -49,10 +89,11 @@ class Slots:
 
     def add(self, item: Input, now: datetime) -> bool:
         """Give the input to its slot, which opens or reopens. Return False, and change nothing, for a repeat."""
+        slot = slot_of(item.time, self._cadence)
+        is_first_on_time = not self._is_early(item.site, slot) and self._has_only_early_sites(slot)
         if not self._ledger.add_input(item):
             return False
-        slot = slot_of(item.time, self._cadence)
-        if slot not in self._open:
+        if slot not in self._open or is_first_on_time:
             self._open_at(slot, now)
         self._newest = max(self._newest or slot, slot)
         return True
@@ -60,33 +101,60 @@ class Slots:
     def next_due(self, now: datetime, *, is_reading: bool = False) -> SlotJob | None:
         """Return the slot to make now, if any: live ones first, and then old ones in order.
 
-        While files wait to be read, old slots are held back, since more of theirs may be among those. So,
-        briefly, is a live slot whose forerunners may be, since totals and nowcasts build on them.
+        Totals and nowcasts build on earlier slots. A live slot that is due therefore ends the wait of those just
+        before it, and follows them. While files wait to be read, old slots are held back, since more of theirs
+        may be among those. So, briefly, is a live slot whose forerunners may be.
         """
         self._began = self._began or now
-        slots = sorted(self._open.keys() - self._resting(now))
-        live = [slot for slot in slots if self.is_live(slot, now)]
-        oldest = slots[:1] if len(live) < len(slots) and not is_reading else []
-        for slot in live + oldest:
+        for slot, opened in self._open.items():
             # If the clock is set back, the wait must not grow with it.
-            opened = self._open[slot] = min(self._open[slot], now)
-            is_held = is_reading and now < max(opened, self._began) + _BRIEFLY
-            if is_held and self._follows_a_short_gap(slot):
+            self._open[slot] = min(opened, now)
+        resting = self._resting(now)
+        slots = sorted(self._open.keys() - resting)
+        live = [slot for slot in slots if self.is_live(slot, now)]
+        oldest = min({*slots[:1], *filter(None, [self.remakes.first_outdated])} - resting, default=None)
+        if oldest is None:
+            return None
+        for slot in live:
+            is_held = is_reading and now < max(self._open[slot], self._began) + _BRIEFLY
+            if is_held and (self._follows_a_short_gap(slot) or (slot > oldest and self._is_recent(oldest, slot))):
                 continue
-            if (now >= opened + self._wait and not is_held) or self._is_complete(slot):
-                return self._job(slot, is_live=slot in live)
-        return None
+            if (now >= self._deadline(slot) and not is_held) or self._is_complete(slot):
+                is_in_order = self._is_recent(oldest, slot) and now < self._deadline(slot) + _LONGEST_DETOUR
+                return self._job(oldest if is_in_order else live[0], now, resting)
+        if is_reading or (oldest in self._open and (oldest in live or not self._is_old_slot_due(oldest, slots, now))):
+            return None
+        return self._job(oldest, now, resting)
+
+    def waiting(self, now: datetime) -> list[Waiting]:
+        """Return the live slots that wait for a site."""
+        found = []
+        for slot in self.open:
+            if self.is_live(slot, now) and now < (until := self._deadline(slot)):
+                missing, incomplete = self._awaited(slot)
+                if missing or incomplete:
+                    found.append(Waiting(slot, missing, incomplete, self._open[slot], until))
+        return found
 
     def note_attempt(self, slot: datetime, now: datetime, *, has_ended: bool = False) -> None:
         """Record that the making of a slot begins, or that it ended in an orderly failure."""
         self._ledger.note_attempts(slot, 0 if has_ended else self._ledger.slot(slot).attempts + 1, now)
 
-    def close(self, job: SlotJob, revision: int, now: datetime) -> None:
+    def close(self, job: SlotJob, revision: int, now: datetime, ending: Ending = "made") -> None:
         """Record what was made. The slot stays open if files came for it meanwhile."""
         self._ledger.close_slot(job.time, revision, len(job.inputs))
         self._open.pop(job.time, None)
         self._suspects.pop(job.time, None)
         self._published = self._ledger.last_published()
+        if ending == "made":
+            previous, following = self._ledger.last_published(before=job.time), self._ledger.next_published(job.time)
+            self.remakes.note_made(
+                job.time,
+                begins_a_gap=previous is not None and self._begins_a_gap(job, previous),
+                precedes_a_gap=following not in (None, job.time + self._cadence),
+            )
+        elif ending == "failed":
+            self.remakes.note_failed(job.time)
         if len(self.inputs(job.time)) > len(job.inputs):
             self._open_at(job.time, now)
 
@@ -112,7 +180,8 @@ class Slots:
 
     def is_next(self, slot: datetime) -> bool:
         """Say whether all that the slot builds on has been made."""
-        return self._published == slot - self._cadence and self._published not in self._open
+        is_first = self.remakes.first_outdated is None and slot == min(self._open, default=slot)
+        return is_first and self._published == slot - self._cadence
 
     def inputs(self, slot: datetime, site: str | None = None) -> list[Input]:
         return [item for item in self._ledger.inputs(slot, slot + self._cadence, site) if item.site in self._sites]
@@ -130,6 +199,15 @@ class Slots:
             return counts >= usual
         return any(item.is_whole and "DBZH" in item.quantities for item in sent) or None
 
+    def has_no_room_for(self, item: Input) -> bool:
+        """Say whether a published slot has this scan already, or as many of its kind as the site sends."""
+        slot = slot_of(item.time, self._cadence)
+        sent = self.inputs(slot, item.site)
+        if any((each.scans, each.quantities) == (item.scans, item.quantities) for each in sent):
+            return True
+        counts, usual = _files_by_quantity(sent), self._usual(item.site, datetime.max.replace(tzinfo=UTC))
+        return self._ledger.slot(slot).revision > 0 and all(counts[name] >= usual[name] > 0 for name in item.quantities)
+
     def _resting(self, now: datetime) -> set[datetime]:
         """Return the slots that keep taking the process down with them. They are tried ever more rarely."""
         rests = {slot: (row.attempted or 0, min(2.0**row.attempts * 10, 86400)) for slot, row in self._suspects.items()}
@@ -138,16 +216,63 @@ class Slots:
     def _follows_a_short_gap(self, slot: datetime) -> bool:
         return self._published is None or 1 < (slot - self._published) / self._cadence <= _SHORT_GAP
 
-    def _job(self, slot: datetime, *, is_live: bool) -> SlotJob:
+    def _is_recent(self, oldest: datetime, slot: datetime) -> bool:
+        return slot - oldest <= _SHORT_GAP * self._cadence
+
+    def _is_old_slot_due(self, slot: datetime, slots: list[datetime], now: datetime) -> bool:
+        """A site that has sent one of the next slots has passed this one over."""
+        return now >= self._deadline(slot) or any(map(self._is_complete, slots[:_SLOTS_REMEMBERED]))
+
+    def _deadline(self, slot: datetime) -> datetime:
+        opened = self._open[slot]
+        if self._awaits_others(slot):
+            # What a fast clock has opened waits until the other sites are overdue, or one of them starts the wait.
+            return max(opened, slot + self._cadence) + self._cadence + self._wait
+        if self._published and slot < self._published and not self._awaited(slot)[1]:
+            # Later totals lack its rain, and the sites that are missing have most likely passed it over.
+            return opened + min(self._wait, _BRIEFLY)
+        return opened + self._wait
+
+    def _has_only_early_sites(self, slot: datetime) -> bool:
+        inputs = self.inputs(slot) if self.early_sites else []
+        return bool(inputs) and all(self._is_early(item.site, slot) for item in inputs)
+
+    def _is_early(self, site: str, slot: datetime) -> bool:
+        return site in self.early_sites and self.early_sites[site] <= slot
+
+    def _awaits_others(self, slot: datetime) -> set[str]:
+        """Return the sites on time that have sent lately, if only early sites have sent an unpublished slot."""
+        if not self._has_only_early_sites(slot) or self._ledger.slot(slot).revision:
+            return set()
+        lately = min(slot, self._open[slot]) - _SLOTS_REMEMBERED * self._cadence - self._wait
+        scans = {site: self._ledger.last_scan(site) for site in self._sites if not self._is_early(site, slot)}
+        return {site for site, last in scans.items() if last and lately <= last < slot}
+
+    def _job(self, wanted: datetime, now: datetime, resting: set[datetime]) -> SlotJob:
+        slot = wanted if self.remakes.first_outdated in resting else self.remakes.go_back_for(wanted)
         inputs, row = self.inputs(slot), self._ledger.slot(slot)
-        return SlotJob(slot, tuple(inputs), row.revision, self.partial_sites(slot, inputs), is_live)
+        # After a crash the manifest may be there, though the ledger has not noted what the slot outdates.
+        is_outdated = row.attempts > 0 or self.remakes.is_outdated(slot)
+        partial, points = self.partial_sites(slot, inputs), self.remakes.restart_points(slot)
+        return SlotJob(slot, tuple(inputs), row.revision, partial, self.is_live(slot, now), is_outdated, points)
+
+    def _begins_a_gap(self, job: SlotJob, previous: datetime) -> bool:
+        sent, before = by_site(job.inputs), by_site(self.inputs(previous))
+        return previous + self._cadence < job.time or any(
+            len(sent.get(site, ())) < len(before[site]) for site in before
+        )
 
     def _is_complete(self, slot: datetime) -> bool:
+        return not any(self._awaited(slot))
+
+    def _awaited(self, slot: datetime) -> tuple[list[str], list[str]]:
+        """Return the sites that have yet to begin, and those that have yet to finish."""
         inputs, row = self.inputs(slot), self._ledger.slot(slot)
         sent = by_site(inputs)
         # A revision waits only for the rest of what has begun to come.
         awaited = {item.site for item in inputs[row.inputs :]} | (set() if row.revision else self._expected(slot))
-        return awaited <= sent.keys() and all(self.has_sent_all(slot, sent[site]) for site in awaited)
+        unfinished = (site for site in awaited & sent.keys() if not self.has_sent_all(slot, sent[site]))
+        return sorted((awaited | self._awaits_others(slot)) - sent.keys()), sorted(unfinished)
 
     def _expected(self, slot: datetime) -> set[str]:
         """Return the sites that were in the last slot, or all if there was none."""

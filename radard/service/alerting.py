@@ -121,7 +121,7 @@ class MessageSender:
 
 def _overdue(config: Config, now: datetime) -> str:
     """A scan takes up to a slot to measure and another to deliver, and then there is the wait."""
-    return spell_time(now - 3 * config.slot - config.wait)
+    return spell_time(now - config.overdue_after)
 
 
 def _catchment_ids(config: Config) -> list[str]:

@@ -100,6 +100,12 @@ class Arrivals:
         self.known[path] = stamp
         self._failed_once.pop(path, None)
 
+    def read_again(self, path: str) -> None:
+        if stamp := self._stat(path):
+            self.known.pop(path, None)
+            if path not in self._reading:
+                self._make_ready(path, stamp)
+
     def _has_room_for(self, path: str, stamp: Stamp) -> bool:
         """A full queue still takes the newest scans, up to twice its length, so that a backlog cannot shut them out."""
         self._newest = max(self._newest, min(time := likely_time(path, stamp), stamp.changed_ns / 1e9))

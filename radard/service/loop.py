@@ -16,7 +16,9 @@ from radard.ingest.intake import Intake
 from radard.ingest.spool import Spool
 from radard.model.waiting import prompt_stamp_of
 from radard.observers import for_publishing
+from radard.pipeline.batch_state import take_over_from_batch
 from radard.pipeline.publisher import Publisher
+from radard.pipeline.site_clocks import SiteClocks
 from radard.pipeline.slots import Slots
 from radard.service.arrivals import Arrivals
 from radard.service.health import Health
@@ -44,6 +46,7 @@ class Loop:
         # In Python 3.11 a SimpleQueue waits for ever if a signal handler returns after the timeout.
         self._events: queue.Queue[FileSeen | Examined | Made] = queue.Queue()
         self._health = health
+        take_over_from_batch(config, ledger)
         reading = config.model_dump_json(include={"sites", "ingest", "limits", "quality", "output"}) + version("radard")
         ledger.reconsider_if_changed(hashlib.sha256(reading.encode()).hexdigest())
         ledger.commit()
@@ -51,14 +54,16 @@ class Loop:
         self._decoders = stack.enter_context(DecoderPool(config.ingest, config.limits, is_daemon=True))
         directory, spool = Directory(config.sites, ledger.radars()), Spool(config.state.directory)
         intake = Intake(config, self._decoders, directory)
-        slots = Slots(ledger, config.slot, config.wait, config.files_per_slot)
+        slots = Slots.of(config, ledger)
+        clocks = SiteClocks(config, ledger)
+        slots.early_sites = clocks.early_sites
         fetch = functools.partial(intake.fetch, spool=spool.folder)
         observers = for_publishing(config, is_daemon=True)
         publisher = stack.enter_context(Publisher(config, config.written_grid(), fetch, observers, is_daemon=True))
         self._slot_thread = stack.enter_context(ThreadPoolExecutor(1, "slot"))
         settle_s = config.ingest.settle.total_seconds()
         self._arrivals = arrivals = Arrivals(ledger.stamps(), settle_s, config.limits.queue_files, prompt_stamp_of)
-        self._reception = Reception(config.ingest, arrivals, intake, directory, ledger, slots, spool, metrics)
+        self._reception = Reception(config, arrivals, intake, directory, ledger, slots, clocks, spool, metrics)
         self._production = Production(config.slot, publisher, intake, ledger, slots, spool, metrics, health)
         stack.enter_context(housekeeping(config, arrivals.known))
         self.inboxes = stack.enter_context(Inboxes(config, arrivals.known, self._events.put, metrics))

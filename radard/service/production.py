@@ -14,7 +14,7 @@ from radard.model.inputs import Input
 from radard.model.times import slot_of, spell_time, utc_now
 from radard.pipeline.publisher import Publisher
 from radard.pipeline.reports import SlotReport, log_slot
-from radard.pipeline.slots import SlotJob, Slots
+from radard.pipeline.slots import Ending, SlotJob, Slots
 from radard.service.health import Health
 from radard.service.metrics import Metrics
 from radard.service.systemd import notify
@@ -46,6 +46,8 @@ class Production:
     health: Health
     is_busy: bool = False
     _last_arrivals: dict[datetime, float] = field(default_factory=dict)
+    _logged_waiting: set[datetime] = field(default_factory=set)
+    _has_published: bool = False
     _retry_at: float = 0
     _tidy_at: float = 0
 
@@ -65,7 +67,9 @@ class Production:
         now = utc_now()
         if not is_reading:
             self._count_empty_slots(now)
+            self._log_waiting(now)
         self.metrics.open_slots.set(len(self.slots.open))
+        self.metrics.outdated_slots.set(len(self.slots.remakes))
         if self.is_busy or time.monotonic() < self._retry_at:
             return
         if job := self.slots.next_due(now, is_reading=is_reading):
@@ -90,11 +94,16 @@ class Production:
             report = SlotReport(job.time, job.revision, "failed", f"{type(error).__name__}: {error}")
         self.health.cannot_publish = None
         self.ledger.note_fact("trouble", "")
-        self.slots.close(job, report.revision, utc_now())
+        was_in_order = self.slots.remakes.first_outdated is None
+        self.slots.close(job, report.revision, utc_now(), _ending(job, report))
         self.ledger.commit()
+        self._has_published |= report.is_published
+        self._logged_waiting.discard(job.time)
         self.intake.forget(job.inputs)
         self.metrics.record(report, self._last_arrivals.pop(job.time, None))
         log_slot(report)
+        if was_in_order and (count := len(self.slots.remakes)):
+            log.info("later slots will be made again", after=spell_time(job.time), slots=count)
         if report.is_published:
             sites_in = len(report.having("ok", "partial"))
             notify(STATUS=f"Published {spell_time(report.time)} with {sites_in} of {len(report.sites)} sites")
@@ -117,8 +126,27 @@ class Production:
             self.metrics.slots.labels("empty").inc(count)
             log.warning("slot empty", slot=spell_time(last), **({"slots": count} if count > 1 else {}))
 
+    def _log_waiting(self, now: datetime) -> None:
+        """Every slot waits a little, so after the first only those are logged that have used half of their time."""
+        if self._logged_waiting.issuperset(self.slots.open):
+            return
+        for slot, missing, incomplete, since, until in self.slots.waiting(now):
+            if slot not in self._logged_waiting and (not self._has_published or now - since >= until - now):
+                self._logged_waiting.add(slot)
+                details = {"slot": spell_time(slot), "missing": missing, "incomplete": incomplete}
+                log.info("slot waiting", **details, until=spell_time(until))
+
     def _tidy_spool(self, now: datetime) -> None:
         self._tidy_at = time.monotonic() + _TIDY_EVERY_S
         recent = [self.ledger.last_published(back=back) for back in range(SLOTS_KEPT)]
         kept = [*self.slots.open, *filter(None, recent)]
-        self.spool.keep_only({item.digest for slot in kept for item in self.slots.inputs(slot)}, now)
+        inputs = [item for slot in kept for item in self.slots.inputs(slot)]
+        if outdated := self.slots.remakes.first_outdated:
+            inputs += self.ledger.inputs(outdated, min(filter(None, recent), default=outdated))
+        self.spool.keep_only({item.digest for item in inputs}, now)
+
+
+def _ending(job: SlotJob, report: SlotReport) -> Ending:
+    if report.outcome == "failed":
+        return "failed"
+    return "skipped" if report.outcome == "unchanged" and not job.is_outdated else "made"

@@ -1,26 +1,29 @@
 """The daemon's way in: have new files read, and enter what they are in the ledger and their slots."""
 
+import functools
 import time
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 import structlog
 
+from radard.geometry.projection import separation_m
 from radard.ingest.file_log import RejectionLog, log_file
-from radard.ingest.identity import Directory
+from radard.ingest.identity import SAME_PLACE_M, Directory, misplacement_m, misplacement_note
 from radard.ingest.intake import Arrival, Intake, Refusal
 from radard.ingest.spool import Spool
 from radard.model.inputs import FileOutcome, Input, Stamp
 from radard.model.times import utc_now
 from radard.model.waiting import is_gone
+from radard.pipeline.site_clocks import SiteClocks
 from radard.pipeline.slots import Slots
 from radard.service.arrivals import Arrivals
 from radard.service.inboxes import FileSeen
 from radard.service.metrics import NO_SITE, Metrics
-from radard.settings.service import IngestSettings
+from radard.settings.config import Config
 from radard.state.ledger import Ledger
 
 log = structlog.get_logger()
@@ -49,16 +52,24 @@ class _OpenBundle:
 class Reception:
     """For use by the daemon's main loop alone."""
 
-    settings: IngestSettings
+    config: Config
     arrivals: Arrivals
     intake: Intake
     directory: Directory
     ledger: Ledger
     slots: Slots
+    clocks: SiteClocks
     spool: Spool
     metrics: Metrics
     _rejections: RejectionLog = field(default_factory=RejectionLog)
     _bundles: dict[str, _OpenBundle] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for site in self.config.sites:
+            self.metrics.misplacement.labels(site.id).set(misplacement_m(site, self.directory.radar_of(site.id)))
+            self.metrics.clock_error.labels(site.id).set_function(functools.partial(self._clock_error_s, site.id))
+            if note := misplacement_note(site, self.directory.radar_of(site.id)):
+                log.warning("site position differs", site=site.id, reason=note)
 
     def notice(self, seen: FileSeen) -> None:
         is_news = self.arrivals.notice(seen.path, time.monotonic(), is_finished=seen.is_finished)
@@ -87,18 +98,47 @@ class Reception:
             elif is_gone(path):
                 self._close_bundles(path, "unused")
             elif not self._gets_another_try(examined, result, now):
+                if result.site and result.dated:
+                    self.clocks.note_future(result.site, result.dated, _arrival_time(examined, now), now)
                 self._record(examined, result.outcome, result.site, result.reason)
             return None
-        item, max_age = result.input, self.settings.max_age
+        return self._enter(examined, result, now)
+
+    def _enter(self, examined: Examined, arrival: Arrival, now: datetime) -> Input | None:
+        item, max_age = arrival.input, self.config.ingest.max_age
+        if not self.ledger.has_input(item):
+            came = _arrival_time(examined, now)
+            verdict = self.clocks.judge(item, arrival.measured, came, now, self.slots.has_no_room_for)
+            if verdict.refusal:
+                self.intake.forget((item,))
+                self._record(examined, "rejected", item.site, verdict.refusal)
+                return None
+            for path in self.ledger.rejected_since(item.site, verdict.frees) if verdict.frees else ():
+                self.ledger.forget_file(path)
+                self.arrivals.read_again(path)
         if max_age is not None and item.time < now - max_age:
             self._record(examined, "unused", item.site, "it is older than ingest.max_age")
             return None
-        if radar := self.directory.learn(item.site, result.radar):
-            self.ledger.note_radar(item.site, radar)
+        self._learn_radar(arrival)
         is_new = self.slots.add(item, now)
         self._record(examined, "accepted" if is_new else "duplicate", item.site, None)
         self.metrics.scanned(item.site, item.time.timestamp())
         return item if is_new else None
+
+    def _learn_radar(self, arrival: Arrival) -> None:
+        site, before = self.config.site(arrival.site), self.directory.radar_of(arrival.site)
+        if (radar := self.directory.learn(site.id, arrival.radar)) is None:
+            return
+        self.ledger.note_radar(site.id, radar)
+        self.metrics.misplacement.labels(site.id).set(misplacement_m(site, radar))
+        if note := misplacement_note(site, radar):
+            log.warning("site position differs", site=site.id, file=str(arrival.input.path), reason=note)
+        elif site.latitude is None and (distance_m := separation_m(before, radar)) > SAME_PLACE_M:
+            log.warning("site moved", site=site.id, file=str(arrival.input.path), km=round(distance_m / 1000, 1))
+
+    def _clock_error_s(self, site: str) -> float:
+        fault = self.clocks.fault(site, utc_now())
+        return fault.error_s if fault else 0
 
     def _read(self, path: str, stamp: Stamp, pool: Executor, tell: Callable[[Examined], None]) -> None:
         now, started = utc_now(), time.monotonic()
@@ -107,7 +147,7 @@ class Reception:
 
     def _gets_another_try(self, examined: Examined, refusal: Refusal, now: datetime) -> bool:
         """A fresh file that cannot be read may be only half there, and a failing disk or share may recover."""
-        path, stamp, patience_s = examined.path, examined.stamp, self.settings.patience.total_seconds()
+        path, stamp, patience_s = examined.path, examined.stamp, self.config.ingest.patience.total_seconds()
         is_first_failure = not self.arrivals.has_failed_before(path, stamp)
         if refusal.is_passing:
             if is_first_failure:
@@ -142,3 +182,8 @@ class Reception:
                 self.ledger.note_file(Path(path), bundle.stamp, bundle.outcome, reason, None, utc_now())
                 self.ledger.commit()
                 del self._bundles[path]
+
+
+def _arrival_time(examined: Examined, now: datetime) -> datetime:
+    """A file may have lain in its inbox for long before it is read."""
+    return min(now, datetime.fromtimestamp(examined.stamp.changed_ns / 1e9, UTC))

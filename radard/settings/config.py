@@ -108,6 +108,11 @@ class Config(Settings):
         return self.slot if self.network.wait is None else self.network.wait
 
     @property
+    def overdue_after(self) -> timedelta:
+        """A scan takes up to a slot to measure and another to deliver, and then there is the wait."""
+        return 3 * self.slot + self.wait
+
+    @property
     def max_ahead(self) -> timedelta:
         usual = max(self.network.slot or timedelta(hours=1), timedelta(minutes=2))
         return usual if self.ingest.max_ahead is None else self.ingest.max_ahead

@@ -77,7 +77,7 @@ class StateSettings(Settings):
     directory: Location = Field(
         Path("state"),
         validate_default=True,
-        description="What outlives a restart; keep it on a local disk. `process` uses `state` in its output.",
+        description="What outlives a restart; keep it on a local disk. A trial with `process` only reads it.",
     )
 
 

@@ -16,6 +16,7 @@ log = structlog.get_logger()
 
 LOCK = "lock"
 LEDGER = "ledger.sqlite"
+CALIBRATION = "calibration.sqlite"
 MIGRATIONS = (
     """
     CREATE TABLE files (

@@ -12,6 +12,7 @@ from radard.model import Site
 from radard.model.inputs import FileOutcome, Input, Stamp
 
 _INPUT_COLUMNS = "site, time, path, digest, scans, quantities, is_whole"
+_SPANS_CACHED = 32
 
 
 class SlotRow(NamedTuple):
@@ -29,6 +30,8 @@ class Ledger:
     def __init__(self, database: sqlite3.Connection) -> None:
         self._run = database.execute
         self.commit = database.commit
+        self._inputs: dict[tuple[datetime, datetime], list[Input]] = {}
+        """Those of the last slots are asked for at every turn of the daemon's loop."""
 
     # Files
 
@@ -48,9 +51,25 @@ class Ledger:
             self.reconsider()
             self.note_fact("settings", settings_digest)
 
+    def is_a_daemons(self) -> bool:
+        return bool(self.fact("settings"))
+
+    def forget_batch_runs(self) -> None:
+        self._inputs.clear()
+        for table in ("files", "inputs", "slots"):
+            self._run(f"DELETE FROM {table}")
+
     def reconsider(self) -> None:
         """Forget the files that were not used, so that they are read again."""
         self._run("DELETE FROM files WHERE outcome IN ('rejected', 'unused')")
+
+    def forget_file(self, path: str) -> None:
+        self._run("DELETE FROM files WHERE path = ?", (os.fsencode(path),))
+
+    def rejected_since(self, site: str, changed: datetime) -> list[str]:
+        """Return the site's rejected files that came at this time or later."""
+        query = "SELECT path FROM files WHERE outcome = 'rejected' AND site = ? AND changed_ns / 1e9 >= ?"
+        return [os.fsdecode(path) for (path,) in self._run(query, (site, changed.timestamp() - 1e-3))]
 
     def fact(self, name: str) -> str:
         row = self._run("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
@@ -64,6 +83,7 @@ class Ledger:
     def add_input(self, item: Input) -> bool:
         """Return False if the same content has come before; the newer path is then kept."""
         path = os.fsencode(item.path)
+        self._inputs = {span: found for span, found in self._inputs.items() if not span[0] <= item.time < span[1]}
         if self._run("UPDATE inputs SET path = ? WHERE (site, digest, scans) = (?, ?, ?)", (path, *item.key)).rowcount:
             return False
         quantities = json.dumps(sorted(item.quantities))
@@ -71,17 +91,17 @@ class Ledger:
         self._run(f"INSERT INTO inputs ({_INPUT_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)", values)
         return True
 
+    def has_input(self, item: Input) -> bool:
+        return bool(self._run("SELECT 1 FROM inputs WHERE (site, digest, scans) = (?, ?, ?)", item.key).fetchone())
+
     def inputs(self, start: datetime, end: datetime, site: str | None = None) -> list[Input]:
         """Return those from `start` up to but not including `end`, in order of arrival."""
-        rows = self._run(
-            f"SELECT {_INPUT_COLUMNS} FROM inputs "
-            "WHERE time >= ? AND time < ? AND site = ifnull(?, site) ORDER BY number",
-            (start.timestamp(), end.timestamp(), site),
-        )
-        return [
-            Input(name, _time(time), Path(os.fsdecode(path)), digest, scans, frozenset(json.loads(names)), bool(whole))
-            for name, time, path, digest, scans, names, whole in rows
-        ]
+        if (found := self._inputs.get((start, end))) is None:
+            query = f"SELECT {_INPUT_COLUMNS} FROM inputs WHERE time >= ? AND time < ? ORDER BY number"
+            if len(self._inputs) >= _SPANS_CACHED:
+                del self._inputs[next(iter(self._inputs))]
+            found = self._inputs[start, end] = list(map(_input, self._run(query, (start.timestamp(), end.timestamp()))))
+        return [item for item in found if site is None or item.site == site]
 
     def last_scan(self, site: str, before: datetime | None = None) -> datetime | None:
         limit = before.timestamp() if before else math.inf
@@ -122,6 +142,14 @@ class Ledger:
         query = "SELECT time FROM slots WHERE revision > 0 AND time < ? ORDER BY time DESC LIMIT 1 OFFSET ?"
         return self._one_time(query, before.timestamp() if before else math.inf, back)
 
+    def next_published(self, after: datetime) -> datetime | None:
+        query = "SELECT time FROM slots WHERE revision > 0 AND time > ? ORDER BY time LIMIT 1"
+        return self._one_time(query, after.timestamp())
+
+    def count_published(self, start: datetime) -> int:
+        query = "SELECT count(*) FROM slots WHERE revision > 0 AND time >= ?"
+        return int(self._run(query, (start.timestamp(),)).fetchone()[0])
+
     # Radars
 
     def radars(self) -> dict[str, Site]:
@@ -138,6 +166,11 @@ class Ledger:
     def _one_time(self, query: str, *values: Any) -> datetime | None:
         row = self._run(query, values).fetchone()
         return None if row is None or row[0] is None else _time(row[0])
+
+
+def _input(row: tuple[Any, ...]) -> Input:
+    site, time, path, digest, scans, names, whole = row
+    return Input(site, _time(time), Path(os.fsdecode(path)), digest, scans, frozenset(json.loads(names)), bool(whole))
 
 
 def _or_nan(value: float | None) -> float:

@@ -1,5 +1,6 @@
 """The arrays that outlive a restart: one NumPy archive for each record, written by rename."""
 
+import bisect
 import contextlib
 import io
 import threading
@@ -17,11 +18,11 @@ from radard.model.memory import Memory, Record, ShortMemory, slots_to_recall
 from radard.model.times import IN_NAMES
 
 FORMAT_VERSION = 1
+SPARE_SLOTS = 4
+"""Records are kept at least this much longer than they are recalled, so that a revised slot still finds its past."""
 
 _VERSION_KEY = "format_version"
 _NAME = f"{IN_NAMES}.npz"
-_SLOTS_FOR_REVISIONS = 4
-"""Records are kept this much longer than they are recalled, so that a revised slot still finds its past."""
 _CACHE_BYTES = 512 << 20
 _SLOTS_CACHED = 3
 """A record unused for so many slots is left to the disk, so that memory does not grow with the past."""
@@ -32,19 +33,23 @@ log = structlog.get_logger()
 class Store:
     """Safe to use from several threads, as long as each name of each scope has one writer at a time."""
 
-    def __init__(self, state: Path) -> None:
-        self._state = state
+    def __init__(self, state: Path, spare_slots: int = SPARE_SLOTS) -> None:
+        self._state, self._spare_slots = state, spare_slots
+        self._restart_points: frozenset[datetime] = frozenset()
         self._lock = threading.Lock()
         self._cache: LRUCache[object, Record] = LRUCache(_CACHE_BYTES, _size_bytes)
         self._last_used: dict[object, int] = {}
         self._slots_begun = 0
-        self._written: dict[Path, dict[datetime, None]] = {}
+        self._written: dict[tuple[str, str], dict[datetime, Path]] = {}
+        """The records of each scope and name, in the order in which they were written."""
 
     def memory(self, scope: str, slot: datetime) -> Memory:
         return StoredMemory(self, scope, slot)
 
-    def begin_slot(self) -> None:
+    def begin_slot(self, restart_points: frozenset[datetime] = frozenset()) -> None:
+        """All that the slot after a restart point would recall is kept, however old."""
         with self._lock:
+            self._restart_points = restart_points
             self._slots_begun += 1
             for key in [key for key, used in self._last_used.items() if used < self._slots_begun - _SLOTS_CACHED]:
                 del self._last_used[key]
@@ -66,34 +71,35 @@ class Store:
     def recall(
         self, scope: str, name: str, slot: datetime, count: int, within: timedelta | None
     ) -> list[tuple[datetime, Record]]:
-        folder = self._state / "memory" / scope / name
-        paths = {each: folder / f"{each:{_NAME}}" for each in slots_to_recall(self._slots(folder), slot, count, within)}
+        with self._lock:
+            written = self._paths(scope, name)
+            paths = {each: written[each] for each in slots_to_recall(list(written), slot, count, within)}
         return [(each, record) for each, path in paths.items() if (record := self._read(path, key=path)) is not None]
 
     def keep(self, scope: str, name: str, slot: datetime, record: Record, count: int) -> None:
-        folder = self._state / "memory" / scope / name
-        self._slots(folder)
-        _write(path := folder / f"{slot:{_NAME}}", record)
+        _write(path := self._state / f"memory/{scope}/{name}/{slot:{_NAME}}", record)
         with self._lock:
             self._cache[path], self._last_used[path] = record, self._slots_begun
-            written = self._written[folder]
+            written = self._paths(scope, name)
             written.pop(slot, None)
-            written[slot] = None
+            written[slot] = path
             # The newest serve live slots, and the last written serve a backlog that is being worked off.
-            spare = count + _SLOTS_FOR_REVISIONS
-            outdated = written.keys() - sorted(written)[-spare:] - set(list(written)[-spare:])
-            for each in outdated:
-                del written[each]
-                self._cache.pop(folder / f"{each:{_NAME}}", None)
-                self._last_used.pop(folder / f"{each:{_NAME}}", None)
-        for each in outdated:
-            (folder / f"{each:{_NAME}}").unlink(missing_ok=True)
+            in_order = sorted(written)
+            outdated = set(in_order[: -count - self._spare_slots]).difference(list(written)[-count - SPARE_SLOTS :])
+            for point in self._restart_points:
+                outdated.difference_update(in_order[: bisect.bisect_right(in_order, point)][-count:])
+            gone = [written.pop(each) for each in outdated]
+            for each in gone:
+                self._cache.pop(each, None)
+                self._last_used.pop(each, None)
+        for each in gone:
+            each.unlink(missing_ok=True)
 
-    def _slots(self, folder: Path) -> list[datetime]:
-        with self._lock:
-            if folder not in self._written:
-                self._written[folder] = dict.fromkeys(_slots_in(folder))
-            return list(self._written[folder])
+    def _paths(self, scope: str, name: str) -> dict[datetime, Path]:
+        """Call it with the lock held."""
+        if (scope, name) not in self._written:
+            self._written[scope, name] = _records_in(self._state / "memory" / scope / name)
+        return self._written[scope, name]
 
     def _read(self, path: Path, key: object) -> Record | None:
         with self._lock:
@@ -147,13 +153,12 @@ class _ScratchMemory(ShortMemory):
         return self.store.learned(self.site, name)
 
 
-def _slots_in(folder: Path) -> list[datetime]:
-    """Return the slots that have a record, in the order in which they were written."""
-    slots = []
+def _records_in(folder: Path) -> dict[datetime, Path]:
+    paths = {}
     for path in sorted(folder.glob("[0-9]*.npz"), key=lambda path: path.stat().st_mtime_ns):
         with contextlib.suppress(ValueError):
-            slots.append(datetime.strptime(path.name, _NAME).replace(tzinfo=UTC))
-    return slots
+            paths[datetime.strptime(path.name, _NAME).replace(tzinfo=UTC)] = path
+    return paths
 
 
 def _write(path: Path, record: Record) -> None:

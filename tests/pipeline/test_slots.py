@@ -106,7 +106,7 @@ def test_live_data_go_first_and_old_data_follow_in_order_once_all_is_read():
     for minute in (-600, 0, -900):
         network.send("a", minute, now=5)
     assert network.publish(5, is_reading=True) == [(0, 1, "a")]
-    assert network.publish(5) == [(-900, 1, "a"), (-600, 1, "a")]
+    assert network.publish(5) == [(-900, 1, "a"), (-600, 1, "a"), (-5, 2, "a"), (0, 2, "a")]
 
 
 @pytest.mark.parametrize("has_run_before", [True, False])
@@ -120,6 +120,46 @@ def test_a_short_outage_is_made_up_in_order(has_run_before):
         assert network.publish(25, is_reading=True) == []
     network.send("a", 0, now=25)
     assert [minute for minute, _, _ in network.publish(25)] == [0, 5, 10, 15, 20]
+
+
+def test_a_slot_that_is_due_ends_the_wait_of_those_before_it():
+    network = Network()
+    for site, minute in (("a", 0), ("b", 0), ("a", 5), ("a", 10), ("b", 10)):
+        network.send(site, minute, now=15)
+    assert network.publish(15) == [(0, 1, "ab"), (5, 1, "a"), (10, 1, "ab")]
+
+
+def test_a_late_file_has_the_later_slots_made_again_before_the_next():
+    network = Network("a")
+    for minute in (0, 10, 15):
+        network.send("a", minute, now=20)
+    network.publish(20)
+    network.send("a", 5, now=25)
+    network.send("a", 20, now=25)
+    assert network.publish(25) == [(5, 1, "a"), (10, 2, "a"), (15, 2, "a"), (20, 1, "a")]
+
+
+def test_an_old_slot_is_reached_from_the_restart_point_before_it_or_leaves_the_rest_alone():
+    network = Network()
+    for minute in range(0, 150, 5):
+        for site in "a" if 50 <= minute < 65 else "ab":
+            network.send(site, minute, now=minute + 5)
+        network.publish(minute + 7)
+    network.send("b", 60, now=155)
+    assert [minute for minute, _, _ in network.publish(155)] == list(range(50, 150, 5))
+    network.send("b", 21, now=156)
+    assert network.publish(156) == [(20, 2, "ab")]
+
+
+def test_a_fast_clock_does_not_start_the_wait():
+    network = Network()
+    network.slots.early_sites = {"a": NOON + 5 * MINUTE}
+    for site, minute in (("a", 0), ("b", 0), ("a", 5)):
+        network.send(site, minute, now=4)
+    assert (network.publish(4), network.publish(8.9)) == ([(0, 1, "ab")], [])
+    network.send("a", 10, now=9)
+    network.send("b", 5, now=9)
+    assert (network.publish(9), network.publish(21.9), network.publish(22)) == ([(5, 1, "ab")], [], [(10, 1, "a")])
 
 
 def test_a_file_that_comes_while_its_slot_is_made_gives_a_revision():
