@@ -57,6 +57,7 @@ bench: .venv-bench/.installed
 	touch $@
 
 soak: $(READY)
-	RADARD_KILLS=200 $(BIN)/pytest -s tests/service/test_kills.py
+	RADARD_KILLS=500 $(BIN)/pytest -s tests/service/test_kills.py
+	RADARD_SCHEDULES=10000 $(BIN)/pytest -s tests/service/test_simulation.py
 	RADARD_SIGNALS=2000 $(BIN)/pytest -s tests/service/test_signals.py
 	$(BIN)/python benchmarks/soak.py

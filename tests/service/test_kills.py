@@ -1,4 +1,4 @@
-"""`kill -9` at random moments changes no pixel. RADARD_KILLS=200 makes this the long run."""
+"""`kill -9` at random moments changes no pixel. RADARD_KILLS=500 makes this the long run."""
 
 import os
 import random
@@ -13,6 +13,7 @@ from radard.model import Provenance
 from radard.simulator.network import RADARS, weather
 from tests.running import Daemon, until
 from tests.scans import MINUTE, NOON, arrays, manifests
+from tests.service.forked import forked_daemon
 
 KILLS = int(os.environ.get("RADARD_KILLS", "6"))
 SLOTS = KILLS // 2 + 2
@@ -35,7 +36,12 @@ def deliver(daemon, number):
         (daemon.folder / "sending").rename(daemon.inbox / f"{radar.site.id}_{slot:%Y%m%d%H%M}.h5")
 
 
-def test_random_kills_end_with_the_products_of_an_undisturbed_run(daemon, tmp_path):
+def test_random_kills_end_with_the_products_of_an_undisturbed_run(tmp_path):
+    with forked_daemon(tmp_path, **SETTINGS) as daemon:
+        kill_and_compare(daemon, tmp_path)
+
+
+def kill_and_compare(daemon, tmp_path):
     (tmp_path / "calm").mkdir()
     calm = Daemon(tmp_path / "calm")
     calm.configure(**SETTINGS)
@@ -49,7 +55,6 @@ def test_random_kills_end_with_the_products_of_an_undisturbed_run(daemon, tmp_pa
     slot_s = np.median([line["seconds"] for line in calm.logged("slot published")])
 
     chance, sent, kills_in_a_row, mid_publish = random.Random(1), 0, 0, 0
-    daemon.configure(**SETTINGS)
     for _ in range(KILLS):
         daemon.start(wait=chance.random() < 0.85)
         done = len(manifests(daemon.products))
