@@ -2,14 +2,15 @@
 
 The square root of a cell's mean rain rate over the period is logistic, and what falls below 0 is dry. Its centre and
 its scale are sums of a few terms (ensemble model output statistics), whose factors were fitted by the log loss at six
-thresholds on the events of docs/validation.md. A member takes each cell's quantile from a correlated random field.
+thresholds; `benchmarks/forecast_constants.py` refits them. A member takes each cell's quantile from a correlated
+random field.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -112,13 +113,45 @@ def rain_ensemble(scene: Scene, settings: Any, minutes: float) -> RainEnsemble:
     return scene.once(("rain ensemble", minutes), lambda: _distribution(scene, settings, minutes))
 
 
-def _distribution(scene: Scene, settings: Any, minutes: float) -> RainEnsemble:
-    motion, (rain,) = motion_of(scene), expected_rain(scene, settings, [minutes])
-    now, root_hours = motion.now, math.sqrt(minutes / 60)
-    factor = {
+class Terms(NamedTuple):
+    """What the centre and the scale are made of. Rain is the root of the period's mean rate."""
+
+    root: Floats
+    near_contrast: Floats
+    far: Floats
+    far_contrast: Floats
+    texture: Floats
+    unrest: Floats
+    in_sight: Floats
+    blank: Floats
+
+    def centre_and_scale(self, factor: Mapping[str, np.float32]) -> tuple[Floats, Floats]:
+        wet = np.minimum(self.far / np.float32(_TRACE), 1)
+        centre = (
+            factor["offset"] * wet
+            + (factor["expected"] - factor["decay"] * self.unrest * self.unrest) * self.root
+            - factor["near contrast"] * self.near_contrast
+            - factor["heavy"] * np.maximum(self.root - np.float32(_HEAVY), 0)
+        )
+        scale = (
+            factor["least scale"] * wet
+            + factor["showers"] * self.unrest * self.texture * self.root
+            + factor["far contrast"] * self.far_contrast
+            + factor["out of sight"] * (1 - self.in_sight) * self.far
+        )
+        return centre + self.blank, scale
+
+
+def factors_for(minutes: float) -> dict[str, np.float32]:
+    return {
         name: np.float32(np.interp(math.log(minutes), np.log(_FITTED_MINUTES), values))
         for name, values in _FACTORS.items()
     }
+
+
+def terms_of(scene: Scene, settings: Any, minutes: float) -> Terms:
+    motion, (rain,) = motion_of(scene), expected_rain(scene, settings, [minutes])
+    now, root_hours = motion.now, math.sqrt(minutes / 60)
     root = np.sqrt(rain.mm * np.float32(60 / minutes), dtype=np.float32)
     _, near_contrast = _mean_and_deviation(root, now.levels_for(_NEAR_M * root_hours))
     far, far_contrast = _mean_and_deviation(root, now.levels_for(_FAR_M * root_hours))
@@ -127,21 +160,16 @@ def _distribution(scene: Scene, settings: Any, minutes: float) -> RainEnsemble:
     texture, unrest = (
         filled(advanced(each, flow, 30 * minutes)) for each in (_texture(scene, settings), _unrest(scene))
     )
-    wet = np.minimum(far / np.float32(_TRACE), 1)
-    centre = (
-        factor["offset"] * wet
-        + (factor["expected"] - factor["decay"] * unrest * unrest) * root
-        - factor["near contrast"] * near_contrast
-        - factor["heavy"] * np.maximum(root - np.float32(_HEAVY), 0)
+    return Terms(root, near_contrast, far, far_contrast, texture, unrest, rain.in_sight, rain.blank())
+
+
+def _distribution(scene: Scene, settings: Any, minutes: float) -> RainEnsemble:
+    of_rate, root_hours = (
+        terms_of(scene, settings, minutes).centre_and_scale(factors_for(minutes)),
+        math.sqrt(minutes / 60),
     )
-    scale = (
-        factor["least scale"] * wet
-        + factor["showers"] * unrest * texture * root
-        + factor["far contrast"] * far_contrast
-        + factor["out of sight"] * (1 - rain.in_sight) * far
-    )
-    centre, scale = (each * np.float32(root_hours) for each in (centre + rain.blank(), scale))
-    return RainEnsemble(centre, scale, _CORRELATION_M * root_hours, now, scene.grid.shape)
+    centre, scale = (each * np.float32(root_hours) for each in of_rate)
+    return RainEnsemble(centre, scale, _CORRELATION_M * root_hours, motion_of(scene).now, scene.grid.shape)
 
 
 def _mean_and_deviation(values: Floats, levels: float) -> tuple[Floats, Floats]:
