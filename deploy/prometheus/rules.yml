@@ -39,11 +39,8 @@ groups:
 
       # A corrected copy of an old scan raises a doubt too, until the site's next scan.
       - alert: RadardSiteClockWrong
-        expr: |
-          radard_site_clock_error_seconds != 0
-          and (time() - radard_site_last_scan_timestamp_seconds > ignoring (site) group_left radard:overdue_after_seconds
-            or radard_site_clock_error_seconds > 0)
-        for: 1m
+        expr: radard_site_clock_error_seconds != 0
+        for: 16m
         labels: {severity: warning}
         annotations: {summary: "The clock of {{ $labels.site }} seems wrong"}
 

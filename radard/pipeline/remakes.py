@@ -65,7 +65,7 @@ class Remakes:
             (self._points.add if begins_a_gap else self._points.discard)(previous)
         if precedes_a_gap:
             self._points.add(slot)
-        self._thin_out()
+        self._thin_out(sparing=slot)
         self._save()
 
     def note_failed(self, slot: datetime) -> None:
@@ -76,6 +76,8 @@ class Remakes:
             self._save()
 
     def _has_its_past(self, slot: datetime) -> bool:
+        if slot == self.first_outdated:
+            return True
         if (previous := self._ledger.last_published(before=slot)) is None:
             return self._kept_from is None and self._ledger.count_published(slot) <= self._most_slots
         is_next_up = self.first_outdated is not None and self._ledger.next_published(previous) == self.first_outdated
@@ -87,12 +89,16 @@ class Remakes:
     def _outdate_after(self, slot: datetime) -> None:
         self.first_outdated = min(filter(None, [self._ledger.next_published(slot), self.first_outdated]), default=None)
 
-    def _thin_out(self) -> None:
-        """The point to go is the one that lies closest after another, which then serves in its place."""
+    def _thin_out(self, sparing: datetime) -> None:
+        """The point to go is the one that lies closest after another, which then serves in its place.
+
+        The slot just made is spared, or a backlog would be sent back to make it again, for ever.
+        """
         oldest = self._ledger.last_published(back=self._most_slots)
         self._points = {point for point in self._points if point >= (oldest or point)}
         while len(self._points) > _MOST_RESTART_POINTS:
-            self._points.remove(min(itertools.pairwise(sorted(self._points)), key=lambda two: two[1] - two[0])[1])
+            pairs = itertools.pairwise(sorted(self._points))
+            self._points.remove(min((later - earlier, later) for earlier, later in pairs if later != sparing)[1])
 
     def _save(self) -> None:
         state = {"outdated": self.first_outdated, "restart_points": sorted(self._points), "kept_from": self._kept_from}

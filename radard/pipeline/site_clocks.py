@@ -1,11 +1,12 @@
 """Notice a site whose clock is wrong. A state machine that is handed the time, and keeps its state in the ledger.
 
-A scan's delay is the time from its date to its arrival. A clock shows its error in one of four ways:
+A scan's delay is the time from its date to its arrival. A clock shows its error in one of five ways:
 
 - ahead: a scan comes before it was measured, or all but, after a jump in its site's dates;
 - leading: slot after slot, a site is so far before all the others that the wait ends without them;
 - late: a site's scans come at the usual pace, but each is overdue;
-- fallen back: a site sends scans for times that it has sent already, in place of new ones.
+- slipped: a site sends its last slot or two again, and from then on is that much later;
+- fallen back: a site sends scans for older times, in place of new ones.
 
 Only the last costs files, since they would replace the past with the present. A corrected copy of an old scan looks the
 same, until the site's next scan shows that its series goes on unbroken. The copy is then read again.
@@ -27,7 +28,7 @@ from radard.state.ledger import Ledger
 
 log = structlog.get_logger()
 
-Kind = Literal["ahead", "leading", "late", "fallen back"]
+Kind = Literal["ahead", "leading", "late", "slipped", "fallen back"]
 
 _TOLERANCE_S = 30
 _SLOTS_REMEMBERED = 4
@@ -36,6 +37,7 @@ _EXPLANATIONS: dict[Kind, str] = {
     "ahead": "its scans are dated at least {} ahead",
     "leading": "it sends each slot {} before all other sites, so that network.wait would end without them",
     "late": "its scans arrive {} after their time",
+    "slipped": "its dates have slipped back by {}",
     "fallen back": "its scans have gone back by {}, and are kept out unless its next scan shows them to be corrections",
 }
 
@@ -47,7 +49,8 @@ class ClockFault(NamedTuple):
 
     def __str__(self) -> str:
         size_s = abs(self.error_s)
-        size = timedelta(seconds=round(size_s) if size_s < 120 else 60 * round(size_s / 60))
+        unit_s = next((unit_s for unit_s in (86400, 3600, 60) if size_s >= 2 * unit_s), 1)
+        size = timedelta(seconds=unit_s * round(size_s / unit_s))
         return f"{_EXPLANATIONS[self.kind].format(spell_duration(size))}; check the clocks and utc_offset"
 
 
@@ -95,8 +98,10 @@ class _Clock:
     fault: ClockFault | None = None
     early_from: float | None = None
     """The first slot that it sent too early, while its clock is ahead."""
-    early_below_s: float | None = None
-    """The clock counts as ahead until the delay has grown to this."""
+    right_again_s: float | None = None
+    """A clock that is ahead or has slipped counts as wrong until the delay has come back to this."""
+    last_repeat: float = 0
+    """When it last sent one of its newest slots over again."""
     newest: list[_Delivery] = field(default_factory=list)
     """Of the last slots that were the site's newest when they came."""
     last_new: float = 0
@@ -177,7 +182,7 @@ class SiteClocks:
         if any(each.covers(file) for each in clock.setbacks):
             return True
         if (setback := clock.setback) is None:
-            if has_begun := self._has_fallen_back(clock, file, has_no_room):
+            if has_begun := self._has_fallen_back(site, file, has_no_room):
                 self._begin_setback(site, file)
             return has_begun
         if file.came < setback.start:
@@ -191,16 +196,22 @@ class SiteClocks:
             setback.last_slot, setback.last_came = max(setback.last_slot, file.slot), max(setback.last_came, file.came)
         return is_wrong
 
-    def _has_fallen_back(self, clock: _Clock, file: _Delivery, has_no_room: Callable[[], bool]) -> bool:
+    def _has_fallen_back(self, site: str, file: _Delivery, has_no_room: Callable[[], bool]) -> bool:
         """A late file looks the same, unless its place is taken or it is the second to come at a feed's pace."""
+        clock = self._clocks[site]
         if not clock.newest or file.came <= clock.last_new:
             return False
-        if min(clock.newest[-1].slot - file.slot + 1, file.delay_s) <= 2 * self._slot_s:
+        newest = clock.newest[-1]
+        if file.slot > newest.slot - 2 * self._slot_s or file.delay_s <= 2 * self._slot_s:
+            if file.slot <= newest.slot and file.came - newest.came > self._slot_s / 2 and has_no_room():
+                clock.last_repeat = file.came
             return False
+        if self._ledger.inputs(slot := _time(file.slot), slot + self._cadence, site):
+            return has_no_room()
         last = clock.last_old
         if last is None or last.came <= clock.last_new or last.slot != file.slot:
             clock.last_old = file
-        return (last is not None and last.came > clock.last_new and self._is_steady(last, file)) or has_no_room()
+        return last is not None and last.came > clock.last_new and self._is_steady(last, file)
 
     def _begin_setback(self, site: str, file: _Delivery) -> None:
         clock = self._clocks[site]
@@ -241,11 +252,18 @@ class SiteClocks:
             clock.newest = [*clock.newest[1 - _SLOTS_REMEMBERED :], file]
         delay_s = clock.newest[-1].delay_s
         error_s = max(lead_s, self._jump_s(clock) if lead_s > -self._slot_s / 4 else 0)
-        if clock.early_below_s is not None and delay_s < clock.early_below_s:
+        if (
+            clock.fault
+            and clock.right_again_s is not None
+            and (clock.right_again_s - delay_s) * clock.fault.error_s > 0
+        ):
             return
         if error_s > _TOLERANCE_S:
             self._set_fault(site, ClockFault("ahead", error_s), file.slot)
-            clock.early_below_s = delay_s + error_s / 2
+            clock.right_again_s = delay_s + error_s / 2
+        elif is_new_slot and clock.fault is None and (slip_s := self._slip_s(clock)):
+            self._set_fault(site, ClockFault("slipped", -slip_s), file.slot)
+            clock.right_again_s = delay_s - slip_s / 2
         elif is_new_slot or (clock.fault and clock.fault.kind == "fallen back"):
             self._set_fault(site, self._lateness(clock) or self._lead(site), file.slot)
 
@@ -260,6 +278,14 @@ class SiteClocks:
             return 0
         jump_s = min(each.delay_s for each in earlier) - last.delay_s
         return jump_s if jump_s > 0.75 * self._slot_s else 0
+
+    def _slip_s(self, clock: _Clock) -> float:
+        """Return by how much the delay has grown, if a site has filled the time with a slot that it had sent before."""
+        *earlier, last = clock.newest
+        if not earlier or clock.last_repeat < earlier[-1].came or last.slot - earlier[-1].slot > self._slot_s:
+            return 0
+        slip_s = last.delay_s - earlier[-1].delay_s
+        return slip_s if slip_s > 0.75 * self._slot_s else 0
 
     def _lateness(self, clock: _Clock) -> ClockFault | None:
         if len(clock.newest) < 2 or (delay_s := clock.newest[-1].delay_s) <= self._overdue_s:
@@ -300,7 +326,7 @@ class SiteClocks:
             log.warning("site clock in doubt", site=site, seconds=round(fault.error_s), reason=str(fault))
         elif clock.fault and not fault:
             log.info("site clock right", site=site)
-        clock.fault, clock.early_below_s = fault, None
+        clock.fault, clock.right_again_s = fault, None
         if fault and fault.error_s > 0:
             clock.early_from = min(clock.early_from or slot, slot)
             self.early_sites[site] = _time(clock.early_from)

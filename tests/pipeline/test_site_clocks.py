@@ -17,7 +17,7 @@ class Network:
 
     def __init__(self):
         migrate(database := sqlite3.connect(":memory:"), "memory")
-        self.ledger, self.sent, self.utc_offset = Ledger(database), set(), "0s"
+        self.ledger, self.utc_offset = Ledger(database), "0s"
 
     @property
     def clocks(self):
@@ -28,10 +28,11 @@ class Network:
 
     def send(self, site, minute, came, now=None):
         """Return whether the scan is believed."""
-        item = Input(site, NOON + minute * MINUTE, Path(), "", "", frozenset(), True)
-        self.now, is_taken = NOON + (now or came) * MINUTE, (site, minute) in self.sent
+        item = Input(site, NOON + minute * MINUTE, Path(), "", str(minute), frozenset(), True)
+        self.now, is_taken = NOON + (now or came) * MINUTE, self.ledger.has_input(item)
         self.verdict = self.clocks.judge(item, item.time, NOON + came * MINUTE, self.now, lambda _: is_taken)
-        self.sent |= set() if self.verdict.refusal else {(site, minute)}
+        if not self.verdict.refusal:
+            self.ledger.add_input(item)
         return not self.verdict.refusal
 
     def run(self, start, end, **delays):
@@ -59,6 +60,14 @@ def test_a_clock_that_falls_back_an_hour_is_kept_out_until_it_is_put_right(netwo
     assert network.faults() == {"a": ("fallen back", -60)}
     assert (network.send("a", 180, 184), network.verdict.frees, network.faults()) == (True, None, {})
     assert not network.send("a", 70, came=134, now=190)
+
+
+@pytest.mark.parametrize("minutes", [5, 10])
+def test_a_clock_that_slips_by_a_slot_or_two_is_named_and_used(network, minutes):
+    assert all(network.run(60 - minutes, 100, a=4 + minutes))
+    assert network.faults() == {"a": ("slipped", -minutes)}
+    network.run(110, 115, a=4)
+    assert network.faults() == {}
 
 
 def test_a_corrected_utc_offset_lets_the_refused_files_in(network):

@@ -151,6 +151,16 @@ def test_an_old_slot_is_reached_from_the_restart_point_before_it_or_leaves_the_r
     assert network.publish(156) == [(20, 2, "ab")]
 
 
+def test_a_backlog_from_before_a_gap_of_days_is_worked_off_however_many_gaps_follow():
+    network, later = Network("a"), [5000 + 40 * gap + 5 * number for gap in range(5) for number in range(4)]
+    for minute in (0, *later):
+        network.send("a", minute, now=minute + 5)
+        network.publish(minute + 5)
+    for minute in (10, 15, 20):
+        network.send("a", minute, now=5200)
+    assert network.publish(5200) == [(10, 1, "a"), (15, 1, "a"), (20, 1, "a")]
+
+
 def test_a_fast_clock_does_not_start_the_wait():
     network = Network()
     network.slots.early_sites = {"a": NOON + 5 * MINUTE}

@@ -86,13 +86,15 @@ def others_sent(schedule, site, until):
     return any(until - schedule.overdue_s < each.comes < until - 1 for each in files)
 
 
-def is_in_doubt(schedule, correction):
+def is_in_doubt(schedule, file):
     """An old scan that comes in place of the site's next one is taken for the work of a wrong clock."""
-    own = [each for each in schedule.files if each.site == correction.site and each.is_usable]
-    newest = max((each.number for each in own if each.comes < correction.comes), default=-1)
-    after = [each.number for each in own if each.comes > correction.comes and each.number > newest]
-    has_a_twin = any(each.dated == correction.dated and each.edition != correction.edition for each in own)
-    return has_a_twin and correction.number <= newest - 2 and newest + 1 not in after
+    own = [each for each in schedule.files if each.site == file.site and each.is_usable]
+    newest = max((each.number for each in own if each.comes < file.comes), default=-1)
+    after = [each.number for each in own if each.comes > file.comes and each.number > newest]
+    has_a_twin = any(each.dated == file.dated and each.edition != file.edition for each in own)
+    delays_s = [each.comes - each.dated for each in own if each.comes < file.comes]
+    keeps_pace = any(abs(file.comes - file.dated - delay_s) < SLOT_S for delay_s in delays_s)
+    return (has_a_twin or keeps_pace) and file.number <= newest - 2 and newest + 1 not in after
 
 
 def check_every_slot_is_out(world):
