@@ -59,7 +59,10 @@ def in_child(script, *arguments, cores):
     allowed = set(sorted(os.sched_getaffinity(0))[:cores])
     command, peak_mb = [sys.executable, script, *map(str, arguments)], 0
     with subprocess.Popen(
-        command, stdout=subprocess.PIPE, preexec_fn=lambda: os.sched_setaffinity(0, allowed)
+        command,
+        stdout=subprocess.PIPE,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        preexec_fn=lambda: os.sched_setaffinity(0, allowed),
     ) as child:
         while child.poll() is None:
             peak_mb = max(peak_mb, memory_mb(child.pid))

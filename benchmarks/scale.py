@@ -1,4 +1,4 @@
-"""10, 30 and 100 radars on one continental grid of 1 km, with the default steps: scale.py [RADARS...].
+"""10, 50 and 200 radars on one continental grid of 1 km, with the default steps: scale.py [RADARS...].
 
 The radars stand 200 km apart and reach 250 km with ten sweeps of 360 x 500 gates. Four volumes serve them all.
 """
@@ -18,7 +18,7 @@ from radard.simulator.weather import Weather
 SLOTS, SPACING_M = 5, 200_000
 SETTINGS = """
 grid = {crs = "EPSG:3035", resolution_m = 1000, bounds = [2500000, 1400000, 6300000, 5400000]}
-output = {products = ["vmi", "sri"], scopes = ["composite"], formats = ["geotiff"]}
+output = {products = ["vmi", "sri", "srt"], scopes = ["composite"], formats = ["geotiff"]}
 """
 
 
@@ -28,7 +28,7 @@ def measure(count, volumes):
         (work / "in").mkdir()
         (work / "radard.toml").write_text(SETTINGS)
         for number in range(count):
-            x, y = 3_500_000 + number % side * SPACING_M, 2_200_000 + number // side * SPACING_M
+            x, y = 3_000_000 + number % side * SPACING_M, 1_900_000 + number // side * SPACING_M
             site = c_band_site(f"r{number:03}", *map(float, to_degrees("EPSG:3035", x, y)[::-1]))
             for slot in range(SLOTS):
                 write_later(replace(volumes[number % len(volumes)], site=site), slot, work / "in")
@@ -39,7 +39,7 @@ def measure(count, volumes):
 if __name__ == "__main__":
     radar = Radar(c_band_site("model", 50, 10), ELEVATIONS_DEG, 360, 500, 500)
     models = [radar.scan(Weather.random(50, 10, START, seed), START) for seed in range(4)]
-    found = {count: measure(count, models) for count in map(int, sys.argv[1:] or (10, 30, 100))}
+    found = {count: measure(count, models) for count in map(int, sys.argv[1:] or (10, 50, 200))}
     rows = [
         [count, each["slot"], round(1000 * each["slot"] / count), round(each["peak_mb"])]
         for count, each in found.items()

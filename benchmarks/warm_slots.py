@@ -9,6 +9,7 @@ from pathlib import Path
 
 import structlog
 
+from radard.cli.allocator import keep_freed_memory
 from radard.ingest.archive import open_archive
 from radard.observers import for_publishing
 from radard.pipeline.publisher import Publisher
@@ -17,6 +18,7 @@ from radard.settings.loading import load
 
 
 def main(source, output, settings, skipped):
+    keep_freed_memory()
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.ERROR))
     config, ends, reports, looked = load(settings).in_folders(output, output / "state"), [], [], []
     with open_archive(
@@ -25,7 +27,9 @@ def main(source, output, settings, skipped):
         with Publisher(
             archive.config, archive.plan.grid(), archive.intake.fetch, for_publishing(archive.config)
         ) as publisher:
-            for slot, inputs in archive.inputs():
+            for (slot, inputs), following in archive.inputs_and_next():
+                if following:
+                    publisher.processor.expect(*following)
                 reports.append(publisher.publish(SlotJob(slot, inputs)))
                 ends.append(time.perf_counter())
         assert not any(report.troubles() for report in reports)

@@ -86,7 +86,7 @@ def _require_xarray(function: str) -> None:
     except ImportError:
         is_usable = False
     if not is_usable:
-        raise MissingExtraError(f"radard.{function} needs xarray 2024.10 or newer: pip install 'radard[xarray]'")
+        raise MissingExtraError(f"radard.{function} needs xarray 2024.10 or newer: pip install --upgrade xarray")
 
 
 def _warn(text: str) -> None:
