@@ -27,7 +27,7 @@ _SMALLEST_TEXT_PX = 11
 _ISOLATION_EM = (2.5, 4)
 """How far a town must be from every larger one to be named: the largest, and those past as many as the map has room
 for. So cities may stand close together, small towns fill the gaps, and no suburb takes the place of its city."""
-_AREA_PER_NAME_EM2 = 120
+_AREA_PER_NAME_EM2 = 100
 _GAP_EM = 5.5
 """Once the map has its share of names, a town is added only this far from all of them, as in the mountains."""
 _BOLD_SHARE = 0.2
