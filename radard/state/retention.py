@@ -89,6 +89,8 @@ def _trim_ledger(ledger: sqlite3.Connection, cutoff: float) -> list[str]:
     is_up = functools.cache(answers)
     gone = [(name,) for (name,) in old if is_up(Path(os.fsdecode(name)).parent) and not os.path.lexists(name)]
     with ledger:
+        # A transaction that has read first is refused, without a wait, if the loop has written meanwhile.
+        ledger.execute("BEGIN IMMEDIATE")
         ledger.executemany("DELETE FROM files WHERE path = ?", gone)
         (oldest_open,) = ledger.execute("SELECT min(time) FROM slots WHERE opened IS NOT NULL").fetchone()
         # Cut at the start of a slot, so that none is left with part of its inputs.
