@@ -12,7 +12,7 @@ from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Self
 
-from radard.model.times import spell_time
+from radard.model.times import spell_time, utc_now
 from radard.pipeline.observer import FinishedSlot
 from radard.quality.work import VolumeWork
 from radard.state.database import connect, reading
@@ -69,11 +69,18 @@ class FilterCountsObserver:
     def record(self, time: datetime, counts: Iterable[tuple[str, GateCounts]]) -> None:
         """A slot that is made again replaces its counts."""
         self._database = self._database or connect(self._path, MIGRATIONS)
-        with self._database as database:
-            for site, found in counts:
-                _add(database, site, time, found)
-            for table, kept in _KEPT.items():
-                database.execute(f"DELETE FROM {table} WHERE day < ?", (str(time.date() - kept),))
+        # A slot from the future, let in by a wrong clock, must not make all the others look old.
+        today = min(time, utc_now()).date()
+        try:
+            with self._database as database:
+                for site, found in counts:
+                    _add(database, site, time, found)
+                for table, kept in _KEPT.items():
+                    database.execute(f"DELETE FROM {table} WHERE day < ?", (str(today - kept),))
+        except sqlite3.DatabaseError:
+            # Opening it anew sets a damaged file aside.
+            self.close()
+            raise
 
     def close(self) -> None:
         if self._database:

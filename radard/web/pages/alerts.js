@@ -33,7 +33,9 @@ const outlines = L.geoJSON(null, {
     className: `catchment ${levelOf(feature)}`,
   }),
   onEachFeature: (feature, layer) =>
-    layer.bindTooltip(element("span", {}, `${nameOf(feature)}: ${levelOf(feature).replace("none", "no alert")}`), { sticky: true }),
+    layer.bindTooltip(element("span", {}, `${nameOf(feature)}: ${levelOf(feature).replace("none", "no alert")}`), {
+      sticky: true,
+    }),
 });
 for (const layer of [tints, casings, outlines]) layers.catchments.addLayer(layer);
 
@@ -69,10 +71,15 @@ export async function showAlerts({ slots, latest }, open) {
   if (found && slot.time === latest) noteRises();
 
   const listed = features.filter((feature) => levelOf(feature) !== "none");
-  byId("alerts-title").textContent = slot.time === latest ? `Alerts at ${clockAndZone(latest)}` : `Past alerts, ${dayAndClock(slot.time)}`;
+  byId("alerts-title").textContent =
+    slot.time === latest ? `Alerts at ${clockAndZone(latest)}` : `Past alerts, ${dayAndClock(slot.time)}`;
   byId("alerts-list").replaceChildren(
     note(found ? summary(listed) : "The alerts for this time are not known."),
-    element("ul", { class: "rows" }, listed.map((feature) => row(feature, slot, open))),
+    element(
+      "ul",
+      { class: "rows" },
+      listed.map((feature) => row(feature, slot, open)),
+    ),
   );
 }
 
@@ -87,7 +94,10 @@ function noteRises() {
 function summary(listed) {
   const [raised, all] = [listed.filter(isRaised).length, counted(features.length, "catchment")];
   const unknown = listed.length - raised;
-  if (!raised) return unknown ? `${unknown} of ${all} cannot be judged.${unknown < features.length ? " The rest have no alert." : ""}` : "No catchment has an alert.";
+  if (!raised)
+    return unknown
+      ? `${unknown} of ${all} cannot be judged.${unknown < features.length ? " The rest have no alert." : ""}`
+      : "No catchment has an alert.";
   return `${raised} of ${all} ${raised === 1 ? "has" : "have"} an alert${unknown ? `, and ${unknown} cannot be judged` : ""}.`;
 }
 

@@ -23,10 +23,12 @@ export const mayPass = (error) => ![400, 404, 500].includes(error.status);
 
 async function read(response) {
   const text = await response.text();
-  for (const letters = undrawable(text); letters.length; ) {
+  for (const letters = undrawable(text); letters.length;) {
     const url = address("latin", { text: letters.splice(0, LETTERS_A_REQUEST).join("") });
     // An alert with boxes in its name is better than none.
-    await request(url).then((answer) => answer.json()).then(learnSpellings, () => {});
+    await request(url)
+      .then((answer) => answer.json())
+      .then(learnSpellings, () => {});
   }
   return JSON.parse(text);
 }

@@ -16,11 +16,15 @@ const absorbedBy = new Map();
 
 /** Return the cell with this id, or else the one that it has merged into. */
 export function findCell(cells, id) {
-  for (const { properties } of cells) {
-    for (const absorbed of properties.merged ?? []) if (absorbed === id || [...absorbedBy.values()].includes(absorbed)) absorbedBy.set(absorbed, properties.id);
+  const heirs = new Set([id]);
+  for (const heir of heirs) {
+    const own = cells.find(({ properties }) => properties.id === heir);
+    if (own) return own;
+    const absorbing = cells.find(({ properties }) => properties.merged?.includes(heir));
+    if (absorbing) absorbedBy.set(heir, absorbing.properties.id);
+    if (absorbedBy.has(heir)) heirs.add(absorbedBy.get(heir));
   }
-  const own = cells.find(({ properties }) => properties.id === id);
-  return own ?? (absorbedBy.has(id) ? findCell(cells, absorbedBy.get(id)) : undefined);
+  return undefined;
 }
 
 /** `open` is called with the id of a catchment that is chosen. */
@@ -32,13 +36,23 @@ export async function showCell(id, feature, frame, open) {
   if (!hasChanged(panel, [id, id && slot, Boolean(feature)])) return;
   const turn = ++asked;
   if (!id) return panel.replaceChildren();
-  if (!feature) return panel.replaceChildren(element("h3", {}, "Storm cell"), note(`It is not on the map of ${clockAndZone(slot.time)}: it had not yet formed, or it has decayed or merged.`));
+  if (!feature)
+    return panel.replaceChildren(
+      element("h3", {}, "Storm cell"),
+      note(`It is not on the map of ${clockAndZone(slot.time)}: it had not yet formed, or it has decayed or merged.`),
+    );
   const cell = feature.properties;
-  const found = await askOnce("cell", { time: slot.time, id: cell.id, v: slot.version }).catch((error) => ({ trouble: failure(panel, "They cannot be listed", error) }));
+  const found = await askOnce("cell", { time: slot.time, id: cell.id, v: slot.version }).catch((error) => ({
+    trouble: failure(panel, "They cannot be listed", error),
+  }));
   if (turn !== asked) return;
   panel.replaceChildren(
     element("h3", {}, nameOfCell(cell)),
-    element("p", {}, `At ${clockAndZone(slot.time)} it is ${cell.near ? `${placeOf(cell.near)}, ` : ""}${motionOf(cell)}.${cell.id === id ? "" : " The storm that you followed has merged into it."}`),
+    element(
+      "p",
+      {},
+      `At ${clockAndZone(slot.time)} it is ${cell.near ? `${placeOf(cell.near)}, ` : ""}${motionOf(cell)}.${cell.id === id ? "" : " The storm that you followed has merged into it."}`,
+    ),
     describe(cell),
     ...arrivals(cell, found, open),
   );
@@ -60,14 +74,23 @@ function arrivals(cell, { towns, trouble }, open) {
   const time = ({ minutes, time }) => (minutes ? clock(time) : "now");
   const catchment = (each) => [
     time(each),
-    [element("button", { class: "link", onclick: () => open(each.id) }, each.name), !each.on_path && element("span", { class: "quiet" }, " if it veers")],
+    [
+      element("button", { class: "link", onclick: () => open(each.id) }, each.name),
+      !each.on_path && element("span", { class: "quiet" }, " if it veers"),
+    ],
   ];
-  const townRows = towns?.length ? facts(towns.map((town) => [time(town), town.name])) : note(trouble ?? "Its path crosses no town.");
+  const townRows = towns?.length
+    ? facts(towns.map((town) => [time(town), town.name]))
+    : note(trouble ?? "Its path crosses no town.");
   const catchments = (cell.catchments ?? []).slice(0, MOST_CATCHMENTS);
   return [
     ...(catchments.length ? [element("h4", {}, "Catchments in its way"), facts(catchments.map(catchment))] : []),
     element("h4", {}, "The largest towns in its way"),
     townRows,
-    note(cell.cone ? "Times are estimates. Of the storms that last, four in five keep their centre in the cone, but most decay within half an hour." : "Its path will be known with the next map."),
+    note(
+      cell.cone
+        ? "Times are estimates. Of the storms that last, four in five keep their centre in the cone, but most decay within half an hour."
+        : "Its path will be known with the next map.",
+    ),
   ];
 }

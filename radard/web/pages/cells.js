@@ -31,7 +31,8 @@ export async function cellsOf(slot) {
   return found ? found.features.sort((one, other) => weight(other) - weight(one)) : null;
 }
 
-export const nameOfCell = ({ near }) => (near ? `Storm ${near.distance_km < 15 ? "near" : `${near.direction} of`} ${near.name}` : "Storm cell");
+export const nameOfCell = ({ near }) =>
+  near ? `Storm ${near.distance_km < 15 ? "near" : `${near.direction} of`} ${near.name}` : "Storm cell";
 
 export function motionOf({ speed_km_h, heading_deg }) {
   if (speed_km_h === null) return "motion not yet known";
@@ -58,9 +59,11 @@ function outlineAt({ geometry, properties }, lead) {
   return to && ringOf(geometry).map(({ lat, lng }) => L.latLng(lat + to.lat - from.lat, lng + to.lng - from.lng));
 }
 
-export const extentOf = ({ geometry, properties }) => L.latLngBounds([...ringOf(properties.cone ?? geometry), ...ringOf(geometry)]);
+export const extentOf = ({ geometry, properties }) =>
+  L.latLngBounds([...ringOf(properties.cone ?? geometry), ...ringOf(geometry)]);
 
-const covers = (cell, lead, place) => holds({ type: "Polygon", coordinates: [outlineAt(cell, lead).map(({ lat, lng }) => [lng, lat])] }, place);
+const covers = (cell, lead, place) =>
+  holds({ type: "Polygon", coordinates: [outlineAt(cell, lead).map(({ lat, lng }) => [lng, lat])] }, place);
 
 /** The cell that a click means: the one that it is in, or a small one just beside it. */
 export function cellAt(place) {
@@ -72,10 +75,15 @@ export function cellAt(place) {
 
 /** Return the cells whose outline passes over a place, each with the minutes until it does, the soonest first. */
 export function arrivalsAt(cells, place) {
-  const arrivals = cells.filter((cell) => extentOf(cell).pad(1).contains(place)).map((cell) => {
-    const leads = Array.from({ length: (cell.properties.forecast.at(-1)?.minutes ?? 0) / STEP_MINUTES + 1 }, (_, step) => step * STEP_MINUTES);
-    return { cell: cell.properties, minutes: leads.find((lead) => covers(cell, lead, place)) };
-  });
+  const arrivals = cells
+    .filter((cell) => extentOf(cell).pad(1).contains(place))
+    .map((cell) => {
+      const leads = Array.from(
+        { length: (cell.properties.forecast.at(-1)?.minutes ?? 0) / STEP_MINUTES + 1 },
+        (_, step) => step * STEP_MINUTES,
+      );
+      return { cell: cell.properties, minutes: leads.find((lead) => covers(cell, lead, place)) };
+    });
   return arrivals.filter(({ minutes }) => minutes !== undefined).sort((one, other) => one.minutes - other.minutes);
 }
 
@@ -83,7 +91,11 @@ export function arrivalsAt(cells, place) {
 export function describeArrivals(heading, arrivals, now) {
   const row = ({ cell, minutes }) => [
     minutes ? clock(later(now, minutes)) : "now",
-    element("button", { class: "link", onclick: () => shown.follow(cell.id) }, `${nameOfCell(cell)}, ${Math.round(cell.max_dbz)}\u00a0dBZ`),
+    element(
+      "button",
+      { class: "link", onclick: () => shown.follow(cell.id) },
+      `${nameOfCell(cell)}, ${Math.round(cell.max_dbz)}\u00a0dBZ`,
+    ),
   ];
   return arrivals.length ? [element("h4", {}, heading), facts(arrivals.map(row))] : [];
 }
@@ -142,16 +154,33 @@ function drawPath(cell, layer, isFollowed) {
   const width = isFollowed ? 2.5 : 1.4;
   if (cell.cone) {
     // The tint lies under the rain, whose colours must stay those of the legend.
-    if (isFollowed) L.polygon(ringOf(cell.cone), { stroke: false, fillColor: FORECAST, fillOpacity: 0.2, interactive: false, pane: "tints" }).addTo(layer);
-    cased(ringOf(cell.cone), { weight: isFollowed ? 1.8 : 1, dashArray: "2 4", className: "cone" }, layer, isFollowed ? 0.75 : 0.35);
+    if (isFollowed)
+      L.polygon(ringOf(cell.cone), {
+        stroke: false,
+        fillColor: FORECAST,
+        fillOpacity: 0.2,
+        interactive: false,
+        pane: "tints",
+      }).addTo(layer);
+    cased(
+      ringOf(cell.cone),
+      { weight: isFollowed ? 1.8 : 1, dashArray: "2 4", className: "cone" },
+      layer,
+      isFollowed ? 0.75 : 0.35,
+    );
   }
-  drawTrack(cell.track.filter(({ time }) => isFollowed || time >= later(shown.frame.slot.time, -SHORT_TRACK_MINUTES)), width, layer);
+  drawTrack(
+    cell.track.filter(({ time }) => isFollowed || time >= later(shown.frame.slot.time, -SHORT_TRACK_MINUTES)),
+    width,
+    layer,
+  );
   if (!cell.forecast.length) return;
   const path = [cell, ...cell.forecast].map(latLng);
   cased(path, { weight: width, dashArray: "6 5", className: "path" }, layer);
   const [before, tip] = [path.at(-3), path.at(-1)].map((place) => map.project(place));
   const angle = Math.atan2(before.y - tip.y, before.x - tip.x);
-  const barb = (turn) => map.unproject(tip.add(L.point(Math.cos(angle + turn), Math.sin(angle + turn)).multiplyBy(6 + 2 * width)));
+  const barb = (turn) =>
+    map.unproject(tip.add(L.point(Math.cos(angle + turn), Math.sin(angle + turn)).multiplyBy(6 + 2 * width)));
   if (cell.speed_km_h >= STILL_KM_H) cased([barb(-0.5), path.at(-1), barb(0.5)], { weight: width }, layer);
 }
 
@@ -161,14 +190,27 @@ function drawTrack(track, width, layer) {
   let last = null;
   for (const place of track.map(latLng).reverse()) {
     if (last && map.project(place).distanceTo(map.project(last)) < BEAD_GAP_PX) continue;
-    const style = { radius: 1.5 + width, color: "#fff", weight: 1, fillColor: INK, fillOpacity: 1, interactive: false, pane: "cells" };
+    const style = {
+      radius: 1.5 + width,
+      color: "#fff",
+      weight: 1,
+      fillColor: INK,
+      fillOpacity: 1,
+      interactive: false,
+      pane: "cells",
+    };
     if (last) L.circleMarker(place, style).addTo(layer);
     last = place;
   }
 }
 
 const label = (place, className, text) =>
-  L.marker(place, { icon: L.divIcon({ className, html: element("span", {}, text), iconSize: [0, 0] }), interactive: false, keyboard: false, zIndexOffset: 500 });
+  L.marker(place, {
+    icon: L.divIcon({ className, html: element("span", {}, text), iconSize: [0, 0] }),
+    interactive: false,
+    keyboard: false,
+    zIndexOffset: 500,
+  });
 
 /** Its rank in the slot, which does not change as the map is moved. */
 const numberOf = (cell) => shown.cells.indexOf(cell) + 1;
@@ -199,15 +241,31 @@ function list(strongest, count) {
     const cell = feature.properties;
     const next = cell.catchments?.find(({ on_path, minutes }) => on_path && minutes > 0);
     const hail = cell.hail_percent >= 30 && (cell.hail_percent > 50 ? "hail likely" : "hail possible");
-    const text = [`${Math.round(cell.max_dbz)} dBZ`, hail, cell.trend !== "steady" && cell.trend, motionOf(cell)].filter(Boolean).join(", ");
-    return { id: cell.id, number: numberOf(feature), name: nameOfCell(cell), text: `${text}.${next ? ` Reaches ${next.name} at about ${clock(next.time)}.` : ""}` };
+    const text = [`${Math.round(cell.max_dbz)} dBZ`, hail, cell.trend !== "steady" && cell.trend, motionOf(cell)]
+      .filter(Boolean)
+      .join(", ");
+    return {
+      id: cell.id,
+      number: numberOf(feature),
+      name: nameOfCell(cell),
+      text: `${text}.${next ? ` Reaches ${next.name} at about ${clock(next.time)}.` : ""}`,
+    };
   };
   const rows = strongest.map(row);
-  const some = count > rows.length ? `the ${rows.length} strongest of ${count} in or near this view` : `${counted(count, "storm")} in or near this view`;
-  const summary = shown.isKnown ? `At ${clock(shown.frame.slot.time)}, ${count ? some : "no storm in or near this view"}.` : "The storms of this time are not known.";
+  const some =
+    count > rows.length
+      ? `the ${rows.length} strongest of ${count} in or near this view`
+      : `${counted(count, "storm")} in or near this view`;
+  const summary = shown.isKnown
+    ? `At ${clock(shown.frame.slot.time)}, ${count ? some : "no storm in or near this view"}.`
+    : "The storms of this time are not known.";
   if (!hasChanged(byId("storms"), [rows, summary])) return;
   const item = ({ id, number, name, text }) => {
-    const parts = [element("span", { class: "number" }, String(number)), element("b", {}, name), element("span", { class: "quiet" }, text)];
+    const parts = [
+      element("span", { class: "number" }, String(number)),
+      element("b", {}, name),
+      element("span", { class: "quiet" }, text),
+    ];
     return element("li", {}, element("button", { onclick: () => shown.follow(id) }, parts));
   };
   byId("storms-list").replaceChildren(note(summary), element("ul", { class: "rows" }, rows.map(item)));

@@ -11,7 +11,8 @@ const PRODUCT = "rain_chance";
 
 const layer = L.layerGroup().addTo(map);
 
-const thresholdsOf = (state) => state.products.find(({ name, scope }) => name === PRODUCT && scope === "composite")?.thresholds_mm ?? [];
+const thresholdsOf = (state) =>
+  state.products.find(({ name, scope }) => name === PRODUCT && scope === "composite")?.thresholds_mm ?? [];
 
 /** Fill the list of amounts, and return the one that is chosen; null for none. */
 export function offerChance(state, amount) {

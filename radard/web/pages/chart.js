@@ -63,17 +63,29 @@ export function timeAxis(times, width, isDaily = false) {
 export const pathThrough = (points) =>
   points.map((point, number) => (point ? `${points[number - 1] ? "L" : "M"}${point.join(" ")}h0` : "")).join("");
 
-export const line = (points, colour, more = {}) => shape("path", { class: "line", d: pathThrough(points), stroke: colour, ...more });
+export const line = (points, colour, more = {}) =>
+  shape("path", { class: "line", d: pathThrough(points), stroke: colour, ...more });
 
 export const hint = (text) => shape("title", {}, text);
 
 export function lineChart(series, width, height, label, { isDaily = false, fromZero = false } = {}) {
   const all = series.flatMap(({ points }) => points);
-  const values = all.filter(({ value }) => value !== null).flatMap(({ value, spread }) => [value - (spread ?? 0), value + (spread ?? 0)]);
-  const times = timeAxis(all.map(({ time }) => time), width, isDaily);
+  const values = all
+    .filter(({ value }) => value !== null)
+    .flatMap(({ value, spread }) => [value - (spread ?? 0), value + (spread ?? 0)]);
+  const times = timeAxis(
+    all.map(({ time }) => time),
+    width,
+    isDaily,
+  );
   const { svg, x, y } = plot(times, roundAxis(fromZero ? [0, ...values] : values), width, height, label, { left: 42, right: 20 });
   for (const { name, colour, points } of series) {
-    svg.append(line(points.map(({ time, value }) => (value === null ? null : [x(time), y(value)])), colour));
+    svg.append(
+      line(
+        points.map(({ time, value }) => (value === null ? null : [x(time), y(value)])),
+        colour,
+      ),
+    );
     for (const { time, value, spread } of points.filter((each) => each.value !== null)) {
       const text = `${name}, ${isDaily ? time.slice(0, 10) : clock(time)}: ${Number(value.toPrecision(3))}${spread ? ` ± ${spread}` : ""}`;
       svg.append(shape("circle", { cx: x(time), cy: y(value), r: 2.5, fill: points.length > 40 ? "#0000" : colour }, hint(text)));

@@ -25,18 +25,40 @@ function filled(node, { style = {}, onclick, ...attributes }, children) {
 export const note = (text) => element("p", { class: "quiet" }, text);
 
 /** The first seven are Okabe and Ito's, which colour-blind readers can tell apart. */
-export const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#332288", "#999933", "#882255", "#5c3a1a", "#7fe0d0", "#aa44dd"];
+export const COLOURS = [
+  "#0072b2",
+  "#e69f00",
+  "#009e73",
+  "#d55e00",
+  "#cc79a7",
+  "#56b4e9",
+  "#332288",
+  "#999933",
+  "#882255",
+  "#5c3a1a",
+  "#7fe0d0",
+  "#aa44dd",
+];
 
-const swatch = (colour) => element("i", colour === "dot" ? { class: "swatch dot" } : { class: "swatch", style: { background: colour } });
+const swatch = (colour) =>
+  element("i", colour === "dot" ? { class: "swatch dot" } : { class: "swatch", style: { background: colour } });
 
 /** A row of [colour, label] pairs. */
 export function key(pairs) {
-  return element("p", { class: "key" }, pairs.map(([colour, label]) => element("span", {}, swatch(colour), label)));
+  return element(
+    "p",
+    { class: "key" },
+    pairs.map(([colour, label]) => element("span", {}, swatch(colour), label)),
+  );
 }
 
 /** A list of [name, content] pairs, less any that is false. */
 export function facts(pairs) {
-  return element("dl", {}, pairs.filter(Boolean).map(([name, content]) => [element("dt", {}, name), element("dd", {}, content)]));
+  return element(
+    "dl",
+    {},
+    pairs.filter(Boolean).map(([name, content]) => [element("dt", {}, name), element("dd", {}, content)]),
+  );
 }
 
 /** Offer [value, label] pairs. The same list is left alone, since rebuilding it would close it under the pointer. */

@@ -12,13 +12,25 @@ const MOST_NAMED = 8;
 export function showGauges(gauges) {
   const panel = byId("gauges");
   if (!hasChanged(panel, [gauges, panel.clientWidth])) return;
-  if (!gauges) return panel.replaceChildren(note("No gauges are being read. The setting gauges.inbox names the folder that their files arrive in."));
+  if (!gauges)
+    return panel.replaceChildren(
+      note("No gauges are being read. The setting gauges.inbox names the folder that their files arrive in."),
+    );
   const [pairs, leftOut] = [gauges.pairs.filter(({ hours }) => hours), gauges.pairs.filter(({ left_out }) => left_out)];
   const named = leftOut.slice(0, MOST_NAMED).map(({ id, left_out }) => note(`${id} is left out: ${left_out}.`));
   if (leftOut.length > MOST_NAMED) named.push(note(`${leftOut.length - MOST_NAMED} more are left out.`));
-  if (!pairs.length) return panel.replaceChildren(note(`Of ${counted(gauges.pairs.length, "gauge")} on the grid, none has a recent hour that the radar has also observed.`), ...named);
+  if (!pairs.length)
+    return panel.replaceChildren(
+      note(`Of ${counted(gauges.pairs.length, "gauge")} on the grid, none has a recent hour that the radar has also observed.`),
+      ...named,
+    );
   const legend = [[USED, "a gauge"], ...(leftOut.length ? [[LEFT_OUT, "left out of the adjustment"]] : [])];
-  panel.replaceChildren(chartOf(pairs, panel.clientWidth), key(legend), element("p", { class: "quiet", id: "bias" }, summary(pairs, gauges.time)), ...named);
+  panel.replaceChildren(
+    chartOf(pairs, panel.clientWidth),
+    key(legend),
+    element("p", { class: "quiet", id: "bias" }, summary(pairs, gauges.time)),
+    ...named,
+  );
 }
 
 function summary(pairs, time) {
@@ -28,7 +40,8 @@ function summary(pairs, time) {
   if (!wet.length) return `${period}, the radar and the gauges were both dry.`;
   const [radar, gauge] = ["radar_mm", "gauge_mm"].map((name) => wet.reduce((total, pair) => total + pair[name], 0) / wet.length);
   const excess = Math.round(100 * (radar / gauge - 1));
-  const verdict = gauge < WET_MM ? "" : excess ? ` The radar reads ${Math.abs(excess)} % ${excess > 0 ? "high" : "low"}.` : " They agree.";
+  const verdict =
+    gauge < WET_MM ? "" : excess ? ` The radar reads ${Math.abs(excess)} % ${excess > 0 ? "high" : "low"}.` : " They agree.";
   return `${period}, ${counted(wet.length, "wet gauge")} caught ${mm(gauge)} on average, and the radar saw ${mm(radar)} there.${verdict}`;
 }
 
@@ -42,9 +55,15 @@ function chartOf(pairs, width) {
   svg.append(shape("text", { x: (box.left + box.right) / 2, y: box.bottom + 31, "text-anchor": "middle" }, "Gauge, mm"));
   svg.append(shape("text", { x: 11, y: middle, transform: `rotate(-90 11 ${middle})`, "text-anchor": "middle" }, "Radar, mm"));
   svg.append(line([at(0, 0), at(to, to)], "#5c6775"));
-  for (const [gauge, radar, text] of [[to / 2, to, "twice"], [to, to / 2, "half"]]) {
+  for (const [gauge, radar, text] of [
+    [to / 2, to, "twice"],
+    [to, to / 2, "half"],
+  ]) {
     const [left, top] = at(gauge, radar);
-    svg.append(line([at(0, 0), [left, top]], "#aab3bd", { "stroke-dasharray": "4 4" }), shape("text", { x: left - 8, y: top + (radar < to ? 24 : 4), "text-anchor": "end" }, text));
+    svg.append(
+      line([at(0, 0), [left, top]], "#aab3bd", { "stroke-dasharray": "4 4" }),
+      shape("text", { x: left - 8, y: top + (radar < to ? 24 : 4), "text-anchor": "end" }, text),
+    );
   }
   for (const { id, gauge_mm, radar_mm, left_out } of pairs) {
     const [cx, cy] = at(gauge_mm, radar_mm);

@@ -15,7 +15,10 @@ export const knownLevel = (level) => (Object.hasOwn(LEVELS, level) ? level : "un
 /** From 0 without an alert to 3 for red. */
 export const severity = (level) => ["yellow", "orange", "red"].indexOf(level) + 1;
 
-export const levelStyle = (level) => ({ "--level": LEVELS[knownLevel(level)].colour, "--on-level": LEVELS[knownLevel(level)].text });
+export const levelStyle = (level) => ({
+  "--level": LEVELS[knownLevel(level)].colour,
+  "--on-level": LEVELS[knownLevel(level)].text,
+});
 
 export const badge = (level) =>
   element("span", { class: "level", "data-level": level, style: levelStyle(level) }, level === "none" ? "no alert" : level);

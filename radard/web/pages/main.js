@@ -110,7 +110,7 @@ function continueLoop(place) {
 }
 
 /** Whoever comes to rest on the newest slot goes on following it. */
-const timeOf = (frame) => ({ time: frame.time === state.latest ? null : frame.time ?? null, lead: frame.lead ?? null });
+const timeOf = (frame) => ({ time: frame.time === state.latest ? null : (frame.time ?? null), lead: frame.lead ?? null });
 
 function change(changes) {
   view = { ...view, ...changes };

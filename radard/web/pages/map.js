@@ -15,14 +15,24 @@ map.attributionControl.setPrefix("Leaflet");
 // After a jump Leaflet leaves its lines between the screen's pixels, where they blur, until the map next comes to rest.
 map.on("viewreset", () => queueMicrotask(() => map.fire("moveend")));
 
-for (const [name, height] of Object.entries({ land: 150, tints: 250, data: 300, lines: 350, chance: 380, cells: 420, towns: 450 })) {
+for (const [name, height] of Object.entries({
+  land: 150,
+  tints: 250,
+  data: 300,
+  lines: 350,
+  chance: 380,
+  cells: 420,
+  towns: 450,
+})) {
   map.createPane(name).style.zIndex = height;
 }
 const land = L.canvas({ pane: "land", padding: 0.5 });
 const lines = L.canvas({ pane: "lines", padding: 0.5 });
 
 /** What can be switched off. */
-export const layers = Object.fromEntries(["cells", "catchments", "towns", "rivers", "rings"].map((name) => [name, L.layerGroup()]));
+export const layers = Object.fromEntries(
+  ["cells", "catchments", "towns", "rivers", "rings"].map((name) => [name, L.layerGroup()]),
+);
 
 export function showLayers(hidden) {
   for (const [name, layer] of Object.entries(layers)) {
@@ -43,7 +53,7 @@ export function reveal(target) {
 /** Whether a GeoJSON polygon or multipolygon holds a place. */
 export function holds(geometry, { lat, lng }) {
   let isInside = false;
-  for (const ring of geometry?.type === "Polygon" ? geometry.coordinates : geometry?.coordinates.flat() ?? []) {
+  for (const ring of geometry?.type === "Polygon" ? geometry.coordinates : (geometry?.coordinates.flat() ?? [])) {
     const east = lng + 360 * Math.round((ring[0][0] - lng) / 360);
     ring.forEach(([x, y], number) => {
       const [lastX, lastY] = ring.at(number - 1);
@@ -74,7 +84,9 @@ export async function drawBasemap(state, view) {
     const fill = { ...plain, renderer: land, stroke: false, fillColor: "#fffdf4", fillOpacity: 1, smoothFactor: 0.3 };
     L.polygon(turned(basemap.rings), fill).addTo(map);
   }
-  L.polyline(turned(basemap.rivers), { ...plain, attribution: null, color: "#14708c", weight: 1, opacity: 0.55 }).addTo(layers.rivers);
+  L.polyline(turned(basemap.rivers), { ...plain, attribution: null, color: "#14708c", weight: 1, opacity: 0.55 }).addTo(
+    layers.rivers,
+  );
   L.polyline(turned(basemap.coasts), { ...plain, weight: 0.9, opacity: 0.85, smoothFactor: 0.5 }).addTo(map);
   L.polyline(turned(basemap.lakes), { ...plain, weight: 0.7, opacity: 0.3 }).addTo(map);
   L.polyline(turned(basemap.borders), { ...plain, weight: 0.9, opacity: 0.7, dashArray: "5 2" }).addTo(map);

@@ -13,21 +13,23 @@ import { capital } from "./words.js";
 import { connectZone, showZone } from "./zone.js";
 
 const SIGNS = { ok: "", partial: "½", missing: "×", failed: "!", unpublished: "…" };
-const FIGURES = new Map(Object.entries({
-  noise_dbz: "Noise level, dBZ",
-  removed_ratio: "Gates removed, %",
-  mean_quality: "Mean quality",
-  freezing_level_meters: "Freezing level, m",
-  static_clutter_ratio: "Gates on the clutter map, %",
-  unconfirmed_ratio: "Gates seen by no other radar, %",
-  filled_ratio: "Gates filled in, %",
-  blocked_ratio: "Gates blocked by terrain, %",
-  extinguished_ratio: "Gates hidden by rain, %",
-  max_attenuation_db: "Largest attenuation, dB",
-  applied_offset_db: "Calibration offset in use, dB",
-  zdr_bias_db: "ZDR bias, dB",
-  phase_offset_deg: "Phase offset, degrees",
-}));
+const FIGURES = new Map(
+  Object.entries({
+    noise_dbz: "Noise level, dBZ",
+    removed_ratio: "Gates removed, %",
+    mean_quality: "Mean quality",
+    freezing_level_meters: "Freezing level, m",
+    static_clutter_ratio: "Gates on the clutter map, %",
+    unconfirmed_ratio: "Gates seen by no other radar, %",
+    filled_ratio: "Gates filled in, %",
+    blocked_ratio: "Gates blocked by terrain, %",
+    extinguished_ratio: "Gates hidden by rain, %",
+    max_attenuation_db: "Largest attenuation, dB",
+    applied_offset_db: "Calibration offset in use, dB",
+    zdr_bias_db: "ZDR bias, dB",
+    phase_offset_deg: "Phase offset, degrees",
+  }),
+);
 const METHODS = new Map(Object.entries({ clutter: "ground clutter", overlap: "neighbouring radars", sun: "the sun" }));
 const COLUMNS_A_LABEL = 4;
 
@@ -65,7 +67,12 @@ function showArrivals() {
   const labels = times.filter((_, number) => number % COLUMNS_A_LABEL === 0);
   const head = labels.map((time) => element("th", { colspan: COLUMNS_A_LABEL }, clock(time)));
   const row = ([site, cells]) =>
-    element("tr", {}, element("th", { scope: "row" }, site), cells.map((cell, number) => arrival(site, times[number], cell)));
+    element(
+      "tr",
+      {},
+      element("th", { scope: "row" }, site),
+      cells.map((cell, number) => arrival(site, times[number], cell)),
+    );
   table.replaceChildren(element("tr", {}, element("th", {}, zoneName(times.at(-1))), head), ...Object.entries(sites).map(row));
   if (isAtEnd) scroller.scrollLeft = scroller.scrollWidth;
 }
@@ -82,13 +89,32 @@ function arrival(site, time, { status, reason, files, delay_s }) {
 }
 
 function showFigures() {
-  const names = [...new Set(Object.values(report.sites).flat().flatMap(({ figures }) => Object.keys(figures)))];
+  const names = [
+    ...new Set(
+      Object.values(report.sites)
+        .flat()
+        .flatMap(({ figures }) => Object.keys(figures)),
+    ),
+  ];
   names.sort((one, other) => other.startsWith("noise") - one.startsWith("noise") || one.localeCompare(other));
-  const name = offer(byId("figure"), names.map((each) => [each, FIGURES.get(each) ?? capital(each.replaceAll("_", " "))]), byId("figure").value);
+  const name = offer(
+    byId("figure"),
+    names.map((each) => [each, FIGURES.get(each) ?? capital(each.replaceAll("_", " "))]),
+    byId("figure").value,
+  );
   const factor = name.endsWith("_ratio") ? 100 : 1;
   const pointsOf = (site) =>
-    report.sites[site].map(({ figures }, number) => ({ time: report.times[number], value: name in figures ? factor * figures[name] : null }));
-  showSeries(byId("figures"), Object.keys(report.sites), pointsOf, "No quality step has measured anything yet.", report.meanings[name]);
+    report.sites[site].map(({ figures }, number) => ({
+      time: report.times[number],
+      value: name in figures ? factor * figures[name] : null,
+    }));
+  showSeries(
+    byId("figures"),
+    Object.keys(report.sites),
+    pointsOf,
+    "No quality step has measured anything yet.",
+    report.meanings[name],
+  );
 }
 
 function showCalibration() {
@@ -100,7 +126,13 @@ function showCalibration() {
       .filter((row) => row.site === site && row.method === method)
       .map((row) => ({ time: `${row.day}T00:00:00Z`, value: row.value_db, spread: row.uncertainty_db }));
   const sites = [...new Set([...Object.keys(report.sites), ...rows.map(({ site }) => site)])];
-  showSeries(byId("calibration"), sites, pointsOf, "No day of calibration has been recorded yet.", "Each day's offset in dB, with its uncertainty.");
+  showSeries(
+    byId("calibration"),
+    sites,
+    pointsOf,
+    "No day of calibration has been recorded yet.",
+    "Each day's offset in dB, with its uncertainty.",
+  );
 }
 
 function showSeries(panel, sites, pointsOf, otherwise, meaning = "") {
@@ -117,7 +149,12 @@ function showRejected() {
   const [panel, { rejected, trouble }] = [byId("rejected"), report];
   if (!hasChanged(panel, [rejected, trouble])) return;
   if (!rejected.length) return panel.replaceChildren(note(trouble ?? "No file has been rejected."));
-  const row = (tag, texts) => element("tr", {}, texts.map((text) => element(tag, {}, text)));
+  const row = (tag, texts) =>
+    element(
+      "tr",
+      {},
+      texts.map((text) => element(tag, {}, text)),
+    );
   const rows = rejected.map(({ seen, site, file, reason }) => row("td", [dayAndClock(seen), site, file, reason]));
   panel.replaceChildren(element("table", {}, row("th", ["Seen", "Site", "File", "Reason"]), rows));
 }

@@ -8,7 +8,15 @@ import { INK, map } from "./map.js";
 import { clockAndZone, later } from "./times.js";
 import { capital, placeOf, position, totalsOf } from "./words.js";
 
-const marker = L.circleMarker([0, 0], { radius: 6, color: INK, weight: 2.5, fillColor: "#fff", fillOpacity: 0.5, interactive: false, pane: "cells" });
+const marker = L.circleMarker([0, 0], {
+  radius: 6,
+  color: INK,
+  weight: 2.5,
+  fillColor: "#fff",
+  fillOpacity: 0.5,
+  interactive: false,
+  pane: "cells",
+});
 const amount = (value, unit) => `${Number(value.toFixed(Math.abs(value) < 1 ? 2 : 1))} ${unit === "1" ? "" : unit}`.trim();
 let asked = 0;
 
@@ -21,7 +29,9 @@ export async function showPoint(point, frame, slotSeconds) {
   marker.setLatLng(point).addTo(map);
   const { lat: latitude, lng: longitude } = L.latLng(point).wrap();
   const found = frame.url
-    ? await ask("point", { ...frame.query, latitude, longitude }).catch((error) => ({ trouble: failure(panel, "The value cannot be read", error) }))
+    ? await ask("point", { ...frame.query, latitude, longitude }).catch((error) => ({
+        trouble: failure(panel, "The value cannot be read", error),
+      }))
     : { trouble: "This map was not made for this time." };
   const cells = await cellsOf(frame.slot);
   if (turn !== asked) return;
@@ -33,7 +43,13 @@ export async function showPoint(point, frame, slotSeconds) {
   marker.bindTooltip(label, { permanent: true, direction: "bottom", offset: [0, 6], className: "found", opacity: 1 });
   const heading = element("h3", {}, found.near ? capital(placeOf(found.near)) : "Far from any town");
   const storms = describeArrivals("Storms here or on their way", arrivalsAt(cells ?? [], L.latLng(point)), frame.slot.time);
-  panel.replaceChildren(heading, where, element("div", { id: "value" }, value), ...describe(found, frame, slotSeconds), ...storms);
+  panel.replaceChildren(
+    heading,
+    where,
+    element("div", { id: "value" }, value),
+    ...describe(found, frame, slotSeconds),
+    ...storms,
+  );
 }
 
 function describe(found, frame, slotSeconds) {

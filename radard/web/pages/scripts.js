@@ -4,7 +4,9 @@ const IN_NO_FONT = "\u{10ffff}";
 const FOREIGN = /[^\0-\u017f]/gu;
 const SIDE_PX = 24;
 
-const pen = Object.assign(document.createElement("canvas"), { width: SIDE_PX, height: SIDE_PX }).getContext("2d", { willReadFrequently: true });
+const pen = Object.assign(document.createElement("canvas"), { width: SIDE_PX, height: SIDE_PX }).getContext("2d", {
+  willReadFrequently: true,
+});
 /** By letter, what is shown for it. */
 const shown = new Map();
 

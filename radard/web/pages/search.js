@@ -66,13 +66,21 @@ async function find(text, { sites, bounds, limits }) {
   }
   const fitting = (all) => {
     const start = ({ name }) => Math.max(...[name, legible(name)].map((each) => plain(each).indexOf(plain(text))));
-    return all.filter((each) => start(each) >= 0).sort((one, other) => start(one) - start(other)).slice(0, MOST_OF_A_KIND);
+    return all
+      .filter((each) => start(each) >= 0)
+      .sort((one, other) => start(one) - start(other))
+      .slice(0, MOST_OF_A_KIND);
   };
   const own = [
     ...fitting(catchments().map((feature) => ({ name: nameOf(feature), kind: "catchment", catchment: feature.properties.id }))),
-    ...fitting(sites.filter(({ latitude }) => latitude !== null).map((site) => ({ name: site.id, kind: "radar", place: [site.latitude, site.longitude] }))),
+    ...fitting(
+      sites
+        .filter(({ latitude }) => latitude !== null)
+        .map((site) => ({ name: site.id, kind: "radar", place: [site.latitude, site.longitude] })),
+    ),
   ];
-  const townsIn = async ([west, south, right, top]) => (await ask("search", { text, west, south, east: right, north: top })).towns;
+  const townsIn = async ([west, south, right, top]) =>
+    (await ask("search", { text, west, south, east: right, north: top })).towns;
   try {
     // A village under the radars comes before a city beyond them.
     const near = await townsIn(bounds);

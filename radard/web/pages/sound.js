@@ -3,7 +3,10 @@
 import { byId } from "./elements.js";
 
 const TONE_S = 0.22;
-const [RISING_HZ, FALLING_HZ] = [[660, 880], [440, 330, 220]];
+const [RISING_HZ, FALLING_HZ] = [
+  [660, 880],
+  [440, 330, 220],
+];
 
 let audio = null;
 let isWanted = false;

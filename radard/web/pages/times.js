@@ -58,11 +58,16 @@ function onTheWall(time) {
 export const offsetMs = (milliseconds) => Date.parse(`${onTheWall(milliseconds)}Z`) - Math.floor(milliseconds / 1000) * 1000;
 
 export function zoneName(time) {
-  const names = formats.names.map((format) => format.formatToParts(new Date(time)).find(({ type }) => type === "timeZoneName").value);
+  const names = formats.names.map(
+    (format) => format.formatToParts(new Date(time)).find(({ type }) => type === "timeZoneName").value,
+  );
   return names.find((name) => !/\d/.test(name)) ?? names[0].replace("GMT", "UTC");
 }
 
-export const clock = (time) => onTheWall(time).slice(11).replace(/^(.{5}):00$/, "$1");
+export const clock = (time) =>
+  onTheWall(time)
+    .slice(11)
+    .replace(/^(.{5}):00$/, "$1");
 
 export const day = (time) => onTheWall(time).slice(0, 10);
 

@@ -3,27 +3,29 @@
 import { period } from "./times.js";
 
 const DIRECTIONS = ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"];
-const FILTERS = new Map(Object.entries({
-  texture: "Texture",
-  tdbz: "Texture along the ray (TDBZ)",
-  spin: "Changes of sign (SPIN)",
-  spike: "Spikes",
-  ring: "Rings",
-  spoke: "Interference spokes",
-  gradient: "Vertical gradient",
-  sea: "Sea clutter",
-  static: "Clutter map",
-  temporal: "Change between scans",
-  pulses: "Pulse interference",
-  rhohv: "Correlation (RHOHV)",
-  bayes: "Bayesian classifier",
-  doppler: "Doppler velocity",
-  movement: "Standing echo",
-  extinguished: "Hidden by rain",
-  blocked: "Blocked by terrain",
-  speckle: "Specks",
-  network: "Seen by no other radar",
-}));
+const FILTERS = new Map(
+  Object.entries({
+    texture: "Texture",
+    tdbz: "Texture along the ray (TDBZ)",
+    spin: "Changes of sign (SPIN)",
+    spike: "Spikes",
+    ring: "Rings",
+    spoke: "Interference spokes",
+    gradient: "Vertical gradient",
+    sea: "Sea clutter",
+    static: "Clutter map",
+    temporal: "Change between scans",
+    pulses: "Pulse interference",
+    rhohv: "Correlation (RHOHV)",
+    bayes: "Bayesian classifier",
+    doppler: "Doppler velocity",
+    movement: "Standing echo",
+    extinguished: "Hidden by rain",
+    blocked: "Blocked by terrain",
+    speckle: "Specks",
+    network: "Seen by no other radar",
+  }),
+);
 
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
@@ -46,10 +48,12 @@ export const chanceOf = (chance) => (chance > 95 ? "over 95 %" : chance < 5 ? "u
 /** Return [period, amount] pairs. The long periods that are all unknown share one. */
 export function totalsOf(totals) {
   const count = totals.findLastIndex((total) => total.mm !== null) + 2;
-  return totals.slice(0, count).map((total, number) => [
-    `Last ${period(total.hours)}${number === count - 1 && totals.length > count ? " and more" : ""}`,
-    total.mm === null ? "too little was observed" : mm(total.mm),
-  ]);
+  return totals
+    .slice(0, count)
+    .map((total, number) => [
+      `Last ${period(total.hours)}${number === count - 1 && totals.length > count ? " and more" : ""}`,
+      total.mm === null ? "too little was observed" : mm(total.mm),
+    ]);
 }
 
 /** `near` is the API's nearest town. */
