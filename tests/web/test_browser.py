@@ -163,7 +163,7 @@ def test_the_loop_runs_on_into_the_forecast_and_round_again(page, archive):
 def test_alerts_and_sites_show_and_their_names_stay_text(page, archive):
     page.goto(archive)
     expect(page.locator("#alerts li")).to_have_text(
-        [f"orange{MARKUP}{MARKUP} fell. Since 12:00.", re.compile("unknownunseen")]
+        [f"orange{MARKUP}{MARKUP} fell. Orange since 12:00.", re.compile("unknownunseen")]
     )
     expect(page.locator("#network")).to_have_text(MARKUP)
     expect(page.locator(".site")).to_have_text(["west", "east (missing)"])

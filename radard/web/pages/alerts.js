@@ -6,7 +6,7 @@ import { LEVELS, badge, knownLevel, levelStyle, severity } from "./levels.js";
 import { INK, holds, layers } from "./map.js";
 import { soundAlert } from "./sound.js";
 import { clockAndZone, dayAndClock, inChosenZone, when } from "./times.js";
-import { counted } from "./words.js";
+import { capital, counted } from "./words.js";
 
 const NEW_FOR_MS = 10 * 60_000;
 
@@ -106,8 +106,10 @@ const withLevelUnknown = (feature) => ({
   properties: { ...feature.properties, level: "unknown", since: null, reason: null },
 });
 
-export function reasonOf({ properties: { reason, since } }, slot) {
-  return [inChosenZone(reason, slot.time), since && `Since ${when(since, slot.time)}.`].filter(Boolean).join(" ");
+export function reasonOf({ properties: { reason, level, since } }, slot) {
+  return [inChosenZone(reason, slot.time), since && `${capital(knownLevel(level))} since ${when(since, slot.time)}.`]
+    .filter(Boolean)
+    .join(" ");
 }
 
 function row(feature, slot, open) {

@@ -24,6 +24,7 @@ import { clock, inChosenZone, later, secondsBetween, when } from "./times.js";
 import { capital, chanceOf, mm, rounded, totalsOf } from "./words.js";
 
 const WIDTH = 330;
+const NO_FORECAST_PX = 30;
 const MOST_STORMS = 3;
 const EVENTS = new Map(
   Object.entries({
@@ -37,8 +38,8 @@ const EVENTS = new Map(
 );
 
 const halos = [
-  [INK, 13],
-  ["#fff", 10],
+  [INK, 10],
+  ["#fff", 7.5],
 ].map(([color, weight]) =>
   L.geoJSON(null, { pane: "lines", style: { color, weight, opacity: 0.85, fill: false }, interactive: false }).addTo(map),
 );
@@ -118,7 +119,7 @@ function describeRule(rule, now, span, slotSeconds) {
   const pairs = [
     [OBSERVED, rule.unit === "mm" ? "fallen" : "from the radars"],
     rule.ahead.length && [`${FORECAST}55`, "8 in 10 forecasts"],
-    hasOwnValue(rule) && ["dot", rule.chance ? `${rule.chance} % chance` : rule.lead_minutes ? "expected" : "at least"],
+    hasOwnValue(rule) && ["dot", !rule.is_known ? "at least" : rule.chance ? `${rule.chance} % chance` : "expected"],
     rule.past[0].value === null && [UNOBSERVED, "not known"],
   ];
   return [
@@ -202,6 +203,12 @@ function ruleChart(rule, now, span, slotSeconds) {
       ),
     );
     svg.append(line(through("middle"), FORECAST, { "stroke-dasharray": "4 3" }));
+  }
+  if (!rule.ahead.length && box.right - x(now) > NO_FORECAST_PX) {
+    svg.append(
+      shape("rect", { x: x(now), y: box.top, width: box.right - x(now), height: box.bottom - box.top, fill: UNOBSERVED }),
+    );
+    svg.append(shape("text", { x: (x(now) + box.right) / 2, y: box.bottom - 6, "text-anchor": "middle" }, "no forecast"));
   }
   markNow(chart, now);
   const past = rule.past.flatMap(({ time, value }, number) => {

@@ -48,14 +48,15 @@ export async function showCell(id, feature, frame, open) {
   if (turn !== asked) return;
   panel.replaceChildren(
     element("h3", {}, nameOfCell(cell)),
-    element(
-      "p",
-      {},
-      `At ${clockAndZone(slot.time)} it is ${cell.near ? `${placeOf(cell.near)}, ` : ""}${motionOf(cell)}.${cell.id === id ? "" : " The storm that you followed has merged into it."}`,
-    ),
+    element("p", {}, whereabouts(cell, slot.time), cell.id !== id && " The storm that you followed has merged into it."),
     describe(cell),
     ...arrivals(cell, found, open),
   );
+}
+
+function whereabouts(cell, time) {
+  const parts = [cell.near && placeOf(cell.near), cell.speed_km_h !== null && motionOf(cell)].filter(Boolean);
+  return parts.length ? `At ${clockAndZone(time)} it is ${parts.join(", ")}.` : `It is first seen at ${clockAndZone(time)}.`;
 }
 
 function describe(cell) {

@@ -117,7 +117,7 @@ function draw() {
   followed.clearLayers();
   for (const cell of inView.slice(0, MOST_OUTLINES).filter((each) => each !== chosen)) {
     const isStrong = strongest.includes(cell);
-    if (isStrong) drawPath(cell.properties, layers.cells, false);
+    if (isStrong && !chosen) drawPath(cell.properties, layers.cells, false);
     // An outline would hide the colours of a cell that is small on the screen.
     if (widthPx(cell) >= LEAST_OUTLINED_PX) drawOutline(cell, layers.cells, isStrong ? 1.6 : 0.9);
   }

@@ -78,7 +78,7 @@ export function lineChart(series, width, height, label, { isDaily = false, fromZ
     width,
     isDaily,
   );
-  const { svg, x, y } = plot(times, roundAxis(fromZero ? [0, ...values] : values), width, height, label, { left: 42, right: 20 });
+  const { svg, x, y } = plot(times, roundAxis(fromZero ? [0, ...values] : values), width, height, label, { left: 52, right: 20 });
   for (const { name, colour, points } of series) {
     svg.append(
       line(

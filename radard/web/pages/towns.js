@@ -9,7 +9,7 @@ const [ROOM_X_PX, ROOM_Y_PX] = [44, 32];
 const FULL_ROOM_FROM_PX = 800;
 const CITY = 100_000;
 const KEPT_CLEAR =
-  ".site span, .site i, .cell-time span, .cell-number span, .found span, .section-end, #stage .card, .leaflet-control";
+  ".site span, .site i, .cell-time span, .cell-number span, .found span, .section-end, #corner .card, #legend, #tools, .leaflet-control";
 
 const ruler = document.createElement("canvas").getContext("2d");
 let drawing = 0;
