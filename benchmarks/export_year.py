@@ -11,11 +11,12 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
-from measuring import SLOT, START, print_table
+from measuring import SLOT, START, memory_mb, print_table
 from scipy.ndimage import gaussian_filter
 
 from radard.geometry.projection import to_degrees
@@ -54,11 +55,19 @@ def write_catchments(path, grid, across=4):
 
 
 def measured(*arguments):
-    """Return the processor seconds and the peak memory in MB of a Python process."""
+    """Return the processor seconds and the peak memory in MB of a Python process.
+
+    The peak in a child's resource usage is never below its parent's, so memory is sampled.
+    """
+    before, peak_mb = os.times(), 0
     with subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL) as child:
-        _, status, usage = os.wait4(child.pid, 0)
-    assert status == 0
-    return round(usage.ru_utime + usage.ru_stime), round(usage.ru_maxrss * 1024 / 1e6)
+        while child.poll() is None:
+            peak_mb = max(peak_mb, memory_mb(child.pid))
+            time.sleep(0.05)
+    assert child.returncode == 0
+    after = os.times()
+    seconds = after.children_user + after.children_system - before.children_user - before.children_system
+    return round(seconds), round(peak_mb)
 
 
 def main():
