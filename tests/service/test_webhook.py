@@ -16,7 +16,9 @@ from tests.catchments import receiving
 def store(tmp_path):
     with closing(connect(tmp_path / "alerts.sqlite", MIGRATIONS)) as database:
         with database:
-            messages = [Message({"id": name, "catchment": "a", "slot": ""}) for name in ("first", "second")]
+            messages = [
+                Message({"id": name, "event": "raised", "catchment": "a", "slot": ""}) for name in ("first", "second")
+            ]
             AlertStore(database).add(messages, 0, are_pending=True)
         yield AlertStore(database)
 
