@@ -34,7 +34,9 @@ _FACTORS = {
     "expected": (0.986, 0.937, 0.924),
     "near contrast": (0.129, 0.184, 0.115),
     "decay": (0.0, 0.28, 0.0),
-    "heavy": (0.0, 0.06, 0.317),
+    # Rain above some root of a rate lasts less well.
+    "heavy": (0.0, 0.45, 0.317),
+    "heavy from": (2.4, 2.4, 1.5),
     "least scale": (0.027, 0.045, 0.064),
     "showers": (0.684, 1.3, 0.989),
     "far contrast": (0.064, 0.115, 0.176),
@@ -43,8 +45,6 @@ _FACTORS = {
 """At each of the fitted periods. Between them they are interpolated in the logarithm of the period."""
 _NEAR_M, _FAR_M, _CORRELATION_M = 12_000, 35_000, 12_000
 """For an hour. They grow as the square root of the period."""
-_HEAVY = 1.5
-"""Rain above this root of a rate lasts less well."""
 _TRACE = 0.02
 """With less than this root of a rate far and wide, the distribution shrinks to none at all."""
 _SHOWER_M, _TEXTURE_M, _UNREST_M = 5000, 20_000, 30_000
@@ -131,7 +131,7 @@ class Terms(NamedTuple):
             factor["offset"] * wet
             + (factor["expected"] - factor["decay"] * self.unrest * self.unrest) * self.root
             - factor["near contrast"] * self.near_contrast
-            - factor["heavy"] * np.maximum(self.root - np.float32(_HEAVY), 0)
+            - factor["heavy"] * np.maximum(self.root - factor["heavy from"], 0)
         )
         scale = (
             factor["least scale"] * wet
