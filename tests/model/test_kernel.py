@@ -28,3 +28,12 @@ def test_without_numbas_private_class_its_own_cache_serves(monkeypatch, tmp_path
     monkeypatch.delattr(numba.core.caching, "FunctionCache")
     assert kernel.kernel(twice)(21) == 42
     assert list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.usefixtures("_own_cache")
+def test_a_damaged_cache_is_written_anew(tmp_path):
+    kernel.kernel(twice)(1)
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(b"damaged")
+    assert kernel.kernel(twice)(21) == 42
+    assert index.read_bytes() != b"damaged"

@@ -124,7 +124,6 @@ def test_damaged_state_and_caches_cost_no_slot_and_repeat_none(daemon, tmp_path)
     daemon.start(**cache).deliver("b.h5", time=LATER)
     assert daemon.await_revisions(1, 1)[0] == before
     assert daemon.logged("stored state set aside")
-    assert len(daemon.logged("compiling kernels")) == 2
 
 
 def test_a_clock_that_is_put_right_loses_no_scan(daemon, tmp_path):
