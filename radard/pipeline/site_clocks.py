@@ -248,6 +248,9 @@ class SiteClocks:
         if clock.setback or (clock.newest and file.slot < clock.newest[-1].slot):
             return
         clock.last_new = max(clock.last_new, file.came)
+        if site in self.early_sites and clock.last_repeat == file.came:
+            # A fast clock that is put right sends its newest slot a second time.
+            clock.newest = clock.newest[:-1]
         if is_new_slot := not clock.newest or file.slot > clock.newest[-1].slot:
             clock.newest = [*clock.newest[1 - _SLOTS_REMEMBERED :], file]
         delay_s = clock.newest[-1].delay_s

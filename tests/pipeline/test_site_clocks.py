@@ -101,7 +101,7 @@ def test_a_clock_that_jumps_ahead_is_noticed_at_once(network, delay):
     network.run(65, 80, a=delay)
     assert network.faults() == {"a": ("ahead", round(4 - delay))}
     assert network.clocks.early_sites == {"a": NOON + 65 * MINUTE}
-    network.run(80, 85, a=4)
+    network.run(75, 80, a=4)
     assert (network.faults(), network.clocks.early_sites) == ({}, {})
 
 

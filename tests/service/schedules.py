@@ -95,7 +95,7 @@ def draw(seed):
     if others := [site for site in sites if site != odd_site]:
         for trouble in chance.choices(_FEED_FAULTS, k=chance.randint(1, 3)) + [_long_outage] * is_long:
             trouble(schedule, chance, chance.choice(others + [None] * (odd_site is None)))
-    for _ in range(chance.choice([0, 1, 1, 2, 3])):
+    for _ in range(chance.choice([0, 1, 1, 2, 3]) if schedule.files else 0):
         time, kind = chance.choice(schedule.files).comes + chance.uniform(-1, 3), chance.choice(_MISHAPS)
         away_s = chance.uniform(1, schedule.slots * SLOT_S) if kind == "stop" else 0
         schedule.mishaps.append((time, kind, away_s))
