@@ -166,7 +166,7 @@ def test_what_is_no_volume_is_refused(source, message):
 
 
 @pytest.mark.parametrize("function", ["open_products", "quality_control"])
-def test_without_xarray_the_message_names_the_extra(monkeypatch, function):
+def test_without_xarray_the_message_says_what_to_install(monkeypatch, function):
     monkeypatch.setitem(sys.modules, "xarray", None)
-    with pytest.raises(radard.RadardError, match=r"pip install 'radard\[xarray\]'"):
+    with pytest.raises(radard.RadardError, match=r"needs xarray .*: pip install"):
         getattr(radard, function)("anything")
