@@ -61,8 +61,9 @@ class Remakes:
             self.first_outdated = None
         if (following := self._ledger.next_published(slot)) and following - slot <= self._reach:
             self._outdate_after(slot)
-        if previous := self._ledger.last_published(before=slot):
-            (self._points.add if begins_a_gap else self._points.discard)(previous)
+        # Before the first slot of all the memory is empty, which is a restart point like any other.
+        previous = self._ledger.last_published(before=slot) or slot - timedelta(seconds=1)
+        (self._points.add if begins_a_gap else self._points.discard)(previous)
         if precedes_a_gap:
             self._points.add(slot)
         self._thin_out(sparing=slot)

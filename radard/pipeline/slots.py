@@ -150,7 +150,7 @@ class Slots:
             previous, following = self._ledger.last_published(before=job.time), self._ledger.next_published(job.time)
             self.remakes.note_made(
                 job.time,
-                begins_a_gap=previous is not None and self._begins_a_gap(job, previous),
+                begins_a_gap=self._begins_a_gap(job, previous),
                 precedes_a_gap=following not in (None, job.time + self._cadence),
             )
         elif ending == "failed":
@@ -256,7 +256,9 @@ class Slots:
         partial, points = self.partial_sites(slot, inputs), self.remakes.restart_points(slot)
         return SlotJob(slot, tuple(inputs), row.revision, partial, self.is_live(slot, now), is_outdated, points)
 
-    def _begins_a_gap(self, job: SlotJob, previous: datetime) -> bool:
+    def _begins_a_gap(self, job: SlotJob, previous: datetime | None) -> bool:
+        if previous is None:
+            return by_site(job.inputs).keys() < self._sites.keys()
         sent, before = by_site(job.inputs), by_site(self.inputs(previous))
         return previous + self._cadence < job.time or any(
             len(sent.get(site, ())) < len(before[site]) for site in before
