@@ -60,4 +60,5 @@ soak: $(READY)
 	RADARD_KILLS=500 $(BIN)/pytest -s tests/service/test_kills.py
 	RADARD_SCHEDULES=10000 $(BIN)/pytest -s tests/service/test_simulation.py
 	RADARD_SIGNALS=2000 $(BIN)/pytest -s tests/service/test_signals.py
+	$(BIN)/pytest tests/service/test_upgrade.py
 	$(BIN)/python benchmarks/soak.py

@@ -5,6 +5,7 @@ from datetime import timedelta
 from radard.alerts.measures import COLOURS, CatchmentReadings, Measure, Reading
 from radard.alerts.state import AlertState
 
+_LIKELY_PER_CENT = 50
 _SURE_PER_CENT = 95
 """A few dozen members cannot tell a chance from certainty beyond this."""
 
@@ -47,7 +48,9 @@ def _describe(reading: Reading) -> str:
         fallen_mm = reading.fallen_mm if measure.forecast else reading.value
         return f"{_mm(fallen_mm, threshold)} of rain{more} has fallen {past}, {where}. {starts}"
     within = f"within {_duration(measure.duration)}" if measure.past else f"in {_period('next', measure.forecast)}"
-    expected = f"{_mm(reading.value, threshold)} of rain{more} is expected {within}, {where}"
+    # The single forecast keeps its peaks, which most members of the ensemble may not reach.
+    verb = "is possible" if outlook and outlook.chance < _LIKELY_PER_CENT else "is expected"
+    expected = f"{_mm(reading.value, threshold)} of rain{more} {verb} {within}, {where}"
     if outlook is None:
         return f"{expected}. {starts}"
     chance, when = _a_chance(outlook.chance, is_of_members=True), f"by about {outlook.time:%H:%M} UTC"

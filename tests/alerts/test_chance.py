@@ -110,3 +110,8 @@ def test_the_table_for_the_map_follows_a_rules_total_into_the_forecast(run):
     ]
     assert found["next_hour"] == {"minutes": 60, "low": 1, "middle": 5, "high": 9}
     assert rule["title"] == "Rain in 40 minutes, on average over the catchment"
+
+
+def test_an_amount_that_few_members_reach_is_called_possible(run):
+    slots = run(f'{{{RULE}, statistic = "max", yellow = 5}}', evenly(0, 0, 0, 0, 6))
+    assert "is possible within 40 minutes, at the wettest spot. There is a 20 % " in shown(slots[-1])["a"]["reason"]

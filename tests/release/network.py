@@ -31,6 +31,7 @@ products.cappi.heights_m = [1000]
 """
 _VIEWER_PRODUCTS = ["volume", "vmi", "sri", "quality", "source", "srt", "nowcast"]
 _OTHER_PRODUCTS = ["ppi", "cappi", "echo_top", "vil", "vil_density", "poh", "hvmi", "csd"]
+_OTHER_PRODUCTS += ["rain_forecast", "rain_chance", "cells"]
 
 
 def write_inputs(folder):

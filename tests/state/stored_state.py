@@ -1,4 +1,4 @@
-"""The network of the stored states in fixtures/. To add a version: python -m tests.state.stored_state NUMBER."""
+"""The network of the stored states in fixtures/. To add a release's: python -m tests.state.stored_state NUMBER."""
 
 import json
 import shutil
@@ -32,7 +32,7 @@ def configure(daemon):
         'network = {slot = "5min"}\n'
         'grid = {crs = "EPSG:32632", resolution_m = 5000, bounds = [560000, 4700000, 720000, 4860000]}\n',
         steps="",
-        output='output = {products = ["srt", "nowcast"], scopes = ["composite"], formats = ["geotiff"]}\n',
+        output='output = {products = ["srt", "nowcast", "cells"], scopes = ["composite"], formats = ["geotiff"]}\n',
         more="products.srt.hours = [0.5]\n"
         'alerts = {catchments = "basin.geojson", rules = [{duration = "10min", yellow = 0.3}]}',
     )
