@@ -58,7 +58,7 @@ def make_map(observation, has_every_step=True, slots=3):
         work = SiteWork.start(replace(whole, time=memory.slot), site, memory, ancillary, keep_flags=slots > 1)
         remove_noise(work)
         remove_clutter(work)
-        correct(work)
+        correct(work, memory.slot)
     put_on_map(work, config, _GRID)
     if work.maps:
         work.maps.bands("vmi")
