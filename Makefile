@@ -15,8 +15,10 @@ $(READY): pyproject.toml requirements-dev.txt
 demo: $(READY)
 	$(BIN)/radard demo
 
+# Hundreds of tests start radard, which is quicker with its bytecode, also where Python is told to write none.
 test: $(READY)
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/python -m compileall -q radard
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,3 +1,4 @@
+import contextlib
 import logging
 import os
 from pathlib import Path
@@ -31,6 +32,26 @@ def process(tmp_path):
         return radard.process(paths or tmp_path / "in", tmp_path / output, tmp_path / "radard.toml")
 
     return run
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _shared_decoders():
+    """Starting its decoders is most of a small run, so runs within the test process keep them for the next one."""
+    from radard.ingest.decoder_pool import DecoderPool
+
+    usual = {}
+
+    def pool_for(ingest, limits):
+        if limits.model_fields_set or ingest.model_fields_set & {"decoders", "decode_timeout", "decode_memory_mb"}:
+            return DecoderPool(ingest, limits)
+        if not usual:
+            usual["pool"] = stack.enter_context(DecoderPool(ingest, limits))
+        return contextlib.nullcontext(usual["pool"])
+
+    with contextlib.ExitStack() as stack, pytest.MonkeyPatch.context() as patch:
+        for module in ("radard.pipeline.batch", "radard.ingest.archive"):
+            patch.setattr(f"{module}.DecoderPool", pool_for)
+        yield
 
 
 @pytest.fixture
