@@ -8,7 +8,8 @@ setup: $(READY)
 
 $(READY): pyproject.toml requirements-dev.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --requirement requirements-dev.txt
+	$(BIN)/pip install --quiet --no-compile --requirement requirements-dev.txt
+	-$(BIN)/python -m compileall -qq -j 0 .venv/lib
 	$(BIN)/pip install --quiet --no-deps --editable .
 	touch $@
 
@@ -18,7 +19,7 @@ demo: $(READY)
 # Hundreds of tests start radard, which is quicker with its bytecode, also where Python is told to write none.
 test: $(READY)
 	$(BIN)/python -m compileall -q radard
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -12,6 +12,7 @@ import urllib.request
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.forked import Forked
 from tests.scans import NETWORK, manifests, write_odim
 
 RADARD = [sys.executable, "-m", "radard"]
@@ -51,10 +52,14 @@ class Daemon:
         tables = "".join(f'[[sites]]\nid = "{name}"\ninbox = "inbox"\n{each_site}\n' for name in sites)
         self.settings.write_text(f'{network}{steps}{output}http.listen = "127.0.0.1:{self.port}"\n{more}\n{tables}')
 
-    def start(self, *, wait=True, command=RADARD, **environment):
-        with (self.folder / "log").open("ab") as log:
-            arguments = [*command, "run", "-c", self.settings]
-            self.child = subprocess.Popen(arguments, stderr=log, env=os.environ | environment)
+    def start(self, *, wait=True, command=None, is_fresh=False, **environment):
+        """It is forked, unless it needs a fresh interpreter or the command is not from `sabotaged`."""
+        command, arguments, log = command or sabotaged(), ["run", "-c", self.settings], self.folder / "log"
+        with log.open("ab") as file:
+            if is_fresh or "PYTHONPATH" in environment or command[:2] != [sys.executable, "-c"]:
+                self.child = subprocess.Popen([*command, *arguments], stderr=file, env=os.environ | environment)
+            else:
+                self.child = Forked(command[2], arguments, log, environment)
         if wait:
             until(lambda: self.child.poll() is not None or self.get("/readyz")[0] == 200)
             assert self.child.poll() is None, (self.folder / "log").read_text()

@@ -183,7 +183,7 @@ def test_a_sound_file_is_not_called_damaged(tmp_path, scan):
 
     def compress_oddly(file):
         del file["dataset1/data1/data"]
-        options = {"compression": 32015, "allow_unknown_filter": True}
+        options = {"compression": 32004, "allow_unknown_filter": True}
         file.create_dataset("dataset1/data1/data", (360, 40), "u1", **options)
 
-    assert "Zstandard" in read_bytes(scan(edit=compress_oddly)).notes[0]
+    assert "LZ4" in read_bytes(scan(edit=compress_oddly)).notes[0]

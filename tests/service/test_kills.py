@@ -11,9 +11,8 @@ import numpy as np
 from radard.formats.odim.writer import write_volume
 from radard.model import Provenance
 from radard.simulator.network import RADARS, weather
-from tests.running import Daemon, until
+from tests.running import Daemon, sabotaged, until
 from tests.scans import MINUTE, NOON, arrays, manifests
-from tests.service.forked import forked_daemon
 
 KILLS = int(os.environ.get("RADARD_KILLS", "6"))
 SLOTS = KILLS // 2 + 2
@@ -27,6 +26,8 @@ grid = {crs = "EPSG:32632", resolution_m = 2500, bounds = [490000, 4625000, 8350
     "steps": 'ingest = {settle = "0.1s", decoders = 1}\n',
     "output": 'output.products = ["volume", "vmi", "sri", "quality", "srt", "cells", "nowcast"]\n',
 }
+WARM = sabotaged("from radard.service import daemon", "daemon.warm_up = lambda _: None")
+"""A forked daemon has its kernels already."""
 
 
 def deliver(daemon, number):
@@ -36,12 +37,8 @@ def deliver(daemon, number):
         (daemon.folder / "sending").rename(daemon.inbox / f"{radar.site.id}_{slot:%Y%m%d%H%M}.h5")
 
 
-def test_random_kills_end_with_the_products_of_an_undisturbed_run(tmp_path):
-    with forked_daemon(tmp_path, **SETTINGS) as daemon:
-        kill_and_compare(daemon, tmp_path)
-
-
-def kill_and_compare(daemon, tmp_path):
+def test_random_kills_end_with_the_products_of_an_undisturbed_run(daemon, tmp_path):
+    daemon.configure(**SETTINGS)
     (tmp_path / "calm").mkdir()
     calm = Daemon(tmp_path / "calm")
     calm.configure(**SETTINGS)
@@ -56,7 +53,7 @@ def kill_and_compare(daemon, tmp_path):
 
     chance, sent, kills_in_a_row, mid_publish = random.Random(1), 0, 0, 0
     for _ in range(KILLS):
-        daemon.start(wait=chance.random() < 0.85)
+        daemon.start(wait=chance.random() < 0.85, command=WARM)
         done = len(manifests(daemon.products))
         # A slot that is in hand at five deaths in a row is put aside as their cause.
         if kills_in_a_row >= 3:

@@ -25,7 +25,7 @@ def test_every_signal_is_answered(daemon):
     for number, kind in enumerate(kinds):
         if daemon.child is None or daemon.child.poll() is not None:
             daemon.configure()
-            daemon.start(wait=False)
+            daemon.start(wait=False, is_fresh=True)
             until(lambda: daemon.get("/healthz")[0])
         if chance.random() < 0.1:
             daemon.deliver(f"{scans}.h5", sweeps=SMALL, time=NOON + 5 * scans * MINUTE)
