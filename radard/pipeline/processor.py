@@ -86,7 +86,9 @@ class SlotProcessor:
 
     def begin_site(self, slot: datetime, inputs: list[Input]) -> None:
         """Start on a site whose files have come, while its slot still waits for others."""
-        self._begun[slot, inputs[0].site] = inputs, self._pool.submit(self._clean_site, slot, inputs, "map")
+        # Only a slot's job says which old records must stay, and cleaning deletes the others.
+        if self._store.has_begun:
+            self._begun[slot, inputs[0].site] = inputs, self._pool.submit(self._clean_site, slot, inputs, "map")
 
     def expect(self, slot: datetime, inputs: Sequence[Input]) -> None:
         """Name the slot after the next one to be run. Its first sites are cleaned while that one leaves a core idle."""

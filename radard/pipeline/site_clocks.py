@@ -206,9 +206,12 @@ class SiteClocks:
             if file.slot <= newest.slot and file.came - newest.came > self._slot_s / 2 and has_no_room():
                 clock.last_repeat = file.came
             return False
+        last = clock.last_old
+        if last and last.slot == file.slot and clock.last_new < last.came <= file.came < last.came + self._slot_s / 2:
+            # The slot had room for the file just before. How many a site sends may not be known yet.
+            return False
         if self._ledger.inputs(slot := _time(file.slot), slot + self._cadence, site):
             return has_no_room()
-        last = clock.last_old
         if last is None or last.came <= clock.last_new or last.slot != file.slot:
             clock.last_old = file
         return last is not None and last.came > clock.last_new and self._is_steady(last, file)

@@ -55,6 +55,10 @@ class Store:
                 del self._last_used[key]
                 self._cache.pop(key, None)
 
+    @property
+    def has_begun(self) -> bool:
+        return self._slots_begun > 0
+
     def save_learned(self, site: str, name: str, record: Record) -> Path:
         """Store what was learned. A running daemon takes it up with its next slot."""
         path = self._state / "learned" / site / f"{name}.npz"

@@ -21,6 +21,7 @@ from tests.service.simulation import STEP_S, World
 
 FIRST = int(os.environ.get("RADARD_FIRST_SEED", "0"))
 SCHEDULES = int(os.environ.get("RADARD_SCHEDULES", "40"))
+HARD_SEEDS = (1317, 1752)
 
 
 @pytest.fixture
@@ -43,6 +44,11 @@ def test_every_slot_comes_out_as_in_a_batch_run_and_every_fault_shows(monkeypatc
         shutil.rmtree(folder)
     print(dict(sorted(tally.items())))
     assert not failed, "\n".join(f"seed {seed}: {str(error)[:300]}" for seed, error in failed.items())
+
+
+@pytest.mark.parametrize("seed", HARD_SEEDS)
+def test_the_schedules_that_once_failed(monkeypatch, folder, seed):
+    play(World(monkeypatch, is_whole_chain=False), draw(seed), folder, Counter())
 
 
 def play(world, schedule, folder, tally):
