@@ -87,6 +87,8 @@ class _Setback:
     end: float | None = None
 
     def covers(self, file: _Delivery) -> bool:
+        if self.first_slot == self.last_slot and file.slot == self.awaited_slot:
+            return False
         return self.end is not None and self.start <= file.came < self.end and file.delay_s > self.limit_s
 
 
@@ -232,15 +234,18 @@ class SiteClocks:
         is_left_behind = self._newest_of_others(site) - file.slot >= setback.behind_others_s + 2 * self._slot_s
         if file.slot < newest or (follows_on and is_left_behind):
             return False
+        if file.slot == setback.awaited_slot < setback.last_slot:
+            # A clock goes forward, so this is a backlog in no order.
+            return True
         was_one_slot = setback.first_slot == setback.last_slot
         return file.delay_s <= setback.limit_s or (was_one_slot and file.slot <= newest + self._slot_s)
 
     def _withdraw_setback(self, clock: _Clock, file: _Delivery) -> datetime | None:
         """Return the start of a setback that this file, which is believed, shows to have been none."""
         for each in clock.setbacks:
-            was_a_rush = each.last_came - each.start < self._slot_s / 2
+            was_brief = each.last_came - each.start < self._slot_s / 2 or each.first_slot == each.last_slot
             goes_on = each.end == file.came and file.slot <= each.awaited_slot
-            if goes_on or (each.end is not None and was_a_rush and file.slot == each.awaited_slot):
+            if goes_on or (each.end is not None and was_brief and file.slot == each.awaited_slot):
                 clock.setbacks.remove(each)
                 return _time(each.start)
         return None

@@ -205,7 +205,8 @@ class Slots:
         sent = self.inputs(slot, item.site)
         if any((each.scans, each.quantities) == (item.scans, item.quantities) for each in sent):
             return True
-        counts, usual = _files_by_quantity(sent), self._usual(item.site, datetime.max.replace(tzinfo=UTC))
+        counts = _files_by_quantity(sent)
+        usual = self._usual(item.site, slot) | self._usual(item.site, datetime.max.replace(tzinfo=UTC))
         return self._ledger.slot(slot).revision > 0 and all(counts[name] >= usual[name] > 0 for name in item.quantities)
 
     def _resting(self, now: datetime) -> set[datetime]:

@@ -21,7 +21,7 @@ from tests.service.simulation import STEP_S, World
 
 FIRST = int(os.environ.get("RADARD_FIRST_SEED", "0"))
 SCHEDULES = int(os.environ.get("RADARD_SCHEDULES", "40"))
-HARD_SEEDS = (1317, 1752)
+HARD_SEEDS = (1317, 1752, 2369, 3577, 3673, 6621, 8564, 8845)
 
 
 @pytest.fixture
@@ -140,9 +140,18 @@ def others_sent_last_slot(schedule, file):
 
 
 def is_batch_promised(world):
-    """It is, unless a slot that was complete is corrected when it is no longer among the recent ones."""
+    """It is, unless a slot that was complete is corrected when it is no longer among the recent ones.
+
+    A correction counts from when the site's next slot has come, and so confirmed it.
+    """
     files = world.schedule.files
-    return not any(each.edition and each.comes > each.dated + RECENT_SLOTS * SLOT_S for each in files)
+    for file in (each for each in files if each.edition):
+        own = [each for each in files if each.site == file.site]
+        following = max((each.number for each in own if each.comes < file.comes), default=-1) + 1
+        confirmed = max((each.comes for each in own if each.number == following), default=0)
+        if max(file.comes, confirmed) > file.dated + RECENT_SLOTS * SLOT_S:
+            return False
+    return True
 
 
 def check_it_shows(world, fault):
