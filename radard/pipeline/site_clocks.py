@@ -234,7 +234,7 @@ class SiteClocks:
         is_left_behind = self._newest_of_others(site) - file.slot >= setback.behind_others_s + 2 * self._slot_s
         if file.slot < newest or (follows_on and is_left_behind):
             return False
-        if file.slot == setback.awaited_slot < setback.last_slot:
+        if file.slot == setback.awaited_slot < setback.last_slot and file.came >= setback.last_came:
             # A clock goes forward, so this is a backlog in no order.
             return True
         was_one_slot = setback.first_slot == setback.last_slot
