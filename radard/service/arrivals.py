@@ -40,7 +40,7 @@ class Arrivals:
     def is_busy(self) -> bool:
         return bool(self._ready or self._reading)
 
-    def notice(self, path: str, now: float, *, is_finished: bool) -> bool:
+    def notice(self, path: str, now: float, *, is_finished: bool, stamp: Stamp | None = None) -> bool:
         """Take note of a file that may be new, and return whether this is the first that is heard of it.
 
         A finished file (closed, renamed into place, or long unchanged) is read at once. Any other has to settle.
@@ -49,7 +49,7 @@ class Arrivals:
             if is_finished:
                 self._finished_meanwhile.add(path)
             return False
-        stamp, waiting = self._stat(path), self._waiting.get(path)
+        stamp, waiting = stamp or self._stat(path), self._waiting.get(path)
         if stamp is None or stamp in (self.known.get(path), self._ready.get(path)):
             return False
         is_news = waiting is None and path not in self._ready

@@ -49,6 +49,8 @@ class FileSeen:
     is_finished: bool
     was_unannounced: bool = False
     """A rescan found it in an inbox that should have sent an event."""
+    stamp: Stamp | None = None
+    """As a search found it. Every search lists the whole backlog, and the loop could not look at it all so often."""
 
 
 class Inboxes:
@@ -174,7 +176,7 @@ class _Inbox(FileSystemEventHandler):
         unknown = self._unknown_files(lambda path, error: troubles.update({path: str(error.strerror)}))
         for name, stamp in heapq.nlargest(self._most_files, unknown, key=lambda each: likely_time(*each)):
             self._last_answer, age_s = time.monotonic(), time.time() - stamp.changed_ns / 1e9
-            self._tell(FileSeen(name, age_s > _LONG_UNCHANGED_S, was_unannounced=was_watched))
+            self._tell(FileSeen(name, age_s > _LONG_UNCHANGED_S, was_unannounced=was_watched, stamp=stamp))
         return troubles
 
     def _unknown_files(self, on_error: Callable[[Path, OSError], None]) -> Iterator[tuple[str, Stamp]]:

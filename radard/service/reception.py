@@ -72,7 +72,7 @@ class Reception:
                 log.warning("site position differs", site=site.id, reason=note)
 
     def notice(self, seen: FileSeen) -> None:
-        is_news = self.arrivals.notice(seen.path, time.monotonic(), is_finished=seen.is_finished)
+        is_news = self.arrivals.notice(seen.path, time.monotonic(), is_finished=seen.is_finished, stamp=seen.stamp)
         if is_news and seen.was_unannounced:
             self.metrics.found_by_rescan.inc()
 

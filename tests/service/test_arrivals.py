@@ -42,3 +42,10 @@ def test_the_newest_scan_is_read_first(arrivals, disk):
         disk[name] = Stamp(1, 1, 1)
         arrivals.notice(name, 0, is_finished=True)
     assert [arrivals.take(0)[0] for _ in names] == [names[1], names[0], names[2]]
+
+
+def test_a_backlog_that_every_search_lists_again_costs_the_loop_no_look_at_its_files(tmp_path):
+    (path := tmp_path / "scan.h5").touch()
+    arrivals, stamp = Arrivals({}, 1, 10, lambda _: 1 / 0), Stamp.of(path.stat())
+    assert [arrivals.notice(str(path), now, is_finished=True, stamp=stamp) for now in range(3)] == [True, False, False]
+    assert arrivals.take(3) == (str(path), stamp)
