@@ -40,7 +40,9 @@ class _Provenance:
 def finished_slot(scene: Scene, config: Config, images: list[Any]) -> Any:
     """Stand in for the pipeline, which has made `srt` by the time the observer is called."""
     totals = make_totals(scene, config.products)
-    output = SimpleNamespace(add_image=lambda scope, file_format, image, provenance: images.append(image))
+    output = SimpleNamespace(
+        add_table=lambda *_: None, add_image=lambda scope, file_format, image, provenance: images.append(image)
+    )
     writer = SimpleNamespace(image=lambda *_: totals, provenance=lambda *_: _Provenance(), output=output)
     report = SimpleNamespace(guarding=lambda *_: contextlib.nullcontext())
     scope = SimpleNamespace(name="composite", scene=scene)
