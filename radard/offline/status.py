@@ -14,12 +14,12 @@ from radard.ingest.identity import misplacement_note
 from radard.model import SettingsError, Site
 from radard.model.times import spell_time
 from radard.offline.check import no_answer, problems_with
-from radard.pipeline.site_clocks import SiteClocks
 from radard.pipeline.slots import Slots
 from radard.settings.config import Config
 from radard.state.database import LEDGER, is_locked, migrate, reading
 from radard.state.ledger import Ledger
 from radard.state.product_folder import read_manifest, slot_folders
+from radard.state.site_clocks import SiteClocks
 
 _SLOTS_SHOWN = 5
 _REJECTED_SHOWN = 20

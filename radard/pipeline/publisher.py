@@ -10,12 +10,12 @@ from radard.model.times import spell_time
 from radard.model.waiting import prompt_stamp_of
 from radard.pipeline.observer import Observers
 from radard.pipeline.processor import Fetch, LostInputError, SlotProcessor
-from radard.pipeline.remakes import RECENT_SLOTS
 from radard.pipeline.reports import SlotReport
 from radard.pipeline.slot_output import SlotOutput
 from radard.pipeline.slots import SlotJob
 from radard.settings.config import Config
 from radard.state.memory import SPARE_SLOTS, Store
+from radard.state.remakes import RECENT_SLOTS
 
 MakeObservers = Callable[[Config], Observers]
 

@@ -9,9 +9,9 @@ from typing import Literal, NamedTuple, Self
 from radard.model import REFLECTIVITIES
 from radard.model.inputs import Input, by_site
 from radard.model.times import slot_of
-from radard.pipeline.remakes import Remakes
 from radard.settings.config import Config
 from radard.state.ledger import Ledger
+from radard.state.remakes import Remakes
 
 _SLOTS_REMEMBERED = 3
 """A site is expected to send as much as in the fullest of this many earlier slots."""

@@ -18,7 +18,6 @@ from radard.model.waiting import prompt_stamp_of
 from radard.observers import for_publishing
 from radard.pipeline.batch_state import take_over_from_batch
 from radard.pipeline.publisher import Publisher
-from radard.pipeline.site_clocks import SiteClocks
 from radard.pipeline.slots import Slots
 from radard.service.arrivals import Arrivals
 from radard.service.health import Health
@@ -30,6 +29,7 @@ from radard.service.reception import Examined, Reception
 from radard.service.systemd import notify
 from radard.settings.config import Config
 from radard.state.ledger import Ledger
+from radard.state.site_clocks import SiteClocks
 
 log = structlog.get_logger()
 

@@ -18,13 +18,13 @@ from radard.ingest.spool import Spool
 from radard.model.inputs import FileOutcome, Input, Stamp
 from radard.model.times import utc_now
 from radard.model.waiting import is_gone
-from radard.pipeline.site_clocks import SiteClocks
 from radard.pipeline.slots import Slots
 from radard.service.arrivals import Arrivals
 from radard.service.inboxes import FileSeen
 from radard.service.metrics import NO_SITE, Metrics
 from radard.settings.config import Config
 from radard.state.ledger import Ledger
+from radard.state.site_clocks import SiteClocks
 
 log = structlog.get_logger()
 

@@ -6,7 +6,7 @@ Times are seconds after noon. A seed gives one schedule.
 import random
 from dataclasses import dataclass, field, replace
 
-from radard.pipeline.remakes import RECENT_SLOTS
+from radard.state.remakes import RECENT_SLOTS
 
 SLOT_S = 300
 SITES = ("west", "east", "north")

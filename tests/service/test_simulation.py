@@ -13,8 +13,8 @@ from pathlib import Path
 import pytest
 
 from radard.model.times import spell_time
-from radard.pipeline.remakes import RECENT_SLOTS
 from radard.state.product_folder import read_manifest, slot_folders
+from radard.state.remakes import RECENT_SLOTS
 from tests.scans import NOON
 from tests.service.schedules import SLOT_S, draw
 from tests.service.simulation import STEP_S, World

@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 
 from radard.model.inputs import Input
-from radard.pipeline.site_clocks import SiteClocks
 from radard.settings.loading import validate
 from radard.state.database import migrate
 from radard.state.ledger import Ledger
+from radard.state.site_clocks import SiteClocks
 from tests.scans import MINUTE, NOON
 
 
