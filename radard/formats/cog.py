@@ -1,6 +1,6 @@
 """The layout of a cloud-optimised GeoTIFF: all directories first, then the tiles from the coarsest overview down.
 
-It follows TIFF 6.0 and the description of GDAL's COG driver. That driver takes ten times as long for a map, since it
+It follows TIFF 6.0 and the description of GDAL's COG driver. That driver takes four times as long for a map, since it
 copies every band several times and compresses the empty tiles too. What the tags say is left to GDAL.
 """
 

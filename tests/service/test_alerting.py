@@ -4,32 +4,22 @@ from contextlib import closing
 from radard.alerts.evaluation import evaluate
 from radard.alerts.state import AlertState
 from radard.alerts.store import MIGRATIONS, AlertStore, path_of
-from radard.model import Site
-from radard.model.times import slot_of, spell_time, utc_now
+from radard.model.times import spell_time, utc_now
 from radard.pipeline.slots import SlotJob
 from radard.service.alerting import AlertMetrics, MessageSender
 from radard.settings.loading import validate
-from radard.simulator.radar import Radar
-from radard.simulator.weather import Cell, Weather
 from radard.state.database import connect
 from tests.catchments import receiving, square, write_geojson
 from tests.running import until
-from tests.scans import MINUTE, PLACES
+from tests.scans import MINUTE
+from tests.service.storm import passing_storm
 
 SLOTS = 12
 
 
 def test_a_storm_through_a_restart_is_raised_once_and_cleared_once(daemon):
-    start = slot_of(utc_now(), 5 * MINUTE) - 5 * (SLOTS - 1) * MINUTE
-    weather = Weather(*PLACES["west"], start, (Cell(-12_000, 15_000, 5000, 50),), 12, 0, ripple_db=0)
-    radar = Radar(Site("west", *PLACES["west"], 100), gates=40, gate_length_m=1000)
+    deliver = passing_storm(daemon, SLOTS, east_m=-12_000, speed_m_s=12)
     write_geojson(daemon.folder / "basins.json", square(0, id="north", name="Val d'Era"), square(180, id="south"))
-
-    def deliver(numbers):
-        for number in numbers:
-            time = start + 5 * number * MINUTE
-            daemon.deliver(f"{number}.h5", time=time, sweeps={e: radar.truth(weather, time, e) for e in (0.5, 1.5)})
-            daemon.await_revisions(*(number + 1) * [1])
 
     with receiving() as server:
         on_chance = '{duration = "15min", forecast = "10min", chance = 25, yellow = 2}'

@@ -7,13 +7,10 @@ import numpy as np
 import pytest
 
 import radard
-from radard.model import Site
-from radard.model.times import slot_of, utc_now
-from radard.simulator.radar import Radar
-from radard.simulator.weather import Cell, Weather
 from tests.catchments import receiving, square, write_geojson
 from tests.running import OUTPUT, until
-from tests.scans import MINUTE, PLACES, entry, manifests, pixels
+from tests.scans import entry, manifests, pixels
+from tests.service.storm import passing_storm
 
 SLOTS, BEFORE = 18, 9
 
@@ -21,16 +18,8 @@ SLOTS, BEFORE = 18, 9
 def test_an_upgrade_in_mid_storm_keeps_the_totals_whole_and_repeats_no_alert(daemon):
     if not (old := shlex.split(os.environ.get("RADARD_OLD_COMMAND", ""))):
         pytest.skip("RADARD_OLD_COMMAND names no earlier release")
-    start = slot_of(utc_now(), 5 * MINUTE) - 5 * (SLOTS - 1) * MINUTE
-    weather = Weather(*PLACES["west"], start, (Cell(-13_000, 15_000, 5000, 50),), 6, 0, ripple_db=0)
-    radar = Radar(Site("west", *PLACES["west"], 100), gates=40, gate_length_m=1000)
+    deliver = passing_storm(daemon, SLOTS, east_m=-13_000, speed_m_s=6)
     write_geojson(daemon.folder / "basins.json", square(0, id="north"))
-
-    def deliver(numbers):
-        for number in numbers:
-            time = start + 5 * number * MINUTE
-            daemon.deliver(f"{number}.h5", time=time, sweeps={e: radar.truth(weather, time, e) for e in (0.5, 1.5)})
-            daemon.await_revisions(*(number + 1) * [1])
 
     with receiving() as server:
         rules = '[{duration = "10min", yellow = 2, red = 50}]'
