@@ -5,6 +5,7 @@ copies every band several times and compresses the empty tiles too. What the tag
 """
 
 import functools
+import itertools
 import struct
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -92,9 +93,10 @@ def _head(directories: Sequence[Mapping[int, Tag]], levels: Sequence[Sequence[by
     text += b"\0" * (len(text) % 2)
     head = b"II*\0" + struct.pack("<I", 8 + len(text)) + text
     for level, (tags, tiles) in enumerate(zip(directories, levels, strict=True)):
-        sizes = np.array([len(tile) for tile in tiles])
-        start = first_tile + sum(len(tile) + 8 for coarser in levels[level + 1 :] for tile in coarser)
-        places = {_TILE_OFFSETS: _longs(start + np.cumsum(sizes + 8) - sizes - 4), _TILE_BYTES: _longs(sizes)}
+        sizes = list(map(len, tiles))
+        start = first_tile + sum(sum(map(len, coarser)) + 8 * len(coarser) for coarser in levels[level + 1 :])
+        offsets = list(itertools.accumulate(sizes[:-1], lambda offset, size: offset + size + 8, initial=start + 4))
+        places = {_TILE_OFFSETS: _longs(offsets), _TILE_BYTES: _longs(sizes)}
         head += _directory({**tags, **places}, len(head), is_last=level == len(levels) - 1)
     return head
 
@@ -112,8 +114,8 @@ def _short(value: int) -> Tag:
     return Tag(_SHORT, struct.pack("<H", value))
 
 
-def _longs(values: Iterable[int]) -> Tag:
-    return Tag(_LONG, b"".join(struct.pack("<I", value) for value in values))
+def _longs(values: Sequence[int]) -> Tag:
+    return Tag(_LONG, struct.pack(f"<{len(values)}I", *values))
 
 
 def _tiles(codes: Codes, nodata: int) -> list[bytes]:

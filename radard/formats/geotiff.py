@@ -7,18 +7,19 @@ import rasterio
 from rasterio.io import MemoryFile
 
 from radard.formats import cog
-from radard.formats.packing import pack
+from radard.formats.packing import band_codes
 from radard.model import Grid, Image, ImageKind, Provenance
 
 _DATE_TIME_TAG = 306
+_BUFFER_BYTES = 1 << 19
 
 
 def write_image(path: Path, image: Image, provenance: Provenance) -> None:
     kind, names = image.kind, image.band_names or (image.kind.name,) * len(image.values)
     tags = _tiff_tags(kind, image.grid, names, tuple(_tags(image, provenance).items()))
     tags = tags | {_DATE_TIME_TAG: cog.Tag.of_text(f"{provenance.time:%Y:%m:%d %H:%M:%S}")}
-    pieces = cog.encode((pack(band, kind).codes for band in image.values), image.grid.shape, kind.nodata, tags)
-    path.write_bytes(b"".join(pieces))
+    with path.open("wb", _BUFFER_BYTES) as file:
+        file.writelines(cog.encode(band_codes(image), image.grid.shape, kind.nodata, tags))
 
 
 @functools.lru_cache(maxsize=4096)

@@ -1,12 +1,20 @@
 """From physical values to the whole numbers that files store."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.model import Floats, ImageKind, Moment
+from radard.model import Floats, Image, ImageKind, Moment
+from radard.model.image import PackedBands
 from radard.model.kernel import kernel
+
+
+def band_codes(image: Image) -> Iterable[NDArray[Any]]:
+    if isinstance(image.values, PackedBands):
+        return list(image.values.codes)
+    return (pack(band, image.kind).codes for band in image.values)
 
 
 def pack(values: Floats, kind: ImageKind) -> Moment:

@@ -1,13 +1,16 @@
 """Data on a map grid: the products, and the images that neighbours send."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
+from numpy.typing import NDArray
+
 from radard.model.arrays import Floats
 from radard.model.grid import Grid
 from radard.model.site import Site
+from radard.model.volume import Moment
 
 
 @dataclass(frozen=True)
@@ -42,10 +45,32 @@ QUALITY = ImageKind("quality", "1", "QUAL", "QIND", "uint8", gain=0.004, has_no_
 
 
 @dataclass(frozen=True, eq=False)
+class PackedBands:
+    """Stands in for the values of a product that is made as codes. A band is unpacked when it is asked for."""
+
+    kind: ImageKind
+    codes: NDArray[Any]
+
+    @property
+    def nbytes(self) -> int:
+        return self.codes.nbytes
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, band: int) -> Floats:
+        kind = self.kind
+        return Moment(self.codes[band], kind.gain, kind.offset, kind.nodata, 0 if kind.has_no_echo else None).values()
+
+    def __iter__(self) -> Iterator[Floats]:
+        return (self[band] for band in range(len(self)))
+
+
+@dataclass(frozen=True, eq=False)
 class Image:
     kind: ImageKind
     grid: Grid
-    values: Floats
+    values: Floats | PackedBands
     """Bands x rows x columns."""
     band_names: tuple[str, ...] = ()
     band_parameters: tuple[float, ...] = ()

@@ -16,6 +16,7 @@ from cachetools import LRUCache
 
 from radard.model.memory import Memory, Record, ShortMemory, slots_to_recall
 from radard.model.times import IN_NAMES
+from radard.state.npz import write_npz
 
 FORMAT_VERSION = 1
 SPARE_SLOTS = 4
@@ -169,7 +170,7 @@ def _write(path: Path, record: Record) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     hidden = path.with_name(".part")
     with hidden.open("wb") as file:
-        np.savez(file, allow_pickle=False, **record, **{_VERSION_KEY: np.array(FORMAT_VERSION)})
+        write_npz(file, {**record, _VERSION_KEY: np.array(FORMAT_VERSION)})
     hidden.replace(path)
 
 

@@ -4,13 +4,13 @@ The numbers may overflow, which leaves their differences right. Maps are cut int
 value (dry, or out of range, or always observed) are stored once.
 """
 
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from isal.isal_zlib import crc32
 from numpy.typing import NDArray
 
 from radard.model import Floats, Grid
@@ -42,14 +42,8 @@ class Tally:
     def of(cls, grid: Grid, layers: Counts) -> Self:
         """Take layers as `blank` makes them."""
         runs = layers.reshape(-1, _RUN)
-        is_mixed = np.empty(len(runs), np.bool_)
-        _find_mixed(runs, is_mixed)
-        mixed, plain = np.flatnonzero(is_mixed), np.flatnonzero(~is_mixed)
-        values = runs[plain, 0]
-        is_new = np.diff(values, prepend=values[:1] + np.uint32(1)) != 0
-        index = np.empty(len(runs), np.uint32)
-        index[mixed], index[plain] = np.arange(len(mixed)), len(mixed) - 1 + np.cumsum(is_new)
-        return cls(grid, runs.take(np.concatenate([mixed, plain[is_new]]), axis=0), index)
+        index, chosen = _distinct(runs)
+        return cls(grid, runs.take(chosen, axis=0), index)
 
     @classmethod
     def zero(cls, grid: Grid) -> Self:
@@ -92,36 +86,54 @@ def added(tallies: Sequence[Tally], grid: Grid) -> Counts:
     return runs.reshape(2, -1)
 
 
-def since(
-    now: Counts, grid: Grid, starts: Sequence[Tally], weight: float, period_s: float, least_share: float
-) -> tuple[Floats, Floats]:
-    """Return the rain in mm, and the share of the period observed, since a moment between two earlier tallies.
+class Period(NamedTuple):
+    """The time since a moment between two earlier tallies."""
 
-    `weight` is the first one's. From `least_share` up, the time with no estimate gets the mean rate of the rest.
+    starts: tuple[Tally, Tally]
+    weight: float
+    """The first one's."""
+    seconds: float
+    least_share: float
+    """Where so much of it was observed, the time with no estimate gets the mean rate of the rest."""
+
+
+def since(now: Counts, grid: Grid, period: Period, rain_mm: Floats, share: Floats | None = None) -> float:
+    """Fill in the rain, and the share of the period observed. Return the mean share of the cells that have any.
+
+    Without `share`, a cell that has less than the least gets no rain either.
     """
-    first, second = (each.on(grid) for each in starts)
-    out = np.empty(now.shape, np.float32)
-    numbers = np.float32(weight), np.float32(period_s / TICK_S), np.float32(least_share)
-    runs, out_runs = now.reshape(-1, _RUN), out.reshape(-1, _RUN)
-    _since(runs, first.runs, first.index, second.runs, second.index, *numbers, out_runs)
-    rain_mm, share = as_maps(out, grid)
-    return rain_mm, share
+    first, second = ((tally.runs, tally.index) for tally in (each.on(grid) for each in period.starts))
+    numbers = np.float32(period.weight), np.float32(period.seconds / TICK_S), np.float32(period.least_share)
+    shares = np.empty(0, np.float32) if share is None else share.reshape(-1)
+    return _since(now.reshape(-1, _RUN), *first, *second, *numbers, rain_mm.reshape(-1), shares)
 
 
 @kernel
-def _find_mixed(runs: Counts, is_mixed: NDArray[np.bool_]) -> None:
+def _distinct(runs: Counts) -> tuple[Counts, Counts]:
+    """Return where each run is among those to be stored, and which these are: the mixed ones, and then the plain."""
+    is_mixed, index, chosen = np.empty(len(runs), np.bool_), np.empty(len(runs), np.uint32), np.empty(len(runs), np.uint32)
+    count = 0
     for run in range(len(runs)):
-        cell = 1
-        while cell < _RUN and runs[run, cell] == runs[run, 0]:
-            cell += 1
-        is_mixed[run] = cell < _RUN
+        differences = np.uint32(0)
+        for cell in range(_RUN):
+            differences |= runs[run, cell] ^ runs[run, 0]
+        is_mixed[run], index[run], chosen[count] = differences != 0, count, run
+        count += differences != 0
+    mixed, last = count, np.uint32(0)
+    for run in range(len(runs)):
+        if not is_mixed[run]:
+            if count == mixed or runs[run, 0] != last:
+                chosen[count], last = run, runs[run, 0]
+                count += 1
+            index[run] = count - 1
+    return index, chosen[:count]
 
 
 @kernel
 def _add(runs: Counts, index: Counts, out: Counts) -> None:
     for run in range(len(out)):
         source = index[run]
-        for cell in range(out.shape[1]):
+        for cell in range(_RUN):
             out[run, cell] += runs[source, cell]
 
 
@@ -135,13 +147,16 @@ def _since(
     weight: np.float32,
     period: np.float32,
     least_share: np.float32,
-    out: Floats,
-) -> None:
-    half, one = len(now) // 2, np.float32(1)
+    rains_mm: Floats,
+    shares: Floats,
+) -> float:
+    half, zero, one = len(now) // 2, np.float32(0), np.float32(1)
+    least_shown = zero if len(shares) else least_share
+    out, sums, counts = np.empty((2, _RUN), np.float32), np.zeros(_RUN), np.zeros(_RUN, np.int32)
     for run in range(half):
         rain_a, time_a = first_index[run], first_index[half + run]
         rain_b, time_b = second_index[run], second_index[half + run]
-        for cell in range(now.shape[1]):
+        for cell in range(_RUN):
             a, b = np.int32(now[run, cell] - first[rain_a, cell]), np.int32(now[run, cell] - second[rain_b, cell])
             rain_mm = (np.float32(b) + weight * np.float32(np.int32(a - b))) * np.float32(STEP_MM)
             time = now[half + run, cell]
@@ -150,8 +165,16 @@ def _since(
             estimated = np.float32(np.int32(d & 0xFFFF)) + weight * np.float32(np.int32((c & 0xFFFF) - (d & 0xFFFF)))
             share = min(observed / period, one)
             scale = period / estimated if share >= least_share else one
-            out[run, cell] = rain_mm * scale if observed > 0 else np.float32(np.nan)
-            out[half + run, cell] = share
+            out[0, cell] = rain_mm * scale if (observed > 0) & (share >= least_shown) else np.float32(np.nan)
+            out[1, cell] = share
+            sums[cell] += share
+            counts[cell] += share > zero
+        start = np.uint64(run * _RUN)
+        for cell in range(np.uint64(min(_RUN, len(rains_mm) - run * _RUN))):
+            rains_mm[start + cell] = out[0, cell]
+        for cell in range(np.uint64(max(min(_RUN, len(shares) - run * _RUN), 0))):
+            shares[start + cell] = out[1, cell]
+    return float(sums.sum() / max(counts.sum(), 1))
 
 
 _LONGEST_BRIDGE = timedelta(minutes=30)
@@ -177,7 +200,7 @@ class SlotRain:
     @classmethod
     def of(cls, time: datetime, grid: Grid, rain_mm_h: Floats, flow: Flow) -> Self:
         rates = coded(rain_mm_h)
-        return cls(time, grid, rates, flow, zlib.crc32(rates.data, zlib.crc32(f"{time}{grid}".encode())))
+        return cls(time, grid, rates, flow, crc32(rates.data, crc32(f"{time}{grid}".encode())))
 
     @classmethod
     def from_record(cls, time: datetime, record: Record) -> Self:

@@ -14,10 +14,9 @@ from pydantic import AfterValidator, Field
 
 from radard.model import Floats, Grid, Image
 from radard.model.image import RAIN_TOTAL
-from radard.model.kernel import kernel
 from radard.model.options import Settings, in_rising_order
 from radard.products.accumulation.checkpoints import Checkpoint, Checkpoints, Entry, origin_before
-from radard.products.accumulation.tally import Counts, SlotRain, Tally, added, since
+from radard.products.accumulation.tally import Counts, Period, SlotRain, Tally, added, since
 from radard.products.nowcast.advection import Flow
 from radard.products.nowcast.motion import motion_of
 from radard.products.product import NotMadeError, Product, Scene
@@ -49,9 +48,14 @@ def make_totals(scene: Scene, settings: Any) -> Image:
     periods = settings.srt.hours
     bands, completeness = np.empty((len(periods), *scene.grid.shape), np.float32), []
     for band, hours in zip(bands, periods, strict=True):
-        rain_mm, share = rain_so_far(scene, settings, hours)
-        _hide_gaps(rain_mm.ravel(), share.ravel(), np.float32(_least_share(settings.srt)), band.reshape(-1))
-        completeness.append(round(float(share.sum()) / max(int(np.count_nonzero(share > 0)), 1), 3))
+        history, period = _period(scene, settings, hours)
+        if history.grid == history.open_slots[-1].grid:
+            mean_share = since(history.now, history.grid, period, band)
+        else:
+            rain_mm, share = rain_so_far(scene, settings, hours)
+            band[:] = np.where(share >= np.float32(period.least_share), rain_mm, np.nan)
+            mean_share = float(share.sum()) / max(int(np.count_nonzero(share > 0)), 1)
+        completeness.append(round(mean_share, 3))
     details = {"hours": [int(hours) if hours % 1 == 0 else hours for hours in periods], "completeness": completeness}
     names = tuple(f"{hours:g} h" for hours in periods)
     spans = tuple((scene.time - timedelta(hours=hours), scene.time) for hours in periods)
@@ -65,11 +69,17 @@ def rain_so_far(scene: Scene, settings: Any, hours: float) -> tuple[Floats, Floa
     a lower bound, and NaN if the share is 0. The past reaches back 24 hours, or the longest of `srt.hours`.
     This must be called, or `srt` made, at every slot, since that is what counts the slot's rain.
     """
-    history = scene.once(_NAME, lambda: _add_slot(scene, settings))
-    starts, weight = history.tallies_around(scene.time.timestamp() - 3600 * hours)
-    rain_mm, share = since(history.now, history.grid, starts, weight, 3600 * hours, _least_share(settings.srt))
+    history, period = _period(scene, settings, hours)
+    rain_mm, share = np.empty((2, *history.grid.shape), np.float32)
+    since(history.now, history.grid, period, rain_mm, share)
     window = history.open_slots[-1].grid
     return moved(rain_mm, history.grid, window, np.nan), moved(share, history.grid, window, 0)
+
+
+def _period(scene: Scene, settings: Any, hours: float) -> tuple["_History", Period]:
+    history = scene.once(_NAME, lambda: _add_slot(scene, settings))
+    starts, weight = history.tallies_around(scene.time.timestamp() - 3600 * hours)
+    return history, Period(starts, weight, 3600 * hours, settings.srt.min_completeness * (1 - _ROUNDING))
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,16 +167,6 @@ def _flow(scene: Scene) -> Flow:
 
 def _sum(settled: Checkpoint, slots: list[SlotRain], grid: Grid) -> Counts:
     return added([settled.tally, *(each.tally for each in slots)], grid)
-
-
-def _least_share(settings: TotalSettings) -> float:
-    return settings.min_completeness * (1 - _ROUNDING)
-
-
-@kernel
-def _hide_gaps(rain_mm: Floats, share: Floats, least_share: np.float32, out: Floats) -> None:
-    for cell in range(len(out)):
-        out[cell] = rain_mm[cell] if share[cell] >= least_share else np.float32(np.nan)
 
 
 SRT = Product(RAIN_TOTAL, from_scene=make_totals, settings=TotalSettings, needs=("sri", "vmi"), uses_rain_law=True)

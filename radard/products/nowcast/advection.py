@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,16 +60,23 @@ def resample(values: Floats, sources: Floats, spacing: int, shape: tuple[int, ..
     return out
 
 
-def carry(values: Floats, sources: Floats, spacing: int, out: Floats) -> None:
+def carry(values: NDArray[Any], sources: Floats, spacing: int, out: NDArray[Any], outside: float = math.nan) -> None:
     """Do as `resample` does, but from the nearest cell, which blurs nothing and is quicker."""
     rows, columns = (_along_rows(each + np.float32(0.5), spacing, out.shape[1]) for each in sources)
-    _nearest(values, rows, columns, spacing, np.empty(out.shape[1], np.uint32), out)
+    _nearest(values, rows, columns, spacing, out.dtype.type(outside), out)
 
 
+@kernel
 def _along_rows(at_nodes: Floats, spacing: int, columns: int) -> Floats:
-    shares = np.arange(spacing, dtype=np.float32) / np.float32(spacing)
-    lines = at_nodes[:, :-1, np.newaxis] + np.diff(at_nodes)[:, :, np.newaxis] * shares
-    return np.ascontiguousarray(lines.reshape(len(at_nodes), -1)[:, :columns])
+    lines = np.empty((len(at_nodes), columns), np.float32)
+    shares = np.arange(spacing).astype(np.float32) / np.float32(spacing)
+    for row in range(len(lines)):
+        for node in range(-(-columns // spacing)):
+            west, east = at_nodes[row, node], at_nodes[row, node + 1]
+            part = lines[row, node * spacing : (node + 1) * spacing]
+            for column in range(len(part)):
+                part[column] = west + (east - west) * shares[column]
+    return lines
 
 
 @kernel
@@ -99,20 +106,25 @@ def _bilinear(values: Floats, rows: Floats, columns: Floats, margin: np.float32,
 
 @kernel
 def _nearest(
-    values: Floats, rows: Floats, columns: Floats, spacing: int, cells: NDArray[np.uint32], out: Floats
+    values: NDArray[Any], rows: Floats, columns: Floats, spacing: int, outside: Any, out: NDArray[Any]
 ) -> None:
     height, width, flat = np.float32(values.shape[0]), np.float32(values.shape[1]), values.reshape(-1)
-    stride, outside = np.int32(values.shape[1]), np.uint32(len(flat))
+    stride, cells = np.int32(values.shape[1]), np.empty(out.shape[1], np.uint32)
+    is_inside = np.empty(out.shape[1], np.bool_)
+    # Separate passes, so that all but the look-up compile to vector instructions.
     for row in range(len(out)):
         node, share, line = row // spacing, np.float32(row % spacing / spacing), out[row]
         north_y, south_y, north_x, south_x = rows[node], rows[node + 1], columns[node], columns[node + 1]
         for column in range(len(line)):
             y = north_y[column] + share * (south_y[column] - north_y[column])
             x = north_x[column] + share * (south_x[column] - north_x[column])
-            is_inside = (y >= 0) & (y < height) & (x >= 0) & (x < width)
-            cells[column] = np.uint32(np.int32(y) * stride + np.int32(x)) if is_inside else outside
+            is_inside[column] = inside = (y >= 0) & (y < height) & (x >= 0) & (x < width)
+            cells[column] = np.uint32(np.int32(y) * stride + np.int32(x)) if inside else np.uint32(0)
         for column in range(len(line)):
-            line[column] = flat[cells[column]] if cells[column] < outside else np.float32(np.nan)
+            line[column] = flat[cells[column]]
+        for column in range(len(line)):
+            value = line[column]
+            line[column] = value if is_inside[column] else outside
 
 
 Rates = NDArray[np.uint16]
@@ -124,11 +136,17 @@ _BLOCK_ROWS, _BLOCK_COLUMNS = 8, 64
 
 
 def coded(rain_mm_h: Floats) -> Rates:
-    steps = rain_mm_h * np.float32(1 / RATE_MM_H)
-    steps += np.float32(0.5)
-    np.clip(steps, 0, UNSEEN - 1, out=steps)
-    np.fmin(steps, UNSEEN, out=steps)
-    return steps.astype(np.uint16)
+    rates = np.empty(rain_mm_h.shape, np.uint16)
+    _code(rain_mm_h.ravel(), rates.reshape(-1))
+    return rates
+
+
+@kernel
+def _code(rain_mm_h: Floats, rates: Rates) -> None:
+    for cell in range(len(rates)):
+        rate = rain_mm_h[cell]
+        steps = min(max(rate * np.float32(1 / RATE_MM_H) + np.float32(0.5), np.float32(0)), np.float32(UNSEEN - 1))
+        rates[cell] = np.int32(steps if rate == rate else np.float32(UNSEEN))
 
 
 def mean_rate(earlier: Rates, later: Rates, flow: Flow, seconds: float) -> Floats:

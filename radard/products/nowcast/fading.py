@@ -10,8 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from radard.model import Floats
+from radard.model.kernel import kernel
 from radard.products.nowcast.motion import Motion
 from radard.products.nowcast.pyramid import enlarge, shrink, smoothed, split
+
+Bins = NDArray[np.uint16]
 
 _BINS_PER_DB, _BINS = 4, 4 * 450
 """Enough for the strongest echo, when it is stressed."""
@@ -42,7 +45,7 @@ class Fading:
         self._bands = split(_stressed(thumbnail), now.levels)
         self._growth_level = now.growth_level
         self._finest_rate, self._rates = _rates_per_s(motion)
-        self._seen = np.flatnonzero(np.isfinite(thumbnail))
+        self._seen = np.flatnonzero(np.isfinite(thumbnail)).astype(np.uint32)
         sample = values[:: now.factor, :: now.factor]
         self._ranks = [_ranks(_bins(each[np.isfinite(each)])) for each in (thumbnail, sample)]
         # Matching must not hand a distant storm's peak to an area of light rain.
@@ -73,11 +76,12 @@ class Fading:
 
         As the finest detail fades, the thumbnail takes over the peaks that it held.
         """
-        bins = _bins(values.take(self._seen))
+        flat = values.reshape(-1)
+        bins = _take(_bins(flat), self._seen)
         ranks, wanted = _ranks(bins), (1 - faded) * self._ranks[0] + faded * self._ranks[1]
         table = np.interp((ranks[:-1] + ranks[1:]) / 2, wanted, np.arange(_BINS + 1) - 0.5) / _BINS_PER_DB
         table[0] = 0
-        values.reshape(-1)[self._seen] = table.astype(np.float32).take(bins)
+        _put(table.astype(np.float32), bins, self._seen, flat)
         return values
 
 
@@ -111,10 +115,34 @@ def _local_share(now: Floats, expected: Floats, levels: int) -> Floats:
     return enlarge((change / power) ** np.float32(_LOCAL_POWER), now, 0)
 
 
-def _bins(values: Floats) -> NDArray[np.intp]:
-    return np.clip(values * np.float32(_BINS_PER_DB) + np.float32(0.5), 0, _BINS - 1).astype(np.intp)
+@kernel
+def _bins(values: Floats) -> Bins:
+    bins = np.empty(len(values), np.uint16)
+    for cell in range(len(values)):
+        place = values[cell] * np.float32(_BINS_PER_DB) + np.float32(0.5)
+        bins[cell] = np.int32(min(place, np.float32(_BINS - 1)) if place > 0 else np.float32(0))
+    return bins
 
 
-def _ranks(bins: NDArray[np.intp]) -> NDArray[np.float64]:
+@kernel
+def _ranks(bins: Bins) -> NDArray[np.float64]:
     """Return the share of the cells that lie below each edge of the bins."""
-    return np.cumsum(np.bincount(bins + 1, minlength=_BINS + 1) / max(len(bins), 1), dtype=np.float64)
+    # Neighbours are alike, and would wait for each other on one counter.
+    counts = np.zeros((4, _BINS + 1), np.int32)
+    for cell in range(len(bins)):
+        counts[cell & 3, np.uint32(bins[cell] + 1)] += 1
+    return np.cumsum((counts[0] + counts[1] + counts[2] + counts[3]) / max(len(bins), 1))
+
+
+@kernel
+def _take(bins: Bins, cells: NDArray[np.uint32]) -> Bins:
+    taken = np.empty(len(cells), np.uint16)
+    for index in range(len(cells)):
+        taken[index] = bins[cells[index]]
+    return taken
+
+
+@kernel
+def _put(table: Floats, bins: Bins, cells: NDArray[np.uint32], values: Floats) -> None:
+    for index in range(len(cells)):
+        values[cells[index]] = table[bins[index]]

@@ -13,7 +13,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from radard.model import Floats, Image, ImageKind
+from radard.model import Bytes, Floats, Image, ImageKind
+from radard.model.image import PackedBands
 from radard.model.kernel import kernel
 from radard.model.options import Settings, in_rising_order
 from radard.products.nowcast.advection import UNSEEN, Flow, between_nodes, carry, coded, mean_rate
@@ -23,7 +24,8 @@ from radard.products.nowcast.pyramid import FLOOR_DBZ, above_floor
 from radard.products.product import NotMadeError, Product, Scene
 from radard.products.rain_rate import RainSettings, rain_rate, reflectivity_of
 
-FORECAST_REFLECTIVITY = ImageKind("nowcast", "dBZ", "MAX", "DBZH", "uint8", gain=0.5, offset=-32)
+_GAIN_DB, _OFFSET_DBZ = 0.5, -32
+FORECAST_REFLECTIVITY = ImageKind("nowcast", "dBZ", "MAX", "DBZH", "uint8", gain=_GAIN_DB, offset=_OFFSET_DBZ)
 
 _FAINTEST_DB = 0.5
 _GROWTH_LIFETIME_S, _GROWTH_STEP_S, _LARGEST_GROWTH_DB = 2700, 300, 8
@@ -41,7 +43,7 @@ class NowcastSettings(Settings):
 
 def make_nowcast(scene: Scene, settings: Any) -> Image:
     leads = settings.nowcast.leads_minutes
-    values = forecast(scene, leads)
+    values = _packed_forecast(scene, leads)
     times = [scene.time + timedelta(minutes=lead) for lead in leads]
     names, periods = tuple(f"+{lead} min" for lead in leads), tuple((time, time) for time in times)
     return Image(
@@ -55,6 +57,16 @@ def forecast(scene: Scene, leads_minutes: Sequence[float]) -> Floats:
     bands = np.empty((len(leads_minutes), *scene.grid.shape), np.float32)
     list(extrapolate(scene.maps("vmi")[0], motion, leads_minutes, list(bands)))
     return bands
+
+
+def _packed_forecast(scene: Scene, leads_minutes: Sequence[float]) -> PackedBands:
+    """Do as `forecast` does, but move codes, which are a quarter of the size."""
+    motion, kind = motion_of(scene), FORECAST_REFLECTIVITY
+    bands, codes = np.empty((len(leads_minutes), *scene.grid.shape), np.uint8), np.empty(scene.grid.shape, np.uint8)
+    for band, (faded, sources) in zip(bands, _stages(scene.maps("vmi")[0], motion, leads_minutes), strict=True):
+        _to_codes(faded.reshape(-1), np.float32(FLOOR_DBZ), codes.reshape(-1))
+        carry(codes, sources, motion.flow.spacing, band, kind.nodata)
+    return PackedBands(kind, bands)
 
 
 def rain_to_come(scene: Scene, settings: Any, minutes: float) -> Floats:
@@ -95,15 +107,21 @@ def _sum_forecast(scene: Scene, settings: Any, minutes: float) -> Floats:
 
 def extrapolate(dbz: Floats, motion: Motion, leads_minutes: Sequence[float], outs: list[Floats]) -> Iterator[Floats]:
     """Fill and yield one of `outs` for each lead."""
+    for out, (faded, sources) in zip(outs, _stages(dbz, motion, leads_minutes), strict=True):
+        carry(faded, sources, motion.flow.spacing, out)
+        _to_dbz(out.reshape(-1), np.float32(FLOOR_DBZ))
+        yield out
+
+
+def _stages(dbz: Floats, motion: Motion, leads_minutes: Sequence[float]) -> Iterator[tuple[Floats, Floats]]:
+    """Yield for each lead the faded map, in dB above the floor, and where the rain at each node comes from."""
     flow, now, leads_s = motion.system_flow, motion.now, [60 * lead for lead in leads_minutes]
     values = above_floor(dbz)
     fading, sources = Fading(values, motion), flow.nodes()
     growths = _growth_on_the_way(motion.growth_db_s, now.factor * 2**now.growth_level, flow, leads_s)
-    for out, growth_db, (last, lead) in zip(outs, growths, itertools.pairwise([0, *leads_s]), strict=True):
+    for growth_db, (last, lead) in zip(growths, itertools.pairwise([0, *leads_s]), strict=True):
         sources = flow.upstream(lead - last, sources)
-        carry(fading.after(lead, growth_db, values), sources, flow.spacing, out)
-        _to_dbz(out.reshape(-1), np.float32(FLOOR_DBZ))
-        yield out
+        yield fading.after(lead, growth_db, values), sources
 
 
 def _growth_on_the_way(rates_db_s: Floats, cell: int, flow: Flow, leads_s: Sequence[float]) -> Iterator[Floats]:
@@ -128,6 +146,15 @@ def _to_dbz(values: Floats, floor_dbz: np.float32) -> None:
     for index in range(len(values)):
         value = values[index]
         values[index] = np.float32(-np.inf) if value < np.float32(_FAINTEST_DB) else value + floor_dbz
+
+
+@kernel
+def _to_codes(values: Floats, floor_dbz: np.float32, codes: Bytes) -> None:
+    for index in range(len(values)):
+        value = values[index]
+        code = (value + floor_dbz - np.float32(_OFFSET_DBZ)) * np.float32(1 / _GAIN_DB) + np.float32(0.5)
+        code = np.float32(0) if value < np.float32(_FAINTEST_DB) else min(code, np.float32(254))
+        codes[index] = np.int32(code if value == value else np.float32(255))
 
 
 NOWCAST = Product(FORECAST_REFLECTIVITY, from_scene=make_nowcast, settings=NowcastSettings, needs=("vmi",))
