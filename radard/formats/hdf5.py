@@ -1,11 +1,11 @@
 """HDF5 as others write it. Works on a file's bytes, so it takes no lock and opens no other file.
 
-This uses h5py's low-level interface: an ODIM volume has hundreds of attributes, and through the
-high-level one they take as long to read as its data.
+The usual layout is read by `hdf5_classic.py`. Whatever that leaves, down to a single attribute, is read through h5py's
+low-level interface, so the library has the last word on what is damaged.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 from h5py import h5a, h5d, h5f, h5g, h5l, h5o, h5s, h5t, h5z
 from numpy.typing import NDArray
 
+from radard.formats import hdf5_classic as classic
 from radard.formats.limits import check_shape
 from radard.model import InputError
 
@@ -29,33 +30,42 @@ Attribute = str | float | NDArray[np.float64]
 class Node:
     """A group or an array."""
 
-    def __init__(self, handle: Any) -> None:
-        self._handle = handle
+    def __init__(self, open_handle: Callable[[], Any], known: classic.Object | None = None) -> None:
+        """The library is left alone for as long as `known` has the answers."""
+        self._open_handle, self._known = open_handle, known
+        self._opened = None if known else open_handle()
         self._attributes: dict[str, Attribute | None] = {}
 
     def names(self) -> list[str]:
-        return [decode_text(name) for name in self._handle] if isinstance(self._handle, h5g.GroupID) else []
+        if self._known:
+            return list(map(decode_text, self._known.members))
+        return list(map(decode_text, self._handle)) if isinstance(self._handle, h5g.GroupID) else []
 
     def child(self, name: str) -> "Node | None":
         """Return a member of this group. A link that could lead out of the file counts as absent."""
-        key = name.encode()
-        if not isinstance(self._handle, h5g.GroupID) or not self._handle.links.exists(key):
+        key, known = name.encode(), None
+        if self._known:
+            if (address := self._known.members.get(key)) is None:
+                return None
+            try:
+                known = classic.Object(self._known.file, address)
+            except classic.UNUSUAL:
+                known = None
+        elif not _has_hard_link(self._handle, key):
             return None
-        return Node(h5o.open(self._handle, key)) if self._handle.links.get_info(key).type == h5l.TYPE_HARD else None
+        return Node(lambda: h5o.open(self._handle, key), known)
 
     def attribute(self, name: str) -> Attribute | None:
         """Return text without its padding, a number, or several numbers. An array of one is unwrapped."""
         if name not in self._attributes:
-            key = name.encode()
-            is_there = h5a.exists(self._handle, key)
-            self._attributes[name] = _value_of(h5a.open(self._handle, key)) if is_there else None
+            self._attributes[name] = self._read_attribute(name.encode())
         return self._attributes[name]
 
     def attributes(self) -> dict[str, Attribute]:
         """Return all that can be read."""
-        names: list[bytes] = []
-        found = {}
-        h5a.iterate(self._handle, names.append)
+        names, found = sorted(self._known.attributes) if self._known else [], {}
+        if not self._known:
+            h5a.iterate(self._handle, names.append)
         for name in (name.decode() for name in names if name.isascii()):
             with suppress(InputError, *DAMAGE):
                 if (value := self.attribute(name)) is not None:
@@ -64,11 +74,16 @@ class Node:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        if self._known:
+            return self._known.shape
         return tuple(self._handle.shape or ()) if isinstance(self._handle, h5d.DatasetID) else ()
 
     def array(self) -> NDArray[Any]:
         """Return the numbers of this array, in the machine's byte order."""
         shape = self.shape
+        if self._known and shape:
+            with suppress(*classic.UNUSUAL, deflate.DeflateError):
+                return _inflated(*self._known.chunk(), shape)
         if not shape or (dtype := self._handle.dtype).kind not in "uif":
             raise InputError("the data are no array of numbers")
         check_shape(*shape)
@@ -84,16 +99,44 @@ class Node:
         self._handle.read(h5s.ALL, h5s.ALL, numbers)
         return numbers
 
+    @property
+    def _handle(self) -> Any:
+        if self._opened is None:
+            self._opened = self._open_handle()
+        return self._opened
+
+    def _read_attribute(self, key: bytes) -> Attribute | None:
+        if self._known:
+            if key not in self._known.attributes:
+                return None
+            try:
+                return _unwrapped(self._known.attribute(key))
+            except classic.UNUSUAL:
+                pass
+        return _value_of(h5a.open(self._handle, key)) if h5a.exists(self._handle, key) else None
+
     def _inflate_single_chunk(self, layout: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any] | None:
-        """Read the usual layout, one deflated chunk, with libdeflate: it is over twice as fast as zlib."""
         filters = [layout.get_filter(index)[0] for index in range(layout.get_nfilters())]
         if filters != [h5z.FILTER_DEFLATE] or layout.get_chunk() != shape or not self._handle.get_storage_size():
             return None
         skipped_filters, packed = self._handle.read_direct_chunk((0,) * len(shape))
-        if skipped_filters or not dtype.isnative:
-            return None
-        content = deflate.zlib_decompress(packed, int(np.prod(shape)) * dtype.itemsize)
-        return np.frombuffer(content, dtype).reshape(shape)
+        return None if skipped_filters or not dtype.isnative else _inflated(dtype, packed, shape)
+
+
+def _inflated(dtype: np.dtype[Any], packed: bytes | memoryview, shape: tuple[int, ...]) -> NDArray[Any]:
+    """Read the usual layout, one deflated chunk, with libdeflate: it is over twice as fast as zlib."""
+    check_shape(*shape)
+    return np.frombuffer(deflate.zlib_decompress(packed, math.prod(shape) * dtype.itemsize), dtype).reshape(shape)
+
+
+def _has_hard_link(group: Any, key: bytes) -> bool:
+    return isinstance(group, h5g.GroupID) and group.links.exists(key) and group.links.get_info(key).type == h5l.TYPE_HARD
+
+
+def _unwrapped(items: NDArray[Any]) -> Attribute:
+    if items.dtype.kind == "S":
+        return ",".join(map(decode_text, items.tolist()))
+    return float(items.item()) if items.size == 1 else items.astype(np.float64)
 
 
 def _value_of(attribute: Any) -> Attribute | None:
@@ -104,7 +147,7 @@ def _value_of(attribute: Any) -> Attribute | None:
     if isinstance(stored_as, h5t.TypeIntegerID | h5t.TypeFloatID):
         numbers = np.empty(shape, np.float64)
         attribute.read(numbers, h5t.NATIVE_DOUBLE)
-        return float(numbers.item()) if numbers.size == 1 else numbers.ravel()
+        return _unwrapped(numbers.ravel())
     if isinstance(stored_as, h5t.TypeStringID) and not stored_as.is_variable_str():
         check_shape(math.prod(shape), stored_as.get_size())
         items = np.empty(shape, f"S{stored_as.get_size()}")
@@ -122,9 +165,12 @@ def open_hdf5(content: bytes) -> Iterator[Node]:
     """Yield the root group. Damage that turns up within the block is raised as an InputError."""
     if not content.startswith(SIGNATURE[: len(content)]):
         raise InputError("it is no HDF5 file")
+    known = None
+    with suppress(*classic.UNUSUAL):
+        known = classic.Object(file := classic.File(content), file.root)
     try:
         # The file closes with its last node, which is quicker than to have h5py look for those that are still open.
-        yield Node(h5g.open(h5f.open_file_image(content), b"/"))
+        yield Node(lambda: h5g.open(h5f.open_file_image(content), b"/"), known)
     except DAMAGE as error:
         raise InputError(f"the HDF5 file is cut short or damaged ({error})") from error
 

@@ -1,0 +1,145 @@
+"""HDF5's classic layout, in which nearly all radars write, read straight from a file's bytes.
+
+An ODIM volume has hundreds of attributes, and h5py takes five times as long over them as the data take to inflate.
+This follows the HDF5 File Format Specification 3.0: superblocks 0 and 1, symbol tables, and version 1 of the object
+header. On anything else, and on damage, it raises one of `UNUSUAL`, and `hdf5.py` asks the library.
+"""
+
+import math
+import struct
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+UNUSUAL = (ValueError, TypeError, LookupError, OverflowError, struct.error)
+
+_SPACE, _TYPE, _LAYOUT, _FILTERS, _ATTRIBUTE, _CONTINUATION, _SYMBOLS = 1, 3, 8, 11, 12, 16, 17
+_HARMLESS = frozenset({0, 4, 5, 13, 14, 18})
+"""The messages that are empty, or give fill values, comments and times."""
+_SHARED, _SOFT_LINK, _STRING, _CHUNKED, _DEFLATE = 2, 2, 0x13, 2, 1
+_HEADER, _MESSAGE, _SIZES = struct.Struct("<BxH4xI"), struct.Struct("<HHB"), struct.Struct("<BxHHH")
+
+_NUMBERS = {
+    **{
+        struct.pack("<BB2xIHH", 0x10, 8 * (kind == "i"), size, 0, 8 * size): np.dtype(f"<{kind}{size}")
+        for kind in "ui"
+        for size in (1, 2, 4, 8)
+    },
+    struct.pack("<BBBxIHH4BI", 0x11, 0x20, 31, 4, 0, 32, 23, 8, 0, 23, 127): np.dtype("<f4"),
+    struct.pack("<BBBxIHH4BI", 0x11, 0x20, 63, 8, 0, 64, 52, 11, 0, 52, 1023): np.dtype("<f8"),
+}
+"""By the datatype message of each little-endian type."""
+
+
+class Chunk(NamedTuple):
+    """An array that is stored as one deflated piece."""
+
+    dtype: np.dtype[Any]
+    packed: memoryview
+
+
+class File:
+    def __init__(self, content: bytes) -> None:
+        version, self.size = content[8], content[13]
+        _expect(version <= 1 and self.size == content[14] and self.size in (4, 8))
+        self.content, self._code = content, "I" if self.size == 4 else "Q"
+        base, _, end, _, _, self.root = self.addresses(24 + 4 * version, 6)
+        _expect(base == 0 and end <= len(content))
+
+    def addresses(self, start: int, count: int) -> tuple[int, ...]:
+        return struct.unpack_from(f"<{count}{self._code}", self.content, start)
+
+    def shape(self, start: int) -> tuple[int, ...]:
+        """Read a dataspace."""
+        _expect(self.content[start] == 1)
+        return self.addresses(start + 8, rank) if (rank := self.content[start + 1]) else ()
+
+    def dtype(self, start: int) -> np.dtype[Any]:
+        if (kind := self.content[start]) == _STRING:
+            return np.dtype(("S", struct.unpack_from("<I", self.content, start + 4)[0]))
+        return _NUMBERS[self.content[start : start + (12 if kind == 0x10 else 20)]]
+
+
+class Object:
+    """A group or an array."""
+
+    def __init__(self, file: File, address: int) -> None:
+        self.file, content = file, file.content
+        self._messages: dict[int, int] = {}
+        self.attributes: dict[bytes, tuple[int, int, int, int]] = {}
+        """Where the type, the space and the data of each start, and where they end."""
+        version, count, size = _HEADER.unpack_from(content, address)
+        blocks = [(address + 16, size)]
+        for start, length in blocks:
+            stop = start + length
+            while start < stop:
+                kind, size, flags = _MESSAGE.unpack_from(content, start)
+                body, start, count = start + 8, start + 8 + size, count - 1
+                _expect(version == 1 and count >= 0 and start <= stop and not flags & _SHARED)
+                if kind == _ATTRIBUTE:
+                    self._note_attribute(body, start)
+                elif kind == _CONTINUATION:
+                    offset, more = file.addresses(body, 2)
+                    blocks.append((offset, more))
+                elif kind not in _HARMLESS:
+                    self._messages[kind] = body
+        self.is_group = self._messages.keys() == {_SYMBOLS}
+        _expect(self.is_group or self._messages.keys() - {_FILTERS} == {_SPACE, _TYPE, _LAYOUT})
+        self.members = self._members() if self.is_group else {}
+        """The address of each; None for a soft link."""
+        self.shape = () if self.is_group else file.shape(self._messages[_SPACE])
+
+    def attribute(self, name: bytes) -> NDArray[Any]:
+        """Return its items in a row."""
+        dtype_at, shape_at, start, stop = self.attributes[name]
+        dtype, count = self.file.dtype(dtype_at), math.prod(self.file.shape(shape_at))
+        _expect(0 < count * dtype.itemsize <= stop - start)
+        return np.frombuffer(self.file.content, dtype, count, start)
+
+    def chunk(self) -> Chunk:
+        file, content, layout, rank = self.file, self.file.content, self._messages[_LAYOUT], len(self.shape)
+        dtype = file.dtype(self._messages[_TYPE])
+        _expect(struct.unpack_from("<BB6xH", content, self._messages[_FILTERS]) == (1, 1, _DEFLATE))
+        _expect(dtype.kind != "S" and tuple(content[layout : layout + 3]) == (3, _CHUNKED, rank + 1))
+        _expect(struct.unpack_from(f"<{rank}I", content, layout + 3 + file.size) == self.shape)
+        (tree,) = file.addresses(layout + 3, 1)
+        _expect(content[tree : tree + 8] == b"TREE\1\0\1\0")
+        size, skipped_filters, *corner = struct.unpack_from(f"<II{rank}Q", content, key := tree + 8 + 2 * file.size)
+        (start,) = file.addresses(key + 16 + 8 * rank, 1)
+        _expect(not skipped_filters and not any(corner))
+        return Chunk(dtype, memoryview(content)[start : start + size])
+
+    def _note_attribute(self, body: int, stop: int) -> None:
+        version, name_size, dtype_size, shape_size = _SIZES.unpack_from(self.file.content, body)
+        _expect(version == 1)
+        # Each part is padded to a multiple of eight bytes.
+        dtype_at = body + 8 + (name_size + 7 & -8)
+        shape_at = dtype_at + (dtype_size + 7 & -8)
+        name = self.file.content[body + 8 : body + 7 + name_size]
+        self.attributes[name] = dtype_at, shape_at, shape_at + (shape_size + 7 & -8), stop
+
+    def _members(self) -> dict[bytes, int | None]:
+        file, content, members = self.file, self.file.content, dict[bytes, int | None]()
+        tree, heap = file.addresses(self._messages[_SYMBOLS], 2)
+        _expect(content[heap : heap + 4] == b"HEAP")
+        length, _, names = file.addresses(heap + 8, 3)
+        waiting, seen = [tree], set[int]()
+        while waiting:
+            _expect((node := waiting.pop()) not in seen)
+            seen.add(node)
+            mark, count = struct.unpack_from("<5sxH", content, node)
+            if mark == b"TREE\0":
+                waiting += file.addresses(node + 8 + 2 * file.size, 2 * count)[::-2]
+                continue
+            _expect(mark == b"SNOD\1")
+            for entry in range(node + 8, node + 8 + count * (2 * file.size + 24), 2 * file.size + 24):
+                offset, address = file.addresses(entry, 2)
+                name = content[names + offset : content.index(0, names + offset, names + length)]
+                members[name] = None if content[entry + 2 * file.size] == _SOFT_LINK else address
+        return members
+
+
+def _expect(is_usual: bool) -> None:
+    if not is_usual:
+        raise ValueError("this is for the library to read")
