@@ -1,6 +1,5 @@
 """Work out once what depends only on where a sweep's gates are, which is the same from scan to scan."""
 
-import contextlib
 import functools
 import operator
 from collections.abc import Callable, Hashable
@@ -25,8 +24,8 @@ def per_geometry(function: Callable[P, R]) -> Callable[P, R]:
     @functools.wraps(function)
     def cached(*arguments: P.args, **named: P.kwargs) -> R:
         key = (*[_geometry_of(each) if type(each) is Sweep else each for each in arguments], *named.items())
-        with contextlib.suppress(KeyError):
-            return results[key]
+        if (known := results.get(key)) is not None:
+            return known
         if len(results) >= _MOST_RESULTS:
             results.clear()
         results[key] = result = function(*arguments, **named)

@@ -7,12 +7,11 @@ same and far less work. A cell is observed if the bin under its centre is, so th
 
 import math
 import threading
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from cachetools import LRUCache, cached
-from numba import f4, i4, i8, u2
+from numba import f4, i8
 from numpy.typing import NDArray
 
 from radard.geometry.beam import Lengths
@@ -20,6 +19,7 @@ from radard.geometry.lookup import OUT_OF_REACH, STEPS, Lookup
 from radard.geometry.plane import Plane
 from radard.model import NOT_OBSERVED, Floats
 from radard.model.kernel import kernel, kernel_for
+from radard.model.once import once_property
 
 CellValue = Literal["centre", "max", "mean"]
 """What a cell takes of its bins: the one under its centre, their maximum, or their mean."""
@@ -45,26 +45,29 @@ class Gridding:
         lookup, cells = self._lookup, np.empty(self._lookup.azimuth.shape, np.float32)
         values, flat = np.ascontiguousarray(values[:, : self.bins]), cells.reshape(-1)
         if cell_value == "centre" or self._length < 2:
-            _take_centres(values.reshape(-1), self._places[0], flat)
+            _take_centres(values.reshape(-1), self._places, 1, flat)
         else:
             stretches = np.empty(values.shape, np.float32)
             (_stretch_maxima if cell_value == "max" else _stretch_means)(values, self._length, stretches)
-            _take_stretches(values.reshape(-1), stretches.reshape(-1), *self._places, flat)
+            _take_centres(_by_halves(values, stretches, self._length).reshape(-1), self._places, 0, flat)
         if cell_value == "max":
-            _raise_cells(values, self.cells_of_bins, flat)
+            _raise_cells(values.reshape(-1), *self._strays, flat)
         elif cell_value == "mean":
             narrow_m = lookup.cell_m * self._plane.rays / math.tau
             ends = np.searchsorted(self._plane.distances_m[: self.bins], [narrow_m, narrow_m + 2 * lookup.cell_m])
             totals, counts = np.zeros(flat.size, np.float32), np.zeros(flat.size, np.float32)
-            _average_cells(values, self.cells_of_bins, int(ends[0]), int(ends[1]), totals, counts, flat)
+            _average_cells(values, self._cells_of_bins, int(ends[0]), int(ends[1]), totals, counts, flat)
         return cells
 
     @property
     def size_bytes(self) -> int:
-        return 6 * self._lookup.azimuth.size + 4 * self._plane.rays * self.bins
+        return 4 * self._lookup.azimuth.size + 8 * self._plane.rays * self.bins
 
-    @cached_property
-    def cells_of_bins(self) -> Cells:
+    @once_property
+    def _cells_of_bins(self) -> Cells:
+        return self._locate_bins()
+
+    def _locate_bins(self) -> Cells:
         """For each of the first `bins`, the flat index of the cell that holds its centre; -1 outside the window."""
         plane, lookup = self._plane, self._lookup
         azimuths_deg = (plane.azimuth_start_deg + (np.arange(plane.rays) + 0.5) * 360 / plane.rays) % 360
@@ -73,9 +76,9 @@ class Gridding:
         _locate(lookup.spokes, azimuths_deg, knots, lookup.window.rows, lookup.window.columns, cells)
         return cells
 
-    @cached_property
-    def _places(self) -> tuple[Cells, Steps]:
-        """For each cell, the flat index of the bin under its centre or -1, and how far before it its stretch starts."""
+    @once_property
+    def _places(self) -> Cells:
+        """For each cell, the half of a bin under its centre, as a flat index among all halves; -1 if there is none."""
         plane, lookup = self._plane, self._lookup
         steps = np.minimum(np.round(plane.edges_m / lookup.step_m), OUT_OF_REACH).astype(np.intp)
         bins = np.full(STEPS, OUT_OF_REACH, np.uint16)
@@ -83,12 +86,17 @@ class Gridding:
 
         starts = np.ceil(plane.distances_m / lookup.step_m).clip(max=STEPS).astype(np.intp)
         passed = np.repeat(np.arange(len(starts) + 1), np.diff(starts, prepend=0, append=STEPS))
-        first_bins = np.maximum((bins.astype(np.intp) if self._length % 2 else passed) - self._length // 2, 0)
+        is_far_half = (passed > bins).astype(np.uint16)
 
         turn = np.uint16(round(-plane.azimuth_start_deg / 360 * STEPS) % STEPS)
-        centres, distance = np.empty(lookup.azimuth.size, np.int32), lookup.distance.reshape(-1)
-        _find_centres(lookup.azimuth.reshape(-1), distance, turn, bins, plane.rays, self.bins, centres)
-        return centres, np.maximum(bins - first_bins, 0).astype(np.uint16).take(distance)
+        halves, distance = np.empty(lookup.azimuth.size, np.int32), lookup.distance.reshape(-1)
+        _find_halves(lookup.azimuth.reshape(-1), distance, turn, bins, is_far_half, plane.rays, self.bins, halves)
+        return halves
+
+    @once_property
+    def _strays(self) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
+        """The bins that are not in the stretch of the cell that holds them, and those cells."""
+        return _find_strays(self._locate_bins(), self._places, max(self._length, 1))
 
 
 @cached(LRUCache(_CACHE_BYTES, lambda found: min(found.size_bytes, _CACHE_BYTES)), lock=threading.Lock())
@@ -97,27 +105,40 @@ def gridding(plane: Plane, lookup: Lookup) -> Gridding:
 
 
 @kernel
-def _find_centres(
-    azimuth: Steps, distance: Steps, turn: np.uint16, bins: Steps, rays: int, ray_length: int, centres: Cells
+def _find_halves(
+    azimuth: Steps, distance: Steps, turn: np.uint16, bins: Steps, is_far: Steps, rays: int, length: int, halves: Cells
 ) -> None:
-    for cell in range(centres.size):
+    for cell in range(halves.size):
         found = bins[distance[cell]]
         ray = np.int64(np.uint16(azimuth[cell] + turn)) * rays // STEPS
-        centres[cell] = -1 if found == OUT_OF_REACH else ray * ray_length + found
+        halves[cell] = -1 if found == OUT_OF_REACH else 2 * (ray * length + found) + is_far[distance[cell]]
 
 
 @kernel
-def _take_centres(values: Floats, centres: Cells, cells: Floats) -> None:
+def _take_centres(values: Floats, halves: Cells, shift: int, cells: Floats) -> None:
     for cell in range(cells.size):
-        cells[cell] = np.float32(NOT_OBSERVED) if centres[cell] < 0 else values[np.uint32(centres[cell])]
+        cells[cell] = np.float32(NOT_OBSERVED) if halves[cell] < 0 else values[np.uint32(halves[cell] >> shift)]
 
 
-@kernel_for((f4[::1], f4[::1], i4[::1], u2[::1], f4[::1]))
-def _take_stretches(values: Floats, stretches: Floats, centres: Cells, leads: Steps, cells: Floats) -> None:
-    for cell in range(cells.size):
-        centre = np.uint32(centres[cell])
-        is_unseen = centres[cell] < 0 or np.isnan(values[centre])
-        cells[cell] = np.float32(NOT_OBSERVED) if is_unseen else stretches[np.uint32(centre - leads[cell])]
+@kernel
+def _stretch_start(place: int, half: int, length: int) -> int:
+    """A stretch of an odd length has the bin in its middle. An even one leans to the half that the centre is in."""
+    return max(place + half * (1 - length % 2) - length // 2, 0)
+
+
+@kernel_for((f4[:, ::1], f4[:, ::1], i8))
+def _by_halves(values: Floats, stretches: Floats, length: int) -> Floats:
+    """Return for each half of each bin the stretch round it, if the bin is observed."""
+    halves, lead = np.empty((len(values), 2 * values.shape[1]), np.float32), min(length // 2, values.shape[1])
+    for ray in range(len(values)):
+        for half in range(2 * lead):
+            stretch = stretches[ray, _stretch_start(half // 2, half % 2, length)]
+            halves[ray, half] = np.float32(NOT_OBSERVED) if np.isnan(values[ray, half // 2]) else stretch
+        line, near, far, out = values[ray, lead:], stretches[ray], stretches[ray, 1 - length % 2 :], halves[ray, 2 * lead :]
+        for index in range(line.size):
+            value, before, after = line[index], near[index], far[index]
+            out[2 * index], out[2 * index + 1] = before if value == value else value, after if value == value else value
+    return halves
 
 
 @kernel_for((f4[:, ::1], i8, f4[:, ::1]))
@@ -164,13 +185,26 @@ def _locate(
 
 
 @kernel
-def _raise_cells(values: Floats, cells_of_bins: Cells, cells: Floats) -> None:
-    for ray in range(values.shape[0]):
-        for index in range(values.shape[1]):
+def _find_strays(cells_of_bins: Cells, halves: Cells, length: int) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
+    bins, cells, count = np.empty(cells_of_bins.size, np.uint32), np.empty(cells_of_bins.size, np.uint32), 0
+    ray_length = cells_of_bins.shape[1]
+    for ray in range(len(cells_of_bins)):
+        for index in range(ray_length):
             cell = cells_of_bins[ray, index]
-            if cell >= 0:
-                value, so_far = values[ray, index], cells[np.uint32(cell)]
-                cells[np.uint32(cell)] = value if value > so_far else so_far
+            half = halves[cell] if cell >= 0 else -1
+            if half >= 0:
+                place = half // 2 - ray * ray_length
+                if not (0 <= place < ray_length and 0 <= index - _stretch_start(place, half % 2, length) < length):
+                    bins[count], cells[count] = ray * ray_length + index, cell
+                    count += 1
+    return bins[:count].copy(), cells[:count].copy()
+
+
+@kernel
+def _raise_cells(values: Floats, bins: NDArray[np.uint32], places: NDArray[np.uint32], cells: Floats) -> None:
+    for index in range(len(bins)):
+        value, so_far = values[bins[index]], cells[places[index]]
+        cells[places[index]] = value if value > so_far else so_far
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
 T = TypeVar("T")
 
@@ -20,3 +20,17 @@ class OnceCache:
             if key not in self._values:
                 self._values[key] = make()
             return cast("T", self._values[key])
+
+
+class once_property(Generic[T]):  # noqa: N801
+    """A `cached_property` for objects that threads share. In Python 3.11 that has one lock for all instances."""
+
+    def __init__(self, make: Callable[[Any], T]) -> None:
+        self._make, self.__doc__ = make, make.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> T:
+        if instance is None:
+            return cast("T", self)
+        name, own = self._make.__name__, vars(instance)
+        own[name] = value = own.setdefault("_properties", OnceCache())(name, lambda: self._make(instance))
+        return cast("T", value)

@@ -50,7 +50,7 @@ class Moment:
         """Return the value of every possible code, if the codes are unsigned and of 8 or 16 bits."""
         if self.codes.dtype not in (np.uint8, np.uint16):
             return None
-        return self.unpack(np.arange(256**self.codes.itemsize))
+        return _table(self.codes.itemsize, self.gain, self.offset, self.nodata, self.undetect).copy()
 
     def unpack(self, codes: NDArray[Any]) -> Floats:
         """Return what these codes stand for."""
@@ -62,6 +62,12 @@ class Moment:
                 if code is not None:
                     values[codes == float(code)] = state
         return values
+
+
+@functools.lru_cache(maxsize=64)
+def _table(code_bytes: int, gain: float, offset: float, nodata: float | None, undetect: float | None) -> Floats:
+    codes = np.arange(256**code_bytes)
+    return Moment(codes, gain, offset, nodata, undetect).unpack(codes)
 
 
 @dataclass(frozen=True)

@@ -84,39 +84,94 @@ def _add_beam(
     means: Floats,
     found: tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats, Floats],
 ) -> None:
-    top_dbz, max_dbz, freezing_m, empty_dbz = limits[0], limits[1], limits[2], limits[3]
-    floor_m, ceiling_m = limits[4], limits[5]
     top_m, fall, peak_dbz, core_top_m, warm, cold, highest_dbz, highest_m = found
-    weakest, per_db = np.float32(_WEAKEST_DBZ), np.float32(_STEPS_PER_DB)
-    zero, half = np.float32(0), np.float32(0.5)
-    for ray in range(np.uint64(rays.size)):
+    above, below, below_m = np.empty(gates.size, np.float32), np.empty_like(axis_m), np.empty_like(axis_m)
+    highs, gaps, layers = np.empty(gates.size, np.uint32), np.empty(gates.size, np.uint32), np.empty_like(axis_m)
+    for ray in range(rays.size):
         line = dbz[rays[ray]]
-        for index in range(np.uint64(gates.size)):
-            above, above_m, place = line[gates[index]], axis_m[index], np.uint64(first_bin + index)
-            if above != above:
-                continue
-            below, below_m = highest_dbz[ray, place], highest_m[ray, place]
-            highest_dbz[ray, place], highest_m[ray, place] = above, above_m
-            below = above if below != below else below
-            stronger = max(below, above)
-            if stronger == NO_ECHO:
-                continue
-            start_m = max(below_m, floor_m)
-            depth_m = max(min(above_m, ceiling_m) - start_m, zero)
-            high = np.uint32((min(max(stronger, weakest), max_dbz) - weakest) * per_db + half)
-            low = np.uint32((min(max(min(below, above), weakest), max_dbz) - weakest) * per_db + half)
-            power, warm_m = powers[high] * means[np.uint32(high - low)], min(max(freezing_m - start_m, zero), depth_m)
-            warm[ray, place] += power * warm_m
-            cold[ray, place] += power * (depth_m - warm_m)
-            if stronger >= top_dbz:
-                if above >= top_dbz:
-                    top_m[ray, place], fall[ray, place] = above_m, zero
-                    peak_dbz[ray, place] = max(peak_dbz[ray, place], above)
-                else:
-                    share = (below - top_dbz) / (below - max(above, empty_dbz))
-                    top_m[ray, place] = below_m + share * (above_m - below_m)
-                    faded = top_dbz - _UNSEEN_DB if above == NO_ECHO else above
-                    fall[ray, place] = (below - faded) / (above_m - below_m)
-            if stronger >= CORE_DBZ:
-                share = 1.0 if above >= CORE_DBZ else (below - CORE_DBZ) / (below - max(above, empty_dbz))
-                core_top_m[ray, place] = below_m + share * (above_m - below_m)
+        for index in range(gates.size):
+            above[index] = line[gates[index]]
+        end = _step_up(above, axis_m, highest_dbz[ray, first_bin:], highest_m[ray, first_bin:], below, below_m)
+        _mean_powers(above, below, limits[1], powers, means, highs, gaps, layers[:end])
+        _add_layers(layers[:end], axis_m, below_m, limits, warm[ray, first_bin:], cold[ray, first_bin:])
+        tops = top_m[ray, first_bin:], fall[ray, first_bin:], peak_dbz[ray, first_bin:], core_top_m[ray, first_bin:]
+        _raise_tops(above[:end], axis_m, below, below_m, limits, *tops)
+
+
+@kernel
+def _step_up(above: Floats, above_m: Floats, last: Floats, last_m: Floats, below: Floats, below_m: Floats) -> int:
+    """Fill in what lies below each gate, NaN where that is not observed. Return where the echo of both ends."""
+    end = np.int32(0)
+    for index in range(len(above)):
+        value, before = above[index], last[index]
+        lower = before if (before == before) & (value == value) else value
+        below[index], last[index] = lower, value if value == value else before
+        end = max(end, np.int32(index + 1 if (value > NO_ECHO) | (lower > NO_ECHO) else 0))
+    for index in range(len(above)):
+        height_m, before_m = above_m[index], last_m[index]
+        below_m[index], last_m[index] = before_m, height_m if above[index] == above[index] else before_m
+    return int(end)
+
+
+@kernel
+def _mean_powers(
+    above: Floats, below: Floats, max_dbz: np.float32, powers: Floats, means: Floats, highs: Indices, gaps: Indices, out: Floats
+) -> None:
+    for index in range(len(out)):
+        one, other = _step_of(above[index], max_dbz), _step_of(below[index], max_dbz)
+        highs[index], gaps[index] = max(one, other), abs(one - other)
+    for index in range(len(out)):
+        out[index] = powers[highs[index]] * means[gaps[index]]
+
+
+@kernel
+def _step_of(dbz: np.float32, max_dbz: np.float32) -> np.int32:
+    weakest = np.float32(_WEAKEST_DBZ)
+    bounded = min(dbz, max_dbz) if dbz > weakest else weakest
+    return np.int32((bounded - weakest) * np.float32(_STEPS_PER_DB) + np.float32(0.5))
+
+
+@kernel
+def _add_layers(powers: Floats, above_m: Floats, below_m: Floats, limits: Floats, warm: Floats, cold: Floats) -> None:
+    freezing_m, floor_m, ceiling_m, zero = limits[2], limits[4], limits[5], np.float32(0)
+    for index in range(len(powers)):
+        start_m = max(below_m[index], floor_m)
+        depth_m = max(min(above_m[index], ceiling_m) - start_m, zero)
+        warm_m = min(max(freezing_m - start_m, zero), depth_m)
+        warm[index] += powers[index] * warm_m
+        cold[index] += powers[index] * (depth_m - warm_m)
+
+
+@kernel
+def _raise_tops(
+    aboves: Floats,
+    aboves_m: Floats,
+    belows: Floats,
+    belows_m: Floats,
+    limits: Floats,
+    top_m: Floats,
+    fall: Floats,
+    peak_dbz: Floats,
+    core_top_m: Floats,
+) -> None:
+    top_dbz, empty_dbz, core_dbz, end, core_end = limits[0], limits[3], np.float32(CORE_DBZ), np.int32(0), np.int32(0)
+    for index in range(len(aboves)):
+        stronger = max(aboves[index], belows[index])
+        end = max(end, np.int32(index + 1 if stronger >= top_dbz else 0))
+        core_end = max(core_end, np.int32(index + 1 if stronger >= core_dbz else 0))
+    for index in range(end):
+        above, above_m, below, below_m = aboves[index], aboves_m[index], belows[index], belows_m[index]
+        share = (below - top_dbz) / (below - max(above, empty_dbz))
+        crossing_m, old_m = below_m + share * (above_m - below_m), top_m[index]
+        top_m[index] = above_m if above >= top_dbz else crossing_m if below >= top_dbz else old_m
+    for index in range(end):
+        above, below, old, peak = aboves[index], belows[index], fall[index], peak_dbz[index]
+        faded = top_dbz - _UNSEEN_DB if above == NO_ECHO else above
+        fading = np.float32((below - faded) / (aboves_m[index] - belows_m[index]))
+        fall[index] = np.float32(0) if above >= top_dbz else fading if below >= top_dbz else old
+        peak_dbz[index] = max(peak, above) if above >= top_dbz else peak
+    for index in range(core_end):
+        above, above_m, below, below_m = aboves[index], aboves_m[index], belows[index], belows_m[index]
+        if max(above, below) >= core_dbz:
+            part = 1.0 if above >= CORE_DBZ else (below - CORE_DBZ) / (below - max(above, empty_dbz))
+            core_top_m[index] = below_m + part * (above_m - below_m)

@@ -115,7 +115,7 @@ class Columns:
         """Return the height above sea level of each column's surface beam."""
         heights = np.full((NO_BEAM + 1, self.plane.shape[1]), np.nan, np.float32)
         heights[: len(self.beams)] = self.heights_m()
-        return np.take_along_axis(heights, self._surface().levels, axis=0)
+        return _by_level(heights, self._surface().levels)
 
     def surface_quality(self) -> Floats:
         """Return the quality of each column's surface beam."""
@@ -161,10 +161,14 @@ class Columns:
 
 @kernel
 def _raise_to(dbz: Floats, rays: Indices, first_bin: int, gates: Indices, highest: Floats) -> None:
+    values = np.empty(gates.size, np.float32)
     for ray in range(rays.size):
         line, top = dbz[rays[ray]], highest[ray, first_bin:]
+        # The look-up has a loop of its own, so that the rest compiles to vector instructions.
         for index in range(gates.size):
-            value, so_far = line[gates[index]], top[index]
+            values[index] = line[gates[index]]
+        for index in range(gates.size):
+            value, so_far = values[index], top[index]
             top[index] = value if (value > so_far) | (so_far != so_far) else so_far
 
 
@@ -174,6 +178,18 @@ def _copy_level(
 ) -> None:
     for ray in range(rays.size):
         line, found, copies = values[rays[ray]], levels[ray, first_bin:], surface[ray, first_bin:]
+        end = np.int32(0)
         for index in range(gates.size):
+            end = max(end, np.int32(index + 1 if found[index] == level else 0))
+        for index in range(end):
             if found[index] == level:
                 copies[index] = line[gates[index]]
+
+
+@kernel
+def _by_level(table: Floats, levels: Bytes) -> Floats:
+    values = np.empty(levels.shape, np.float32)
+    for ray in range(len(levels)):
+        for index in range(levels.shape[1]):
+            values[ray, index] = table[levels[ray, index], index]
+    return values

@@ -110,8 +110,7 @@ def pick(tiles: Sequence[Tile], sources: Sources) -> Floats:
     """Return each cell's value from the site named for it."""
     picked = np.full(sources.shape, NOT_OBSERVED, np.float32)
     for tile in tiles:
-        cells = tile.site.window.slices
-        np.copyto(picked[cells], tile.values, where=sources[cells] == tile.number)
+        _pick_cells(tile.number, tile.site.window.row, tile.site.window.column, tile.values, sources, picked)
     return picked
 
 
@@ -143,6 +142,15 @@ def _raise_cells(top: int, left: int, values: Floats, maxima: Floats) -> None:
         for column in range(line.size):
             value, so_far = line[column], highest[column]
             highest[column] = value if (value > so_far) | (so_far != so_far) else so_far
+
+
+@kernel
+def _pick_cells(number: int, top: int, left: int, values: Floats, sources: Sources, picked: Floats) -> None:
+    for row in range(values.shape[0]):
+        line, chosen, out = values[row], sources[top + row, left:], picked[top + row, left:]
+        for column in range(line.size):
+            value, so_far = line[column], out[column]
+            out[column] = value if chosen[column] == np.uint16(number) else so_far
 
 
 @kernel

@@ -68,7 +68,8 @@ def _centres(
     dbz: Floats, cell_m: tuple[float, float], settings: ConvectionSettings
 ) -> tuple[Integers, Integers, Doubles]:
     """Return the row, column and background of each convective centre."""
-    linear = np.exp(np.maximum(dbz, np.float32(-40)) * np.float32(math.log(10) / 10))
+    linear = np.maximum(dbz, np.float32(-40))
+    np.exp(np.multiply(linear, np.float32(math.log(10) / 10), out=linear), out=linear)
     sums, counts = summed_areas(linear, dbz >= np.float64(settings.min_dbz))
 
     disc, could_be = _disc(_BACKGROUND_M, cell_m), np.zeros(dbz.shape, np.bool_)
@@ -122,30 +123,43 @@ def _screen(
     The echo in a box inside the disc, over the count in a box round it, cannot exceed the background.
     """
     (rows, columns), (min_dbz, intense_dbz) = dbz.shape, limits
+    inner, outer = np.empty(columns + 2 * boxes[1] + 1), np.empty(columns + 2 * boxes[3] + 1, np.int32)
+    inner_ends, outer_ends = inner[2 * boxes[1] + 1 :], outer[2 * boxes[3] + 1 :]
     for row in range(rows):
-        upper, lower = sums[max(row - boxes[0], 0)], sums[min(row + boxes[0] + 1, rows)]
-        first, last = counts[max(row - boxes[2], 0)], counts[min(row + boxes[2] + 1, rows)]
+        _between_rows(sums[max(row - boxes[0], 0)], sums[min(row + boxes[0] + 1, rows)], boxes[1], inner)
+        _between_rows(counts[max(row - boxes[2], 0)], counts[min(row + boxes[2] + 1, rows)], boxes[3], outer)
+        line, powers, found = dbz[row], linear[row], could_be[row]
         for column in range(columns):
-            if dbz[row, column] >= min_dbz:
-                left, right = max(column - boxes[1], 0), min(column + boxes[1] + 1, columns)
-                total = lower[right] - lower[left] - upper[right] + upper[left]
-                left, right = max(column - boxes[3], 0), min(column + boxes[3] + 1, columns)
-                count = last[right] - last[left] - first[right] + first[left]
-                is_intense = dbz[row, column] >= intense_dbz
-                could_be[row, column] = is_intense or linear[row, column] * count >= least_ratio * total
+            total, count = inner_ends[column] - inner[column], outer_ends[column] - outer[column]
+            could_be_peak = powers[column] * np.float64(count) >= least_ratio * total
+            found[column] = (line[column] >= min_dbz) & ((line[column] >= intense_dbz) | could_be_peak)
+
+
+@kernel
+def _between_rows(upper: NDArray[Any], lower: NDArray[Any], margin: int, out: NDArray[Any]) -> None:
+    """Subtract two rows of a summed-area table, and carry the ends on into the margins."""
+    middle = out[margin:]
+    for column in range(len(upper)):
+        middle[column] = lower[column] - upper[column]
+    out[:margin], out[margin + len(upper) :] = 0, middle[len(upper) - 1]
 
 
 @kernel
 def _disc_means(
     sums: Doubles, counts: NDArray[np.int32], rows: Integers, columns: Integers, disc: Integers, means: Doubles
 ) -> None:
+    """Rows of the disc that are equally wide are taken as one box."""
+    starts = np.array([row for row in range(disc.size + 1) if row in (0, disc.size) or disc[row] != disc[row - 1]])
+    last_row, last_column = sums.shape[0] - 1, sums.shape[1] - 1
     for cell in range(rows.size):
         total, count, top = 0.0, 0, rows[cell] - disc.size // 2
-        for row in range(max(top, 0), min(top + disc.size, sums.shape[0] - 1)):
-            left = np.uint64(max(columns[cell] - disc[row - top], 0))
-            right = np.uint64(min(columns[cell] + disc[row - top] + 1, sums.shape[1] - 1))
-            total += sums[row + 1, right] - sums[row + 1, left] - sums[row, right] + sums[row, left]
-            count += counts[row + 1, right] - counts[row + 1, left] - counts[row, right] + counts[row, left]
+        upper = np.uint64(max(top, 0))
+        for box in range(len(starts) - 1):
+            lower, reach = np.uint64(min(max(top + starts[box + 1], 0), last_row)), disc[np.uint64(starts[box])]
+            left, right = np.uint64(max(columns[cell] - reach, 0)), np.uint64(min(columns[cell] + reach + 1, last_column))
+            total += sums[lower, right] - sums[lower, left] - sums[upper, right] + sums[upper, left]
+            count += counts[lower, right] - counts[lower, left] - counts[upper, right] + counts[upper, left]
+            upper = lower
         means[cell] = total / count
 
 

@@ -269,9 +269,12 @@ def _subtract(
     plain: Floats,
 ) -> None:
     for ray in range(len(rays)):
-        own_db = _between(excess_db, directions[ray])
+        first, share = int(directions[ray]), np.float32(directions[ray] % 1)
+        before_db, after_db = excess_db[first % DIRECTIONS], excess_db[(first + 1) % DIRECTIONS]
         for index in range(len(bins)):
             value = dbz[rays[ray], gates[index]]
             if value > _KEPT_DBZ:
-                taken_db = own_db[bins[index]] * stratiform[ray, bins[index]] * _band_share(value)
+                place = np.uint64(bins[index])
+                own_db = before_db[place] * (np.float32(1) - share) + after_db[place] * share
+                taken_db = own_db * stratiform[ray, place] * _band_share(value)
                 plain[rays[ray], gates[index]] = max(value - taken_db, _KEPT_DBZ)

@@ -11,7 +11,6 @@ sensitivity. Its "no echo" would leave a dry hole in a storm that the site itsel
 import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -21,7 +20,8 @@ from radard.geometry.gridding import Gridding, gridding
 from radard.geometry.lookup import look_from
 from radard.geometry.melting_layer import USUAL_FREEZING_LEVEL_M, storm_freezing_level_m
 from radard.model import NOT_OBSERVED, Floats, Image, ImageKind, Mask, Window
-from radard.model.once import OnceCache
+from radard.model.kernel import kernel
+from radard.model.once import OnceCache, once_property
 from radard.model.options import Settings
 from radard.products.column_integrals import CORE_DBZ, integrate_columns
 from radard.products.columns import FRINGE_DBZ, Columns, Height
@@ -51,11 +51,11 @@ class StormValues:
     """Where the cone of silence hides too much for that to be published."""
 
     def values(self) -> Floats:
-        return np.where(self.is_lower_bound, NOT_OBSERVED, self.measured)
+        return _unless(self.measured, self.is_lower_bound)
 
     def lower_bounds(self, bins: int) -> Floats:
         """Return those of each ray's first bins."""
-        return np.where(self.is_lower_bound[:, :bins], self.measured[:, :bins], NOT_OBSERVED)
+        return _unless(self.measured, ~self.is_lower_bound)[:, :bins]
 
 
 Formula = Callable[["Storm"], StormValues]
@@ -93,9 +93,9 @@ class Storm:
         is_unseen = np.isnan(self.integrals.highest_dbz)
         if self._is_hidden is not None:
             is_unseen |= self._is_hidden & (self.integrals.top_m == 0)
-        return StormValues(np.where(is_unseen, NOT_OBSERVED, values), is_lower_bound)
+        return StormValues(_unless(np.asarray(values, np.float32), is_unseen), is_lower_bound)
 
-    @cached_property
+    @once_property
     def is_cut_off(self) -> Mask:
         """Where echo runs out of the highest beam, within the cone of silence."""
         has_echo = self.integrals.highest_dbz >= min(self.settings.echo_top.threshold_dbz, CORE_DBZ)
@@ -159,7 +159,26 @@ def _fill_cones_of_silence(composite: Floats, formula: Formula, scene: Scene, se
     """Raise each site's cone of silence to its lower bounds. Where no other site has a top, it is not observed."""
     result = composite.copy()
     for storm, cone, window in cones_of_silence(scene, settings):
-        bounds, cells = cone.to_map(storm.result(formula).lower_bounds(cone.bins), "max"), window.slices
-        filled = np.where(scene.maps("echo_top")[0][cells] > 0, np.maximum(result[cells], bounds), NOT_OBSERVED)
-        np.copyto(result[cells], filled, where=~np.isnan(bounds))
+        bounds = cone.to_map(storm.result(formula).lower_bounds(cone.bins), "max")
+        _raise_to_bounds(bounds, window.row, window.column, scene.maps("echo_top")[0], result)
     return result
+
+
+@kernel
+def _raise_to_bounds(bounds: Floats, top: int, left: int, tops_m: Floats, result: Floats) -> None:
+    for row in range(len(bounds)):
+        line, heights_m, values = bounds[row], tops_m[top + row, left:], result[top + row, left:]
+        for column in range(len(line)):
+            if line[column] == line[column]:
+                raised = line[column] if line[column] > values[column] else values[column]
+                values[column] = raised if heights_m[column] > 0 else np.float32(NOT_OBSERVED)
+
+
+@kernel
+def _unless(values: Floats, is_left_out: Mask) -> Floats:
+    kept = np.empty_like(values)
+    for ray in range(len(values)):
+        for index in range(values.shape[1]):
+            value = values[ray, index]
+            kept[ray, index] = np.float32(NOT_OBSERVED) if is_left_out[ray, index] else value
+    return kept

@@ -13,7 +13,7 @@ from radard.model.kernel import kernel
 from radard.model.options import Duration, Settings
 from radard.quality.radar_view import ECHO_DBZ, MOST_BLOCKAGE, GateSet, RadarView, gate_set_of
 from radard.quality.step import Step
-from radard.quality.work import DOUBTFUL, REMOVED, WEATHER, SweepWork, VolumeWork
+from radard.quality.work import DOUBTFUL, REMOVED, WEATHER, SweepWork, VolumeWork, gates_between
 from radard.statistics.boxes import Indices
 
 _FLAG_BIT = 14
@@ -77,7 +77,7 @@ def apply_patches(volume: VolumeWork, patches: Sequence[Patch]) -> None:
 
 def _interpolated(work: SweepWork, settings: FillSettings) -> Patch:
     sweep, verdicts = work.sweep, work.verdicts
-    holes = np.arange(0) if verdicts is None else np.flatnonzero(verdicts == REMOVED)
+    holes = np.arange(0) if verdicts is None else gates_between(verdicts, REMOVED, REMOVED)
     holes = holes[np.isnan(work.dbz.reshape(-1)[holes])]
     sources = work.dbz
     if work.blockage is not None and len(holes):

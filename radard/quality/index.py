@@ -5,6 +5,7 @@ Each runs from 0 (useless) to 1, and comes as an array that broadcasts to rays x
 
 import functools
 import statistics
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -19,9 +20,12 @@ from radard.model import Bytes, Floats, Sweep, Volume
 from radard.model.kernel import kernel, kernel_for
 from radard.model.options import Settings, Share
 from radard.quality.blockage import CORRECTABLE, NEGLIGIBLE
-from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork
+from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork, looked_up
 
 _PENALTY = 0.9
+_BY_VERDICT = np.arange(256, dtype=np.float32) / 2
+_RUN = 256
+"""So many gates often have one code, and need one look-up."""
 
 
 class IndexSettings(Settings):
@@ -108,15 +112,26 @@ def profile_index(sweep: Sweep, beam_width_deg: float, antenna_m: float, layer: 
     return np.asarray(np.maximum(below + above / 2, floor), np.float32)
 
 
+@dataclass(frozen=True, eq=False)
+class Graded:
+    """An index that is looked up by a code, which is cheaper to multiply by than to spell out."""
+
+    codes: Bytes
+    table: Floats
+
+    def __array__(self, *_: object, **__: object) -> Floats:
+        return looked_up(self.codes, self.table)
+
+
 def indices(
     work: SweepWork, volume: VolumeWork, settings: IndexSettings, pia_cap_db: float, *, for_ranking: bool = False
-) -> dict[str, Floats]:
+) -> dict[str, Floats | Graded]:
     """Return the indices that are known for the sweep, under the paper's abbreviations."""
     max_range_m = max(other.sweep.range_end_m for other in volume.sweeps)
-    found = {
+    found: dict[str, Floats | Graded] = {
         "sys": np.full(1, system_index(volume.measured), np.float32),
         "ran": range_index(work.sweep.ranges_m, max_range_m, settings.range_floor),
-        "nme": np.ones(1, np.float32) if work.verdicts is None else work.verdicts * np.float32(0.5),
+        "nme": np.ones(1, np.float32) if work.verdicts is None else Graded(work.verdicts, _BY_VERDICT),
     }
     site = volume.site
     if work.blockage is not None:
@@ -126,27 +141,29 @@ def indices(
     if work.pia is not None:
         min_db, max_db = (3.0, 15.0) if site.band == "X" else (1.0, 5.0)
         min_db, max_db = min_db if settings.pia_min_db is None else settings.pia_min_db, settings.pia_max_db or max_db
-        table = _by_attenuation(min_db, max_db, pia_cap_db)
-        found["att"] = np.empty(work.pia.shape, np.float32)
-        _grade_codes(work.pia.ravel(), table, found["att"].reshape(-1))
+        found["att"] = Graded(work.pia, _by_attenuation(min_db, max_db, pia_cap_db))
         if work.is_extinguished is not None:
-            found["att"][work.is_extinguished] = 0
+            found["att"] = np.asarray(found["att"]) * ~work.is_extinguished
     if layer := volume.melting_layer:
         floor = settings.melting_floor if for_ranking else 0
         found["vpr"] = profile_index(work.sweep, site.assumed_beam_width_deg, volume.antenna_m, layer, floor)
     return found
 
 
-def total_index(factors: dict[str, Floats], shape: tuple[int, ...]) -> Floats:
+def total_index(factors: dict[str, Floats | Graded], shape: tuple[int, ...]) -> Floats:
     """Return the product. Those that depend on range alone are multiplied first, which spares passes over the sweep."""
-    along_ray, total = np.ones(shape[-1], np.float32), np.empty(shape, np.float32)
+    along_ray, others = np.ones(shape[-1], np.float32), []
     for factor in factors.values():
-        if factor.ndim == 1:
+        if isinstance(factor, Graded) or factor.ndim > 1:
+            others.append(factor)
+        else:
             along_ray *= factor
-    first, *others = [factor for factor in factors.values() if factor.ndim > 1] or [np.ones(1, np.float32)]
-    np.multiply(first, along_ray, out=total)
+    total = np.broadcast_to(along_ray, shape).copy()
     for factor in others:
-        total *= factor
+        if isinstance(factor, Graded):
+            _multiply_by_codes(total, np.ascontiguousarray(factor.codes), factor.table)
+        else:
+            total *= factor
     return total
 
 
@@ -159,9 +176,17 @@ def _grade_blockage(blockage: Floats, corrected: np.float32, index: Floats) -> N
 
 
 @kernel
-def _grade_codes(codes: Bytes, table: Floats, index: Floats) -> None:
-    for gate in range(codes.size):
-        index[gate] = table[codes[gate]]
+def _multiply_by_codes(total: Floats, codes: Bytes, table: Floats) -> None:
+    for ray in range(len(total)):
+        for start in range(0, total.shape[1], _RUN):
+            values, own, is_mixed = total[ray, start : start + _RUN], codes[ray, start : start + _RUN], False
+            for gate in range(len(own)):
+                is_mixed |= own[gate] != own[0]
+            common = table[own[0]]
+            for gate in range(len(own) if is_mixed else 0):
+                values[gate] *= table[own[gate]]
+            for gate in range(0 if is_mixed or common == 1 else len(own)):
+                values[gate] *= common
 
 
 def _at_most(value: float | None, limit: float) -> bool | None:

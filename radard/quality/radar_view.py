@@ -1,6 +1,5 @@
 """What one radar saw, and could have seen, arranged for look-up by place, for the cross-radar test and gap filling."""
 
-import functools
 import math
 import weakref
 from collections.abc import Sequence
@@ -16,6 +15,7 @@ from radard.geometry.plane import reach_m
 from radard.geometry.sampling import beam_over, gate_distances_m, gate_heights_m, rays_at_turns
 from radard.model import Floats, Mask, Sweep
 from radard.model.kernel import kernel, kernel_for
+from radard.model.once import once_property
 from radard.quality.attenuation import LAWS
 from radard.quality.sensitivity import faintest_dbz
 from radard.quality.work import SweepWork, VolumeWork
@@ -106,7 +106,7 @@ class SweepView:
             loss_db -= 10 * np.log10(np.where(blockage > MOST_BLOCKAGE, np.float32(np.nan), 1 - blockage))
         return loss_db
 
-    @functools.cached_property
+    @once_property
     def _clear_gates(self) -> Indices:
         a, b = LAWS[self._view.volume.site.band or "X"]
         true_dbz = np.arange(80) + 0.25 - self._view.offset_db
@@ -139,7 +139,7 @@ class RadarView:
         self.step_m = self.reach_m / _FINE_BINS
         self.column_m = self.step_m * _FINE_PER_COLUMN
 
-    @functools.cached_property
+    @once_property
     def sweep_views(self) -> list[SweepView]:
         # A cycle would keep every volume of a slot in memory until the garbage collector came by.
         return [SweepView(work, weakref.proxy(self)) for work in self.volume.sweeps]
@@ -160,7 +160,7 @@ class RadarView:
         directions = places_at((np.arange(_COLUMN_RAYS) + 0.5) * 360 / _COLUMN_RAYS, self.column_m)
         return np.asarray(directions[rays] * (bins + 0.5).astype(np.float32))
 
-    @functools.cached_property
+    @once_property
     def columns(self) -> ColumnSummary:
         shape = _COLUMN_RAYS, _FINE_BINS // _FINE_PER_COLUMN
         bases_m, tops_m = np.full(shape, np.inf, np.float32), np.full(shape, -np.inf, np.float32)
@@ -202,23 +202,27 @@ def _summarise_columns(
     dbz: Floats, rays: Indices, edges: Indices, heights_m: Floats, minima: Floats, bases_m: Floats, tops_m: Floats
 ) -> None:
     turn, gates = dbz.shape
+    echoes, has_echo = np.zeros(gates + 1, np.int32), np.empty(heights_m.size, np.bool_)
+    starts, stops = edges[:-1].astype(np.uint32), np.maximum(edges[1:], edges[:-1] + 1).astype(np.uint32)
     for column_ray in range(rays.size - 1):
         for offset in range(max((rays[column_ray + 1] - rays[column_ray]) % turn, 1)):
-            line, echoes = dbz[(rays[column_ray] + offset) % turn], 0
+            line, end = dbz[(rays[column_ray] + offset) % turn], np.int32(0)
             for gate in range(gates):
                 value = line[gate] if line[gate] > -math.inf else np.float32(np.inf)
                 minima[gate] = value if value < minima[gate] else minima[gate]
-                echoes += line[gate] >= ECHO_DBZ
-            column = 0
-            while echoes and column < heights_m.size:
-                for gate in range(edges[column], max(edges[column + 1], edges[column] + 1)):
-                    if line[gate] >= ECHO_DBZ:
-                        if heights_m[column] < bases_m[column_ray, column]:
-                            bases_m[column_ray, column] = heights_m[column]
-                        if heights_m[column] > tops_m[column_ray, column]:
-                            tops_m[column_ray, column] = heights_m[column]
-                        break
-                column += 1
+                end = max(end, np.int32(gate + 1 if line[gate] >= np.float32(ECHO_DBZ) else 0))
+            so_far, running = np.int32(0), echoes[1:]
+            for gate in range(end):
+                so_far += line[gate] >= np.float32(ECHO_DBZ)
+                running[gate] = so_far
+            columns = np.searchsorted(starts, end)
+            for column in range(columns):
+                has_echo[column] = echoes[min(stops[column], np.uint32(end))] > echoes[starts[column]]
+            bases, tops = bases_m[column_ray], tops_m[column_ray]
+            for column in range(columns):
+                height_m, base_m, top_m = heights_m[column], bases[column], tops[column]
+                bases[column] = height_m if has_echo[column] & (height_m < base_m) else base_m
+                tops[column] = height_m if has_echo[column] & (height_m > top_m) else top_m
 
 
 @kernel_for((f4[:, ::1], f8[::1], i8[::1]))

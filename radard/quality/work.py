@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from radard.geometry.melting_layer import MeltingLayer
 from radard.geometry.terrain import Terrain, antenna_altitude_m
 from radard.model import Bytes, Floats, Mask, Moment, Site, Sweep, Volume
-from radard.model.kernel import kernel_for
+from radard.model.kernel import kernel, kernel_for
 from radard.model.memory import Memory, ShortMemory
 from radard.model.verdicts import DOUBTFUL as DOUBTFUL
 from radard.model.verdicts import REMOVED as REMOVED
@@ -21,6 +21,8 @@ ENOUGH_TO_DOUBT, ENOUGH_TO_REMOVE = 50, 100
 """Evidence is in per cent of what it takes to remove a gate."""
 
 PIA_STEP_DB = 0.1
+
+_BLOCK = 256
 
 
 @dataclass(eq=False)
@@ -114,6 +116,24 @@ def looked_up(codes: NDArray[Any], table: NDArray[Any]) -> NDArray[Any]:
     values = np.empty(codes.shape, table.dtype)
     _look_up(np.require(codes, requirements=["C", "W"]).reshape(-1), table, values.reshape(-1))
     return values
+
+
+def gates_between(codes: Bytes, least: int, most: int = 255) -> NDArray[np.int64]:
+    """Return the flat indices of the codes within these limits. It is quick where they are few."""
+    return _find_between(codes.reshape(-1), np.uint8(least), np.uint8(most))
+
+
+@kernel
+def _find_between(codes: Bytes, least: np.uint8, most: np.uint8) -> NDArray[np.int64]:
+    indices, count = np.empty(codes.size + 1, np.int64), np.uint64(0)
+    for start in range(0, codes.size, _BLOCK):
+        block, has_any = codes[start : start + _BLOCK], False
+        for index in range(block.size):
+            has_any |= (block[index] >= least) & (block[index] <= most)
+        for index in range(block.size if has_any else 0):
+            indices[count] = start + index
+            count += np.uint64((block[index] >= least) & (block[index] <= most))
+    return indices[:count].copy()
 
 
 @kernel_for(*((codes[::1], values[::1], values[::1]) for codes in (u1, u2) for values in (f4, u1)))

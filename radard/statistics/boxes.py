@@ -20,6 +20,7 @@ Marks = NDArray[np.int16]
 
 _COUNT_BITS = 20
 """The sum of the marks and their count share one integer, so that one running total serves both."""
+_VECTOR = 128
 
 
 def box_sums(values: NDArray[Any], side: int) -> NDArray[Any]:
@@ -176,36 +177,37 @@ def _byte_means(values: Bytes, reach: int, shares: Floats, means: Bytes) -> None
                 columns[gate] -= leaving[gate]
 
 
-def find_isolated(marked: Mask, side: int, fewest: int) -> Mask:
-    """Return the marked gates whose square box holds fewer marked gates than `fewest`."""
-    isolated = np.empty(marked.shape, np.bool_)
-    _find_isolated(marked, side // 2, np.uint16(min(fewest, 65535)), isolated)
+def find_isolated(dbz: Floats, side: int, fewest: int) -> Mask:
+    """Return the gates with echo whose square box holds fewer such gates than `fewest`."""
+    isolated = np.empty(dbz.shape, np.bool_)
+    _find_isolated(dbz.ravel(), side // 2, np.uint16(min(fewest, 65535)), isolated)
     return isolated
 
 
 @kernel
-def _find_isolated(marked: Mask, reach: int, fewest: np.uint16, isolated: Mask) -> None:
-    rays, gates = marked.shape
-    padded, in_box = np.zeros(gates + 2 * reach, np.uint16), np.empty(gates, np.uint16)
+def _find_isolated(dbz: Floats, reach: int, fewest: np.uint16, isolated: Mask) -> None:
+    (rays, gates), flat = isolated.shape, isolated.reshape(-1)
+    has_echo = np.empty(flat.size, np.bool_)
+    for gate in range(flat.size):
+        has_echo[gate] = dbz[gate] > np.float32(-np.inf)
+    # Whole vectors: the few gates that would be left over take as long as all the others.
+    length, marked = -(-gates // _VECTOR) * _VECTOR, has_echo.reshape(rays, gates)
+    padded, in_box = np.zeros(length + 2 * reach, np.uint16), np.empty(length, np.uint16)
     across = padded[reach : reach + gates]
-    for turn in range(-reach, reach):
-        _add_counts(across, marked[turn % rays], 1)
-    for ray in range(rays):
-        _add_counts(across, marked[(ray + reach) % rays], 1)
+    for ray in range(-2 * reach, rays):
+        entering = marked[(ray + reach) % rays]
         for gate in range(gates):
-            in_box[gate] = 0
-        for shift in range(2 * reach + 1):
-            _add_counts(in_box, padded[shift:], 1)
-        line, found = marked[ray], isolated[ray]
-        for gate in range(gates):
-            found[gate] = line[gate] & (in_box[gate] < fewest)
-        _add_counts(across, marked[(ray - reach) % rays], -1)
-
-
-@kernel
-def _add_counts(counts: NDArray[np.uint16], more: NDArray[np.uint16] | Mask, sign: int) -> None:
-    for gate in range(counts.size):
-        counts[gate] += np.int16(sign) * np.int16(more[gate])
+            across[gate] += entering[gate]
+        if ray >= 0:
+            for gate in range(length):
+                in_box[gate] = padded[gate]
+            for shift in range(np.uint64(1), np.uint64(2 * reach + 1)):
+                for gate in range(np.uint64(length)):
+                    in_box[gate] += padded[gate + shift]
+            line, found, leaving = marked[ray], isolated[ray], marked[(ray - reach) % rays]
+            for gate in range(gates):
+                found[gate] = line[gate] & (in_box[gate] < fewest)
+                across[gate] -= leaving[gate]
 
 
 class Spread(NamedTuple):

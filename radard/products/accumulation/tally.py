@@ -133,7 +133,7 @@ def _distinct(runs: Counts) -> tuple[Counts, Counts]:
 def _add(runs: Counts, index: Counts, out: Counts) -> None:
     for run in range(len(out)):
         source = index[run]
-        for cell in range(_RUN):
+        for cell in range(out.shape[1]):
             out[run, cell] += runs[source, cell]
 
 
@@ -167,8 +167,9 @@ def _since(
             scale = period / estimated if share >= least_share else one
             out[0, cell] = rain_mm * scale if (observed > 0) & (share >= least_shown) else np.float32(np.nan)
             out[1, cell] = share
-            sums[cell] += share
             counts[cell] += share > zero
+        for cell in range(_RUN):
+            sums[cell] += out[1, cell]
         start = np.uint64(run * _RUN)
         for cell in range(np.uint64(min(_RUN, len(rains_mm) - run * _RUN))):
             rains_mm[start + cell] = out[0, cell]

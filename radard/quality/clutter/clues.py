@@ -63,19 +63,14 @@ class Clues:
 
     def aloft(self, rays: Indices, gates: Indices) -> Values:
         """The share of the mean dBZ that is left in the first beam that is a beam width higher and 1 km up."""
-        lower, above_dbz = self._work.sweep, np.full(len(rays), np.nan, np.float32)
+        lower, shares = self._work.sweep, np.full(len(rays), np.nan, np.float32)
         least_deg = lower.elevation_deg + _ALOFT_BEAM_WIDTHS * max(self._volume.site.assumed_beam_width_deg, 1)
-        lowest_m, left = _ALOFT_M + self._hills_m(rays, gates), np.arange(len(rays))
+        lowest_m, left = np.asarray(_ALOFT_M + self._hills_m(rays, gates), np.float64), np.arange(len(rays))
         for upper in self._volume.sweeps:
             if upper.sweep.elevation_deg >= least_deg and len(left):
-                heights_m, rises_m, upper_gates = beam_above(lower, upper.sweep)
-                along = gates[left]
-                is_aloft, may_be = heights_m[along] >= lowest_m[left], ~(rises_m[along] >= _MOST_RISE_M)
-                found, left = left[is_aloft & may_be], left[~is_aloft & may_be]
-                if len(found):
-                    upper_rays = matching_rays(upper.sweep, lower)[rays[found]]
-                    above_dbz[found] = _mean_dbz(upper.dbz, upper_rays, upper_gates[gates[found]].astype(np.int64))
-        return np.asarray(above_dbz / (_mean_dbz(self._work.dbz, rays, gates) + 1))
+                above = upper.dbz, matching_rays(upper.sweep, lower), *beam_above(lower, upper.sweep)
+                left = _compare_aloft(self._work.dbz, rays, gates, lowest_m, left, *above, shares)
+        return shares
 
     def jump_db(self, rays: Indices, gates: Indices) -> Values:
         """The largest step between adjacent gates of 3 x 3, per kilometre where they are further apart than that."""
@@ -96,39 +91,68 @@ class Clues:
         return np.asarray(np.fmax(ground_m - self._volume.antenna_m, 0))
 
 
-def _mean_dbz(dbz: Floats, rays: Indices, gates: Indices) -> Floats:
-    """Return the mean in the small box. No echo, and weaker echo, count as 0 dBZ."""
-    means = np.empty(len(rays), np.float32)
-    _mean_in_box(dbz, rays, gates, means)
-    return means
+@kernel
+def _compare_aloft(
+    dbz: Floats,
+    rays: Indices,
+    gates: Indices,
+    lowest_m: Values,
+    left: Indices,
+    upper_dbz: Floats,
+    upper_rays: Indices,
+    heights_m: Floats,
+    rises_m: Floats,
+    upper_gates: NDArray[np.int32],
+    shares: Floats,
+) -> Indices:
+    """Fill in the shares of those `left` that this beam is high enough over. Return those that need a higher one."""
+    count = 0
+    for index in left:
+        ray, gate = rays[index], gates[index]
+        if rises_m[gate] >= _MOST_RISE_M:
+            continue
+        if heights_m[gate] >= lowest_m[index]:
+            above_dbz = _mean_dbz(upper_dbz, upper_rays[ray], np.int64(upper_gates[gate]))
+            shares[index] = above_dbz / (_mean_dbz(dbz, ray, gate) + np.float32(1))
+        else:
+            left[count] = index
+            count += 1
+    return left[:count]
 
 
 @kernel
-def _mean_in_box(dbz: Floats, rays: Indices, gates: Indices, means: Floats) -> None:
-    zero = np.float32(0)
-    for index in range(rays.size):
-        total, count = zero, zero
-        for ray in range(rays[index] - _NEAR_GATES, rays[index] + _NEAR_GATES + 1):
-            line = dbz[ray if 0 <= ray < len(dbz) else ray % len(dbz)]
-            for gate in range(max(gates[index] - _NEAR_GATES, 0), min(gates[index] + _NEAR_GATES + 1, line.size)):
-                total += line[gate] if line[gate] > zero else zero
-                count += np.float32(not math.isnan(line[gate]))
-        means[index] = total / count
+def _near(dbz: Floats, ray: int, gate: int) -> np.float32:
+    """Return a gate that may lie across north, or beyond the ray's ends, where it is not observed."""
+    rays, gates = dbz.shape
+    value = dbz[np.uint64(ray if 0 <= ray < rays else ray % rays), np.uint64(min(max(gate, 0), gates - 1))]
+    return np.float32(value if 0 <= gate < gates else np.float32(np.nan))
+
+
+@kernel
+def _mean_dbz(dbz: Floats, ray: int, gate: int) -> np.float32:
+    """Return the mean in the small box. No echo, and weaker echo, count as 0 dBZ."""
+    total, count = np.float32(0), 0
+    for turn in range(-_NEAR_GATES, _NEAR_GATES + 1):
+        for shift in range(-_NEAR_GATES, _NEAR_GATES + 1):
+            value = _near(dbz, ray + turn, gate + shift)
+            total += value if value > np.float32(0) else np.float32(0)
+            count += value == value
+    return total / np.float32(count)
 
 
 @kernel
 def _mean_curvature(dbz: Floats, rays: Indices, gates: Indices, means: Floats) -> None:
-    zero = np.float32(0)
     for index in range(rays.size):
-        total, count = zero, zero
+        total, count, first = np.float32(0), 0, gates[index] - _NEAR_GATES
         for ray in range(rays[index] - _NEAR_GATES, rays[index] + _NEAR_GATES + 1):
-            line = dbz[ray if 0 <= ray < len(dbz) else ray % len(dbz)]
-            for gate in range(max(gates[index] - _NEAR_GATES, 1), min(gates[index] + _NEAR_GATES + 1, line.size - 1)):
-                size = abs(line[gate] + line[gate] - line[gate - 1] - line[gate + 1])
+            before, value = _near(dbz, ray, first - 1), _near(dbz, ray, first)
+            for shift in range(2 * _NEAR_GATES + 1):
+                after = _near(dbz, ray, first + shift + 1)
+                size = abs(value + value - before - after)
                 all_echo = size < np.float32(np.inf)
-                total += size if all_echo else zero
-                count += np.float32(all_echo)
-        means[index] = total / count
+                total, count = total + (size if all_echo else np.float32(0)), count + all_echo
+                before, value = value, after
+        means[index] = total / np.float32(count)
 
 
 @kernel

@@ -7,7 +7,7 @@ from pydantic import Field, PositiveInt
 from radard.model import NO_ECHO, NOT_OBSERVED, Floats, Mask
 from radard.model.options import OddInt, Settings
 from radard.quality.step import Step
-from radard.quality.work import REMOVED, VolumeWork
+from radard.quality.work import REMOVED, VolumeWork, gates_between
 from radard.statistics.boxes import find_isolated
 
 _FLAG_BIT = 1
@@ -20,7 +20,7 @@ class SpeckleSettings(Settings):
 
 def find_specks(dbz: Floats, settings: SpeckleSettings) -> Mask:
     """Return the gates with echo whose box, which wraps round north, holds too few such gates."""
-    return find_isolated(dbz > -np.inf, settings.window_gates, settings.min_gates)
+    return find_isolated(dbz, settings.window_gates, settings.min_gates)
 
 
 def beside_gaps(dbz: Floats, indices: NDArray[np.intp]) -> Mask:
@@ -33,7 +33,7 @@ def _run(volume: VolumeWork, settings: SpeckleSettings) -> None:
     for work in volume.sweeps:
         specks = find_specks(work.dbz, settings)
         work.flag(_FLAG_BIT, specks)
-        indices = np.flatnonzero(specks)
+        indices = gates_between(specks.view(np.uint8), 1)
         volume.removed_by["speckle"] += len(indices)
         work.ensure_verdicts().put(indices, REMOVED)
         # A speck that is left in a field of removed clutter does not show that the sky is dry.

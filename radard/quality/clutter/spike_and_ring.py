@@ -79,17 +79,24 @@ def _mark_ridges(dbz: Floats, turn: int, shift: int, step_db: np.float32, marks:
 def _find_lines(marks: Bytes, across: int, along: int, fewest: np.uint16, evidence: Bytes) -> None:
     """Rain that a line runs into lies in its window, but does not stand out, and so stays."""
     rays, gates = marks.shape
-    counts = np.empty(gates, np.uint16)
-    for ray in range(rays):
+    padded, counts = np.zeros(gates + 2 * along, np.uint16), np.empty(gates, np.uint16)
+    columns = padded[along : along + gates]
+    for ray in range(-2 * across, rays):
+        entering, leaving, total = marks[(ray + across) % rays], marks[(ray - across) % rays], np.uint32(0)
+        for gate in range(gates):
+            columns[gate] += entering[gate]
+            total = np.uint32(total + columns[gate])
+        if ray < 0:
+            continue
         counts[:] = 0
-        for turn in range(-across, across + 1):
-            for shift in range(-along, along + 1):
-                sums, other = counts[max(-shift, 0) :], marks[(ray + turn) % rays, max(shift, 0) :]
-                for gate in range(min(sums.size, other.size)):
-                    sums[gate] += other[gate]
+        # Most rays have too few ridges for a line, wherever they lie.
+        for shift in range(np.uint64(2 * along + 1 if total >= fewest else 0)):
+            for gate in range(np.uint64(gates)):
+                counts[gate] += padded[gate + shift]
         line, found = marks[ray], evidence[ray]
         for gate in range(gates):
             found[gate] = ENOUGH_TO_REMOVE if (line[gate] > 0) & (counts[gate] >= fewest) else 0
+            columns[gate] -= leaving[gate]
 
 
 @kernel

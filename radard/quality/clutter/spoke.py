@@ -78,15 +78,27 @@ def _find_spokes(dbz: Floats, gain_db: Floats, reach: int, settings: SpokeSettin
     return found
 
 
+@kernel
 def _is_long(gates: Mask, share: float) -> Mask:
     """Say of each ray whether enough of its gates are marked, and some of them in its last quarter.
 
     A burst may end sooner, if it fills the near half, where a constant power cannot be mistaken.
     """
-    length = gates.shape[-1]
-    last, near = gates[..., length * 3 // 4 :], gates[..., length // 8 : max(length // 2, 1)]
-    is_placed = (last.mean(axis=-1) >= share) | (near.mean(axis=-1) >= _BURST_SHARE)
-    return np.asarray((gates.sum(axis=-1) >= max(share * length, _MIN_GATES)) & is_placed)
+    length, is_long = gates.shape[1], np.empty(len(gates), np.bool_)
+    for ray in range(len(gates)):
+        is_long[ray] = _count(gates[ray]) >= max(share * length, _MIN_GATES)
+        if is_long[ray]:
+            last, near = gates[ray, length * 3 // 4 :], gates[ray, length // 8 : max(length // 2, 1)]
+            is_long[ray] = _count(last) / len(last) >= share or _count(near) / len(near) >= _BURST_SHARE
+    return is_long
+
+
+@kernel
+def _count(gates: Mask) -> int:
+    count = np.int32(0)
+    for gate in range(len(gates)):
+        count = np.int32(count + gates[gate])
+    return int(count)
 
 
 def _top_db(powers: Floats, is_out: Mask, share: float, stretch: float) -> float | None:
@@ -98,7 +110,7 @@ def _top_db(powers: Floats, is_out: Mask, share: float, stretch: float) -> float
     level = np.flatnonzero(is_level)
     # A spoke adds its power to every gate, so a ray with much weaker echo holds none.
     weaker = int(np.count_nonzero((powers < level_db - _SCATTER_DB) & (powers > -np.inf)))
-    if not _is_long(is_level, share) or len(level) < max(len(ordered) / 3, weaker):
+    if not _is_long(is_level[np.newaxis], share)[0] or len(level) < max(len(ordered) / 3, weaker):
         return None
     inner, outer = np.array_split(powers[level], 2)
     if level[-1] - level[0] < stretch * len(powers) or abs(_median(inner) - _median(outer)) > _MAX_TILT_DB:

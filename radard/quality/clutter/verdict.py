@@ -20,7 +20,7 @@ from radard.model.options import AnyCase, Settings
 from radard.quality.clutter.vertical import beam_above, clear_rise_deg
 from radard.quality.clutter.weight import weigh
 from radard.quality.step import Step
-from radard.quality.work import DOUBTFUL, ENOUGH_TO_DOUBT, ENOUGH_TO_REMOVE, REMOVED, WEATHER, SweepWork, VolumeWork
+from radard.quality.work import DOUBTFUL, ENOUGH_TO_DOUBT, ENOUGH_TO_REMOVE, REMOVED, WEATHER, SweepWork, VolumeWork, gates_between
 
 _BLOCK = 1024
 _NEAR_M, _PEAK_DBZ, _PEAK_DB = 25_000, 25, 3
@@ -74,7 +74,7 @@ def summed_evidence(work: SweepWork, filters: Sequence[Step]) -> tuple[Bytes, li
 def _weighted(work: SweepWork, volume: VolumeWork, ambiguous: Bytes, unfiltered: float) -> Bytes:
     """Return the ambiguous evidence times its weight. The sweeps above must not have been judged yet."""
     weighted = weigh(work, volume, ambiguous, unfiltered)
-    to_remove = np.flatnonzero(weighted >= ENOUGH_TO_REMOVE)
+    to_remove = gates_between(weighted, ENOUGH_TO_REMOVE)
     is_core = _are_cores(work, volume.sweeps, to_remove, volume.site.assumed_beam_width_deg)
     weighted.put(to_remove[is_core], ENOUGH_TO_DOUBT)
     return weighted
@@ -117,7 +117,7 @@ def _flag_filters(work: SweepWork, filters: Sequence[Step], unweighted: Bytes, t
 
 def _count_removed(work: SweepWork, unweighted: Bytes, total: Bytes) -> dict[str, int]:
     """Return how many of the gates to be removed each filter had a part in, by the rule of the flags."""
-    gates = np.flatnonzero(total >= ENOUGH_TO_REMOVE)
+    gates = gates_between(total, ENOUGH_TO_REMOVE)
     least = (np.minimum(unweighted.take(gates), ENOUGH_TO_REMOVE) + 3) // 4
     return {name: int(np.count_nonzero(own.take(gates) >= least)) for name, own in work.evidence.items()}
 

@@ -3,6 +3,8 @@
 Physics sets the direction of each factor. `benchmarks/clutter_weights.py` fits the sizes.
 """
 
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -33,8 +35,28 @@ class Factor(NamedTuple):
     """Where the clue is NaN."""
 
     def at(self, clue: Values | float) -> Values:
-        logarithms = np.interp(clue, self.values, np.log(self.factors))
-        return np.where(np.isnan(logarithms), self.unknown, np.exp(logarithms))
+        clues = np.asarray(clue, np.float64)
+        return _factors_at(clues.ravel(), *_nodes(self), float(self.unknown)).reshape(clues.shape)
+
+
+@functools.lru_cache(maxsize=64)
+def _nodes(factor: Factor) -> tuple[Values, Values]:
+    return np.array(factor.values, np.float64), np.log(factor.factors)
+
+
+@kernel
+def _factors_at(clues: Values, values: Values, logarithms: Values, unknown: float) -> Values:
+    factors, first, last = np.empty(len(clues)), math.exp(logarithms[0]), math.exp(logarithms[-1])
+    for index in range(len(clues)):
+        clue, node = clues[index], 0
+        if not values[0] < clue < values[-1]:
+            factors[index] = unknown if math.isnan(clue) else first if clue <= values[0] else last
+            continue
+        for inner in range(1, len(values) - 1):
+            node += clue >= values[inner]
+        slope = (logarithms[node + 1] - logarithms[node]) / (values[node + 1] - values[node])
+        factors[index] = math.exp(slope * (clue - values[node]) + logarithms[node])
+    return factors
 
 
 MOST_WEIGHT = 26.2
@@ -55,24 +77,40 @@ def weigh(work: SweepWork, volume: VolumeWork, evidence: Bytes, unfiltered: floa
     No factor exceeds 1, so a gate that has fallen below doubt is spared the later clues, which cost more.
     """
     clues, weighted = Clues(work, volume, evidence, unfiltered), np.zeros(evidence.shape, np.uint8)
-    rays, gates, unweighted, amounts = _suspects(work, volume, evidence, clues, unfiltered)
-    sure = np.flatnonzero(unweighted >= ENOUGH_TO_REMOVE)
-    sure = sure[clues.jump_db(rays[sure], gates[sure]) >= JUMP_DB]
-    at_jumps = rays[sure], gates[sure]
+    rays, gates, amounts, sure_rays, sure_gates = _suspects(work, volume, evidence, clues, unfiltered)
     for name in ("height_m", "curvature_db", "aloft"):
         if len(rays):
-            amounts *= FACTORS[name].at(getattr(clues, name)(rays, gates))
-            left = np.flatnonzero(amounts >= ENOUGH_TO_DOUBT)
-            rays, gates, amounts = rays[left], gates[left], amounts[left]
-    weighted[rays, gates] = np.minimum(amounts, 255)
-    weighted[at_jumps] = np.maximum(weighted[at_jumps], ENOUGH_TO_REMOVE)
+            rays, gates, amounts = _still_open(rays, gates, amounts, FACTORS[name].at(getattr(clues, name)(rays, gates)))
+    _enter(rays, gates, amounts, sure_rays, sure_gates, clues.jump_db(sure_rays, sure_gates), weighted)
     return weighted
+
+
+@kernel
+def _still_open(rays: Indices, gates: Indices, amounts: Floats, factors: Values) -> tuple[Indices, Indices, Floats]:
+    """Apply the factors, and close up the gates that stay in doubt, in place."""
+    count = np.uint64(0)
+    for index in range(len(rays)):
+        rays[count], gates[count], amounts[count] = rays[index], gates[index], amounts[index] * factors[index]
+        count += np.uint64(amounts[count] >= ENOUGH_TO_DOUBT)
+    return rays[:count], gates[:count], amounts[:count]
+
+
+@kernel
+def _enter(
+    rays: Indices, gates: Indices, amounts: Floats, sure_rays: Indices, sure_gates: Indices, jumps_db: Values, weighted: Bytes
+) -> None:
+    for index in range(len(rays)):
+        weighted[rays[index], gates[index]] = min(amounts[index], 255)
+    for index in range(len(sure_rays)):
+        if jumps_db[index] >= JUMP_DB:
+            place = sure_rays[index], sure_gates[index]
+            weighted[place] = max(weighted[place], ENOUGH_TO_REMOVE)
 
 
 def _suspects(
     work: SweepWork, volume: VolumeWork, evidence: Bytes, clues: Clues, unfiltered: float
-) -> tuple[Indices, Indices, Floats, Floats]:
-    """Return the gates that the quick clues leave open, with their evidence before and after those clues.
+) -> tuple[Indices, Indices, Floats, Indices, Indices]:
+    """Return the gates that the quick clues leave open, their evidence after those, and the gates sure before them.
 
     The quick clues are the same for all gates, or can be looked up. Height only sifts here, over the highest ground.
     """
@@ -80,10 +118,7 @@ def _suspects(
     factors = (FACTORS[name] for name in ("unfiltered", "gate_length_m", "field", "dbz", "height_m"))
     tables, least = _quick_factors(work.sweep, unfiltered, hills_m, MOST_WEIGHT, *factors)
     weights = np.empty((0, 0), np.uint8) if work.weights is None else work.weights
-    indices, amounts = np.empty(evidence.size, np.int64), np.empty((2, evidence.size), np.float32)
-    count = _find_suspects(evidence, weights, clues.fields, work.dbz, tables, least, indices, amounts)
-    rays, gates = np.divmod(indices[:count], work.sweep.gates)
-    return rays, gates, amounts[0, :count], amounts[1, :count]
+    return _find_suspects(evidence, weights, clues.fields, work.dbz, tables, least)
 
 
 @per_geometry
@@ -105,19 +140,29 @@ def _find_suspects(
     dbz: Floats,
     tables: tuple[Values, Values],
     least: Values,
-    indices: Indices,
-    amounts: Floats,
-) -> int:
-    (by_field, by_dbz), count = tables, 0
+) -> tuple[Indices, Indices, Floats, Indices, Indices]:
+    (by_field, by_dbz), length = tables, fields.shape[1]
+    rays, gates = np.empty(fields.size, np.int64), np.empty(fields.size, np.int64)
+    sure_rays, sure_gates = np.empty(fields.size, np.int64), np.empty(fields.size, np.int64)
+    amounts, is_rough, rough = np.empty(fields.size, np.float32), np.empty(length, np.bool_), np.empty(length, np.uint32)
+    count = sure = np.uint64(0)
     for ray in range(len(evidence)):
-        line = evidence[ray]
-        for gate in range(fields.shape[1]):
-            if line[gate] >= LEAST_EVIDENCE and dbz[ray, gate] >= LEAST_DBZ:
-                before = line[gate] * (weights[ray, gate] / 100 if weights.size else 1.0)
-                after = before * by_field[fields[ray, gate]] * by_dbz[int(min(dbz[ray, gate], 255))]
-                indices[count], amounts[0, count], amounts[1, count] = ray * line.size + gate, before, after
-                count += (after >= least[gate]) | (before >= ENOUGH_TO_REMOVE)
-    return count
+        line, echo, found, end = evidence[ray], dbz[ray], np.uint64(0), np.int32(0)
+        for gate in range(length):
+            is_rough[gate] = (line[gate] >= LEAST_EVIDENCE) & (echo[gate] >= np.float32(LEAST_DBZ))
+            end = max(end, np.int32(gate + 1 if is_rough[gate] else 0))
+        for gate in range(end):
+            rough[found] = gate
+            found += np.uint64(is_rough[gate])
+        for index in range(found):
+            place = rough[index]
+            before = line[place] * (weights[ray, place] / 100 if weights.size else 1.0)
+            after = before * by_field[fields[ray, place]] * by_dbz[np.uint8(min(echo[place], 255))]
+            rays[count], gates[count], amounts[count], sure_rays[sure], sure_gates[sure] = ray, place, after, ray, place
+            is_open = (after >= least[place]) | (before >= ENOUGH_TO_REMOVE)
+            count += np.uint64(is_open)
+            sure += np.uint64(is_open & (np.float32(before) >= ENOUGH_TO_REMOVE))
+    return rays[:count], gates[:count], amounts[:count], sure_rays[:sure], sure_gates[:sure]
 
 
 def per_cent_table(factor: Factor, clue: Values) -> Bytes:
