@@ -8,6 +8,7 @@ the observers: gauges, alerts, calibration
 """
 
 import threading
+import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from datetime import datetime
@@ -73,6 +74,7 @@ class SlotProcessor:
         self._side_pool = ThreadPoolExecutor(max(core_count() // 2, 1), "ahead")
         self._expected: tuple[datetime, Sequence[Input]] | None = None
         self._ahead: dict[tuple[datetime, str], tuple[list[Input], Future[SiteWork]]] = {}
+        self._costs_s: dict[str, float] = {}
         self._memory_locks = {site.id: threading.Lock() for site in config.sites}
 
     def __enter__(self) -> Self:
@@ -142,8 +144,11 @@ class SlotProcessor:
         writer = ProductWriter(self.config, self.grid, job.time, output, self._store)
 
         def write(product: str, scope: Scope) -> None:
+            start_s = time.thread_time()
             with report.guarding(scope.name, product):
                 writer.write(product, scope)
+            if scope.composites:
+                self._costs_s[product] = time.thread_time() - start_s
 
         def write_site(work: SiteWork) -> None:
             if work.maps:
@@ -158,7 +163,9 @@ class SlotProcessor:
         works = self.run(job, report, vital_sites=vital_sites, then=write_site)
         with report.timing("composite"):
             composite = writer.composite_scope(Composites(works, self.config, self.grid))
-            self._each(lambda product: write(product, composite), wanted("composite") if composite.works else [])
+            # The longest first, so that no core waits for one product at the end.
+            products = sorted(wanted("composite"), key=lambda product: -self._costs_s.get(product, 0))
+            self._each(lambda product: write(product, composite), products if composite.works else [])
         finished = FinishedSlot(job, works, composite if composite.works else None, writer, report)
         for name, observer in self._observers.by_name.items():
             with report.timing(name), report.guarding(COMPOSITE, name):
