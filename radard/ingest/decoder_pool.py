@@ -42,6 +42,8 @@ class _Decoder:
     def __init__(self, settings: IngestSettings, limits: LimitSettings) -> None:
         self._timeout_s = settings.decode_timeout.total_seconds()
         self._line, theirs = socket.socketpair()
+        # With the usual buffer, a volume takes a dozen turns between the two processes.
+        theirs.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4 << 20)
         environment = os.environ | _ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
         with theirs:
             arguments = map(

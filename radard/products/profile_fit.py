@@ -185,6 +185,6 @@ def _robust_weights(misfits_db: Decibels, variances: Matrix) -> Matrix:
 
 def _departure_db(misfits_db: Decibels, weights: Matrix, derivatives: Matrix, covariance: Matrix) -> Decibels:
     """Return the most likely departure from a prior's mean, in a linear model."""
-    weighted = derivatives.T * weights
-    system = np.eye(len(covariance)) + weighted @ derivatives @ covariance
-    return np.asarray(covariance @ np.linalg.solve(system, weighted @ misfits_db))
+    scaled = derivatives * np.sqrt(weights)[:, None]
+    system = np.eye(len(covariance)) + scaled.T @ scaled @ covariance
+    return np.asarray(covariance @ np.linalg.solve(system, (weights * misfits_db) @ derivatives))

@@ -160,15 +160,17 @@ def _correct(
     # Separate passes, so that all but the running sum compile to vector instructions.
     for ray in range(dbz.shape[0]):
         line, steps = dbz[ray], pia[ray]
+        end = np.int32(0)
         for gate in range(liquid):
             bounded = min(line[gate], ceilings[gate]) if line[gate] > zero else zero
             entries[gate] = np.int32(bounded * np.float32(_TABLE_STEPS_PER_DB) + half)
+            end = max(end, np.int32(gate + 1 if bounded > zero else 0))
         total = zero
-        for gate in range(liquid):
+        for gate in range(end):
             loss = losses[entries[gate]]
             path[gate] = total + half * loss
             total += loss
-        frozen = path[liquid:]
+        frozen = path[end:]
         for gate in range(frozen.size):
             frozen[gate] = total
         most_db = max_db

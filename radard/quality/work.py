@@ -22,8 +22,6 @@ ENOUGH_TO_DOUBT, ENOUGH_TO_REMOVE = 50, 100
 
 PIA_STEP_DB = 0.1
 
-_BLOCK = 256
-
 
 @dataclass(eq=False)
 class SweepWork:
@@ -125,14 +123,15 @@ def gates_between(codes: Bytes, least: int, most: int = 255) -> NDArray[np.int64
 
 @kernel
 def _find_between(codes: Bytes, least: np.uint8, most: np.uint8) -> NDArray[np.int64]:
-    indices, count = np.empty(codes.size + 1, np.int64), np.uint64(0)
-    for start in range(0, codes.size, _BLOCK):
-        block, has_any = codes[start : start + _BLOCK], False
-        for index in range(block.size):
-            has_any |= (block[index] >= least) & (block[index] <= most)
-        for index in range(block.size if has_any else 0):
-            indices[count] = start + index
-            count += np.uint64((block[index] >= least) & (block[index] <= most))
+    words, indices, count = np.zeros(codes.size // 8 + 1, np.uint64), np.empty(codes.size + 1, np.int64), np.uint64(0)
+    is_between = words.view(np.uint8)
+    for index in range(codes.size):
+        is_between[index] = (codes[index] >= least) & (codes[index] <= most)
+    for word in range(words.size):
+        if words[word]:
+            for index in range(8 * word, 8 * word + 8):
+                indices[count] = index
+                count += is_between[index]
     return indices[:count].copy()
 
 

@@ -144,21 +144,22 @@ def _box_mean_per_cent(
             columns[gate] -= (np.int64(leaving[gate]) << _COUNT_BITS) + 1 if leaving[gate] >= 0 else 0
 
 
+@kernel
 def byte_means(values: Bytes, reach: int) -> Bytes:
     """Return the mean, rounded down, of the square box that reaches so far from each gate.
 
     The result ends, after one gate at least, where all rays hold only zeros.
     """
-    gates = int(np.flatnonzero(values.max(axis=0)).max(initial=0)) + 1
-    along = np.minimum(np.arange(gates), reach) + np.minimum(values.shape[1] - 1 - np.arange(gates), reach) + 1
-    means = np.empty((len(values), gates), np.uint8)
-    _byte_means(values, reach, (1.000001 / (along * (2 * reach + 1))).astype(np.float32), means)
-    return means
-
-
-@kernel
-def _byte_means(values: Bytes, reach: int, shares: Floats, means: Bytes) -> None:
-    rays, gates = means.shape
+    (rays, length), highest = values.shape, np.zeros(values.shape[1], np.uint8)
+    for ray in range(rays):
+        for gate in range(length):
+            highest[gate] = max(highest[gate], values[ray, gate])
+    gates = length
+    while gates > 1 and not highest[gates - 1]:
+        gates -= 1
+    means, shares = np.empty((rays, gates), np.uint8), np.empty(gates, np.float32)
+    for gate in range(gates):
+        shares[gate] = 1.000001 / ((min(gate, reach) + min(length - 1 - gate, reach) + 1) * (2 * reach + 1))
     columns, totals = np.zeros(gates + reach, np.int32), np.zeros(gates + 2 * reach + 1, np.int32)
     running, ahead = totals[reach + 1 :], totals[2 * reach + 1 :]
     for ray in range(-2 * reach, rays):
@@ -175,6 +176,7 @@ def _byte_means(values: Bytes, reach: int, shares: Floats, means: Bytes) -> None
                 found[gate] = np.int32(np.float32(np.int32(ahead[gate] - totals[gate])) * shares[gate])
             for gate in range(gates):
                 columns[gate] -= leaving[gate]
+    return means
 
 
 def find_isolated(dbz: Floats, side: int, fewest: int) -> Mask:

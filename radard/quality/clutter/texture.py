@@ -13,6 +13,9 @@ from radard.quality.clutter.vertical import low_gates
 from radard.quality.step import Step
 from radard.quality.work import VolumeWork
 
+_VECTOR = 32
+"""Rays are taken in whole vectors, since the few gates left over would take as long as all the others."""
+
 
 class TextureSettings(Settings):
     window_gates: OddInt = Field(3, description="The side of the box, in rays and in gates.")
@@ -27,39 +30,44 @@ def texture_evidence(dbz: Floats, gates: int, settings: TextureSettings) -> Byte
     The texture is the root mean square difference between a gate and the others in its box, in dB.
     Gates without echo are left out of the mean, so the edge of a shower is not rough.
     """
-    evidence = np.zeros(dbz.shape, np.uint8)
     scale = np.float32(100 / settings.threshold_db**2)
     if settings.window_gates == 3:
-        _texture_of_nine(dbz, gates, scale, np.full((3, dbz.shape[1] + 2), np.nan, np.float32), evidence)
-    else:
-        _texture(dbz, gates, settings.window_gates // 2, scale, evidence)
+        return _texture_of_nine(dbz, gates, scale)
+    evidence = np.zeros(dbz.shape, np.uint8)
+    _texture(dbz, gates, settings.window_gates // 2, scale, evidence)
     return evidence
 
 
 @kernel
-def _texture_of_nine(dbz: Floats, gates: int, scale: np.float32, padded: Floats, evidence: Bytes) -> None:
+def _texture_of_nine(dbz: Floats, gates: int, scale: np.float32) -> Bytes:
     """The usual box in one pass, which is twice as quick. `padded` holds the last three rays between NaNs."""
-    rays = len(dbz)
+    rays, evidence, ends = len(dbz), np.zeros(dbz.shape, np.uint8), np.zeros(3, np.int64)
+    padded, found = np.full((3, gates + _VECTOR + 2), np.nan, np.float32), np.empty(gates + _VECTOR, np.uint8)
     for ray in range(-2, rays):
-        source, target = dbz[(ray + 1) % rays], padded[(ray + 1) % 3]
+        source, target, end = dbz[(ray + 1) % rays], padded[(ray + 1) % 3], np.int32(0)
         for gate in range(min(gates + 1, source.size)):
-            target[gate + 1] = source[gate]
+            target[gate + 1] = value = source[gate]
+            end = max(end, np.int32(gate + 1 if value > np.float32(-np.inf) else 0))
+        ends[(ray + 1) % 3] = min(end, gates)
         if ray < 0:
             continue
-        left, line, right, found = padded[(ray - 1) % 3], padded[ray % 3], padded[(ray + 1) % 3], evidence[ray]
-        for gate in range(gates):
+        left, line, right, out = padded[(ray - 1) % 3], padded[ray % 3], padded[(ray + 1) % 3], evidence[ray]
+        for gate in range(-(-ends[ray % 3] // _VECTOR) * _VECTOR):
             centre, sums = line[gate + 1], (np.float32(0), np.float32(0))
             sums = _with(_with(_with(sums, centre - left[gate]), centre - left[gate + 1]), centre - left[gate + 2])
             sums = _with(_with(_with(sums, centre - right[gate]), centre - right[gate + 1]), centre - right[gate + 2])
             squares, count = _with(_with(sums, centre - line[gate]), centre - line[gate + 2])
             found[gate] = np.int32(min(scale * squares / max(count, np.float32(1)), np.float32(255)))
+        for gate in range(ends[ray % 3]):
+            out[gate] = found[gate]
+    return evidence
 
 
 @kernel
 def _with(sums: tuple[np.float32, np.float32], step: np.float32) -> tuple[np.float32, np.float32]:
     square = step * step
     both_echo = square < np.float32(np.inf)
-    return sums[0] + (square if both_echo else np.float32(0)), sums[1] + np.float32(both_echo)
+    return (sums[0] + square, sums[1] + np.float32(1)) if both_echo else sums
 
 
 @kernel_for((f4[:, ::1], i8, i8, f4, u1[:, ::1]))
