@@ -130,7 +130,9 @@ def _inflated(dtype: np.dtype[Any], packed: bytes | memoryview, shape: tuple[int
 
 
 def _has_hard_link(group: Any, key: bytes) -> bool:
-    return isinstance(group, h5g.GroupID) and group.links.exists(key) and group.links.get_info(key).type == h5l.TYPE_HARD
+    return (
+        isinstance(group, h5g.GroupID) and group.links.exists(key) and group.links.get_info(key).type == h5l.TYPE_HARD
+    )
 
 
 def _unwrapped(items: NDArray[Any]) -> Attribute:

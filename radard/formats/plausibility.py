@@ -76,7 +76,7 @@ def checked_images(sent: ImageSet) -> ImageSet:
     images = []
     for image in sent.images:
         quantity = image.kind.odim_quantity
-        moment, finding = _within_range(quantity, Moment(image.values))
+        moment, finding = _within_range(quantity, Moment(np.asarray(image.values)))
         notes += [finding] if finding else []
         images += [replace(image, values=moment.codes)] if moment else []
     if not images:

@@ -134,7 +134,12 @@ def _by_halves(values: Floats, stretches: Floats, length: int) -> Floats:
         for half in range(2 * lead):
             stretch = stretches[ray, _stretch_start(half // 2, half % 2, length)]
             halves[ray, half] = np.float32(NOT_OBSERVED) if np.isnan(values[ray, half // 2]) else stretch
-        line, near, far, out = values[ray, lead:], stretches[ray], stretches[ray, 1 - length % 2 :], halves[ray, 2 * lead :]
+        line, near, far, out = (
+            values[ray, lead:],
+            stretches[ray],
+            stretches[ray, 1 - length % 2 :],
+            halves[ray, 2 * lead :],
+        )
         for index in range(line.size):
             value, before, after = line[index], near[index], far[index]
             out[2 * index], out[2 * index + 1] = before if value == value else value, after if value == value else value

@@ -24,7 +24,8 @@ Progress = Callable[[str, int, int], None]
 """Is told what is being counted, how many are done, and how many there are."""
 SlotInputs = tuple[datetime, tuple[Input, ...]]
 
-_SLOTS_READ_AHEAD = 2
+_FILES_AHEAD = 4
+"""For each decoder. Whole slots are read ahead until they hold so many."""
 
 
 class Archive:
@@ -49,13 +50,11 @@ class Archive:
 
     def inputs(self) -> Iterator[SlotInputs]:
         """Yield each slot that has inputs, oldest first. Their data are at hand in `intake` until the next."""
-        for slot, inputs in self._slots(_SLOTS_READ_AHEAD):
-            yield slot, inputs
-            self.intake.forget(inputs)
+        return (current for current, _ in self.inputs_and_next())
 
     def inputs_and_next(self) -> Iterator[tuple[SlotInputs, SlotInputs | None]]:
         """Do as `inputs` does, but yield with each slot the one that follows. Its data are at hand too."""
-        slots = self._slots(_SLOTS_READ_AHEAD - 1)
+        slots = self._slots()
         with closing(slots):
             current = next(slots, None)
             while current:
@@ -63,10 +62,10 @@ class Archive:
                 self.intake.forget(current[1])
                 current = following
 
-    def _slots(self, read_ahead: int) -> Generator[SlotInputs, None, None]:
+    def _slots(self) -> Generator[SlotInputs, None, None]:
         results: dict[Path, Arrival | Refusal] = {}
         try:
-            for done, (slot, examined) in enumerate(self._read_ahead(read_ahead)):
+            for done, (slot, examined) in enumerate(self._read_ahead()):
                 self._progress("slots", done, len(self._files))
                 distinct: dict[object, Input] = {}
                 for path, future in examined.items():
@@ -79,13 +78,13 @@ class Archive:
             log_outcomes(results)
         self._progress("slots", len(self._files), len(self._files))
 
-    def _read_ahead(self, count: int) -> Iterator[tuple[datetime, dict[Path, Future[Arrival | Refusal]]]]:
+    def _read_ahead(self) -> Iterator[tuple[datetime, dict[Path, Future[Arrival | Refusal]]]]:
         pool, now = ThreadPoolExecutor(self._decoders.count), datetime.now(UTC)
         started: deque[tuple[datetime, dict[Path, Future[Arrival | Refusal]]]] = deque()
         try:
             for slot, paths in sorted(self._files.items()):
                 started.append((slot, {path: pool.submit(self.intake.examine, path, now) for path in paths}))
-                if len(started) > count:
+                while sum(len(files) for _, files in list(started)[1:]) >= _FILES_AHEAD * self._decoders.count:
                     yield started.popleft()
             yield from started
         finally:

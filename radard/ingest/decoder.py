@@ -96,7 +96,7 @@ def serve() -> None:
     IN_FORCE.set(LimitSettings.model_validate_json(sys.argv[4]))
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     # Reading ahead then fills the moments in which a slot leaves a core idle, and does not hold that slot up.
-    os.nice(5)
+    os.nice(10)
     answer: Decoded | Exception | None = None
     with (
         contextlib.suppress(EOFError, OSError),

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 
+import numpy as np
 from cachetools import LRUCache
 
 from radard.formats.bundles import is_named_like_bundle
@@ -168,5 +169,5 @@ def _size_bytes(part: Observation) -> int:
     if isinstance(part, Volume):
         arrays = [moment.codes for sweep in part.sweeps for moment in sweep.moments.values()]
     else:
-        arrays = [image.values for image in part.images]
+        arrays = [np.asarray(image.values) for image in part.images]
     return min(_CACHE_BYTES, 10_000 + sum(array.nbytes for array in arrays))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import NDArray
 
 from radard.model.arrays import Floats
@@ -51,9 +52,8 @@ class PackedBands:
     kind: ImageKind
     codes: NDArray[Any]
 
-    @property
-    def nbytes(self) -> int:
-        return self.codes.nbytes
+    def __array__(self, *_: object, **__: object) -> Floats:
+        return np.stack(list(self))
 
     def __len__(self) -> int:
         return len(self.codes)

@@ -91,7 +91,7 @@ def _image(image: Image) -> dict[str, Any]:
         "rows": grid.rows,
         "columns": grid.columns,
         "bounds": [grid.west, grid.south, grid.east, grid.north],
-        "quantities": {image.kind.odim_quantity: _statistics(image.values)},
+        "quantities": {image.kind.odim_quantity: _statistics(np.asarray(image.values))},
     }
 
 

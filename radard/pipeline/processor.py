@@ -5,6 +5,8 @@ the network: agree on the melting layer, check the sites against each other, fil
 each site: correct, put on the map, write its products
 the composite: write its products
 the observers: gauges, alerts, calibration
+
+The first stage may run early: in the daemon as soon as a site's files have come, and else during the slot before.
 """
 
 import threading

@@ -115,7 +115,14 @@ def _step_up(above: Floats, above_m: Floats, last: Floats, last_m: Floats, below
 
 @kernel
 def _mean_powers(
-    above: Floats, below: Floats, max_dbz: np.float32, powers: Floats, means: Floats, highs: Indices, gaps: Indices, out: Floats
+    above: Floats,
+    below: Floats,
+    max_dbz: np.float32,
+    powers: Floats,
+    means: Floats,
+    highs: Indices,
+    gaps: Indices,
+    out: Floats,
 ) -> None:
     for index in range(len(out)):
         one, other = _step_of(above[index], max_dbz), _step_of(below[index], max_dbz)

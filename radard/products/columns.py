@@ -11,9 +11,10 @@ from radard.geometry.plane import Indices, Plane, Trace
 from radard.geometry.terrain import Terrain
 from radard.geometry.vertical_profile import VerticalProfile
 from radard.model import Bytes, Floats, Mask, Site
+from radard.model.arrays import RAIN_DBZ
 from radard.model.kernel import kernel
 from radard.model.once import OnceCache
-from radard.products.hybrid_scan import NO_BEAM, RAIN_DBZ, Beam, Surface, find_hidden, find_surface
+from radard.products.hybrid_scan import NO_BEAM, Beam, Surface, find_hidden, find_surface
 
 SAME_ELEVATION_DEG = 0.08
 """Sweeps nearer than this in elevation look at the same air."""

@@ -156,7 +156,10 @@ def _disc_means(
         upper = np.uint64(max(top, 0))
         for box in range(len(starts) - 1):
             lower, reach = np.uint64(min(max(top + starts[box + 1], 0), last_row)), disc[np.uint64(starts[box])]
-            left, right = np.uint64(max(columns[cell] - reach, 0)), np.uint64(min(columns[cell] + reach + 1, last_column))
+            left, right = (
+                np.uint64(max(columns[cell] - reach, 0)),
+                np.uint64(min(columns[cell] + reach + 1, last_column)),
+            )
             total += sums[lower, right] - sums[lower, left] - sums[upper, right] + sums[upper, left]
             count += counts[lower, right] - counts[lower, left] - counts[upper, right] + counts[upper, left]
             upper = lower

@@ -13,11 +13,10 @@ from numpy.typing import NDArray
 
 from radard.geometry.plane import Indices, Trace
 from radard.model import Bytes, Floats, Mask, Sweep
+from radard.model.arrays import RAIN_DBZ
 from radard.model.kernel import kernel
 from radard.model.verdicts import DOUBTFUL, REMOVED, WEATHER
 
-RAIN_DBZ = 7.0
-"""About 0.1 mm/h."""
 NO_BEAM = 255
 _ABOVE_EXTINGUISHED_M = 1000
 """A beam that is higher than this above an extinguished one may pass over the rain that the other would have shown."""

@@ -4,6 +4,7 @@ import numpy as np
 from numba import f4, u1
 
 from radard.model import NOT_OBSERVED, Bytes, Floats, Mask
+from radard.model.arrays import RAIN_DBZ
 from radard.model.kernel import kernel_for
 from radard.quality.sensitivity import faintest_dbz
 from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork
@@ -11,8 +12,6 @@ from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork
 LEAST_LOSS_DB = 10.0
 """With less, what the radar misses is a matter of its range rather than of the rain in front."""
 
-_DRY_DBZ = 7.0
-"""About 0.1 mm/h. A gate that is still weaker after its correction reads as dry."""
 _HIDDEN_DBZ = 20.0
 """About 0.6 mm/h: the lightest rain that must not be missed."""
 
@@ -27,7 +26,7 @@ def remove_extinguished(work: SweepWork, volume: VolumeWork, rays: Mask, possibl
     _lower_to_measured(work.dbz, work.pia, weakest)
     faintest = faintest_dbz(volume, weakest, ranges_m, ranges_m)
     could_be_dbz = np.maximum(work.dbz[rays] - work.pia[rays] * np.float32(PIA_STEP_DB), faintest) + possible_db
-    is_hidden = (work.dbz[rays] < _DRY_DBZ) & (possible_db >= LEAST_LOSS_DB) & (could_be_dbz >= _HIDDEN_DBZ)
+    is_hidden = (work.dbz[rays] < RAIN_DBZ) & (possible_db >= LEAST_LOSS_DB) & (could_be_dbz >= _HIDDEN_DBZ)
     if is_hidden.any():
         work.is_extinguished = np.zeros(work.dbz.shape, np.bool_)
         work.is_extinguished[rays] = is_hidden

@@ -23,7 +23,7 @@ from radard.quality.blockage import CORRECTABLE, NEGLIGIBLE
 from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork, looked_up
 
 _PENALTY = 0.9
-_BY_VERDICT = np.arange(256, dtype=np.float32) / 2
+_BY_VERDICT = (np.arange(256) / 2).astype(np.float32)
 _RUN = 256
 """So many gates often have one code, and need one look-up."""
 

@@ -19,7 +19,9 @@ _MOST_BYTES = 1 << 31
 
 
 def write_npz(file: BinaryIO, arrays: Mapping[str, NDArray[Any]]) -> None:
-    if sum(each.nbytes for each in arrays.values()) > _MOST_BYTES or any(each.dtype.hasobject for each in arrays.values()):
+    if sum(each.nbytes for each in arrays.values()) > _MOST_BYTES or any(
+        each.dtype.hasobject for each in arrays.values()
+    ):
         np.savez(file, allow_pickle=False, **arrays)
         return
     directory, offset = b"", 0
@@ -28,7 +30,9 @@ def write_npz(file: BinaryIO, arrays: Mapping[str, NDArray[Any]]) -> None:
         npy.write_array_header_1_0(buffer, npy.header_data_from_array_1_0(array))
         header, content = buffer.getvalue(), array.reshape(-1).view(np.uint8).data
         size, checksum = len(header) + len(content), isal_zlib.crc32(content, isal_zlib.crc32(header))
-        fields = struct.pack("<5H3I2H", _VERSION, _UTF_8_NAMES, 0, 0, _FIRST_OF_1980, checksum, size, size, len(name), 0)
+        fields = struct.pack(
+            "<5H3I2H", _VERSION, _UTF_8_NAMES, 0, 0, _FIRST_OF_1980, checksum, size, size, len(name), 0
+        )
         directory += b"PK\1\2" + struct.pack("<H", _VERSION) + fields + struct.pack("<3H2I", 0, 0, 0, 0, offset) + name
         offset += file.write(b"PK\3\4" + fields + name + header) + file.write(content)
     end = struct.pack("<4H2IH", 0, 0, len(arrays), len(arrays), len(directory), offset, 0)

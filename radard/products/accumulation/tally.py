@@ -111,7 +111,11 @@ def since(now: Counts, grid: Grid, period: Period, rain_mm: Floats, share: Float
 @kernel
 def _distinct(runs: Counts) -> tuple[Counts, Counts]:
     """Return where each run is among those to be stored, and which these are: the mixed ones, and then the plain."""
-    is_mixed, index, chosen = np.empty(len(runs), np.bool_), np.empty(len(runs), np.uint32), np.empty(len(runs), np.uint32)
+    is_mixed, index, chosen = (
+        np.empty(len(runs), np.bool_),
+        np.empty(len(runs), np.uint32),
+        np.empty(len(runs), np.uint32),
+    )
     count = 0
     for run in range(len(runs)):
         differences = np.uint32(0)

@@ -64,7 +64,7 @@ class ChanceSkill:
                 for (mm, counts), band in zip(self._counts.items(), self._due[scene.time], strict=True):
                     counts.add(band[seen], fell_mm[seen] >= mm)
             self._due = {time: bands for time, bands in self._due.items() if time > scene.time}
-            per_cent = np.fmin(RAIN_CHANCE.image(scene, self._settings).values, _UNKNOWN).astype(np.uint8)
+            per_cent = np.fmin(np.asarray(RAIN_CHANCE.image(scene, self._settings).values), _UNKNOWN).astype(np.uint8)
         except NotMadeError:
             return
         self._due[scene.time + timedelta(minutes=LEAD_MINUTES)] = per_cent

@@ -112,7 +112,7 @@ def _compare_aloft(
         if rises_m[gate] >= _MOST_RISE_M:
             continue
         if heights_m[gate] >= lowest_m[index]:
-            above_dbz = _mean_dbz(upper_dbz, upper_rays[ray], np.int64(upper_gates[gate]))
+            above_dbz = _mean_dbz(upper_dbz, upper_rays[ray], int(upper_gates[gate]))
             shares[index] = above_dbz / (_mean_dbz(dbz, ray, gate) + np.float32(1))
         else:
             left[count] = index
@@ -150,7 +150,7 @@ def _mean_curvature(dbz: Floats, rays: Indices, gates: Indices, means: Floats) -
                 after = _near(dbz, ray, first + shift + 1)
                 size = abs(value + value - before - after)
                 all_echo = size < np.float32(np.inf)
-                total, count = total + (size if all_echo else np.float32(0)), count + all_echo
+                total, count = total + (size if all_echo else np.float32(0)), count + int(all_echo)
                 before, value = value, after
         means[index] = total / np.float32(count)
 

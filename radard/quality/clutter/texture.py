@@ -48,7 +48,7 @@ def _texture_of_nine(dbz: Floats, gates: int, scale: np.float32) -> Bytes:
         for gate in range(min(gates + 1, source.size)):
             target[gate + 1] = value = source[gate]
             end = max(end, np.int32(gate + 1 if value > np.float32(-np.inf) else 0))
-        ends[(ray + 1) % 3] = min(end, gates)
+        ends[(ray + 1) % 3] = min(int(end), gates)
         if ray < 0:
             continue
         left, line, right, out = padded[(ray - 1) % 3], padded[ray % 3], padded[(ray + 1) % 3], evidence[ray]

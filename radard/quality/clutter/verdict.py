@@ -20,7 +20,16 @@ from radard.model.options import AnyCase, Settings
 from radard.quality.clutter.vertical import beam_above, clear_rise_deg
 from radard.quality.clutter.weight import weigh
 from radard.quality.step import Step
-from radard.quality.work import DOUBTFUL, ENOUGH_TO_DOUBT, ENOUGH_TO_REMOVE, REMOVED, WEATHER, SweepWork, VolumeWork, gates_between
+from radard.quality.work import (
+    DOUBTFUL,
+    ENOUGH_TO_DOUBT,
+    ENOUGH_TO_REMOVE,
+    REMOVED,
+    WEATHER,
+    SweepWork,
+    VolumeWork,
+    gates_between,
+)
 
 _BLOCK = 1024
 _NEAR_M, _PEAK_DBZ, _PEAK_DB = 25_000, 25, 3

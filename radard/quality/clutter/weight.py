@@ -80,7 +80,9 @@ def weigh(work: SweepWork, volume: VolumeWork, evidence: Bytes, unfiltered: floa
     rays, gates, amounts, sure_rays, sure_gates = _suspects(work, volume, evidence, clues, unfiltered)
     for name in ("height_m", "curvature_db", "aloft"):
         if len(rays):
-            rays, gates, amounts = _still_open(rays, gates, amounts, FACTORS[name].at(getattr(clues, name)(rays, gates)))
+            rays, gates, amounts = _still_open(
+                rays, gates, amounts, FACTORS[name].at(getattr(clues, name)(rays, gates))
+            )
     _enter(rays, gates, amounts, sure_rays, sure_gates, clues.jump_db(sure_rays, sure_gates), weighted)
     return weighted
 
@@ -97,7 +99,13 @@ def _still_open(rays: Indices, gates: Indices, amounts: Floats, factors: Values)
 
 @kernel
 def _enter(
-    rays: Indices, gates: Indices, amounts: Floats, sure_rays: Indices, sure_gates: Indices, jumps_db: Values, weighted: Bytes
+    rays: Indices,
+    gates: Indices,
+    amounts: Floats,
+    sure_rays: Indices,
+    sure_gates: Indices,
+    jumps_db: Values,
+    weighted: Bytes,
 ) -> None:
     for index in range(len(rays)):
         weighted[rays[index], gates[index]] = min(amounts[index], 255)
@@ -144,7 +152,11 @@ def _find_suspects(
     (by_field, by_dbz), length = tables, fields.shape[1]
     rays, gates = np.empty(fields.size, np.int64), np.empty(fields.size, np.int64)
     sure_rays, sure_gates = np.empty(fields.size, np.int64), np.empty(fields.size, np.int64)
-    amounts, is_rough, rough = np.empty(fields.size, np.float32), np.empty(length, np.bool_), np.empty(length, np.uint32)
+    amounts, is_rough, rough = (
+        np.empty(fields.size, np.float32),
+        np.empty(length, np.bool_),
+        np.empty(length, np.uint32),
+    )
     count = sure = np.uint64(0)
     for ray in range(len(evidence)):
         line, echo, found, end = evidence[ray], dbz[ray], np.uint64(0), np.int32(0)

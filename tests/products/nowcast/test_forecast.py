@@ -3,6 +3,7 @@ import pytest
 from pydantic import ValidationError
 from scipy.ndimage import gaussian_filter, map_coordinates
 
+from radard.formats.packing import band_codes, pack
 from radard.model import Window
 from radard.model.memory import ShortMemory
 from radard.products.nowcast.forecast import NowcastSettings, forecast, make_nowcast, rain_to_come
@@ -192,3 +193,11 @@ def test_detail_fades_only_where_it_does_not_last():
     frames = {n: (rain + np.where(west, lasting, random.normal(0, 3, shape))).astype("f4") for n in range(3)}
     steps = np.abs(np.diff(forecast(last_scene(frames, grid=grid_of(shape)), [10])[0]))
     assert np.nanmean(steps[:, :70]) > 1.3 * np.nanmean(steps[:, 190:])
+
+
+def test_the_product_is_the_forecast_in_the_steps_of_its_files():
+    frames = drifting(range(3), rain=np.where(np.arange(SHAPE[1]) < 170, RAIN, np.nan).astype(np.float32))
+    image = make_nowcast(scene := last_scene(frames), SETTINGS)
+    expected = pack(forecast(scene, SETTINGS.nowcast.leads_minutes), image.kind)
+    np.testing.assert_array_equal(list(band_codes(image)), expected.codes)
+    np.testing.assert_array_equal(image.values, expected.values())
