@@ -15,7 +15,8 @@ from radard.geometry.projection import to_degrees
 from radard.simulator.radar import Radar
 from radard.simulator.weather import Weather
 
-SLOTS, SPACING_M = 5, 200_000
+SLOTS, SPACING_M = 9, 200_000
+"""The totals keep five slots open, so it takes more to reach their full cost."""
 SETTINGS = """
 grid = {crs = "EPSG:3035", resolution_m = 1000, bounds = [2500000, 1400000, 6300000, 5400000]}
 output = {products = ["vmi", "sri", "srt"], scopes = ["composite"], formats = ["geotiff"]}
