@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from radard.geometry.projection import bearing, travel
-from radard.model import Site
+from radard.model import Floats, Site
+from radard.model.kernel import kernel
 
 Places = NDArray[np.complex64]
 
@@ -36,12 +37,22 @@ def seen_from(other: Site, places: Places, site: Site, reach_m: float) -> Places
     """Return the places round `site`, out to `reach_m`, as places round `other`. It errs by under 20 m at 300 km."""
     circle = _circle(site, reach_m)
     weights = _conversion(circle, _circle(other, 0))
-    x, y = places.real / np.float32(circle[2]), places.imag / np.float32(circle[2])
-    north, east = (
-        w[0] + x * (w[1] + x * (w[3] + x * w[6] + y * w[7]) + y * w[4]) + y * (w[2] + y * (w[5] + x * w[8] + y * w[9]))
-        for w in (weights.real, weights.imag)
-    )
-    return np.asarray(north + 1j * east, np.complex64)
+    return _convert(np.ravel(places), np.float32(circle[2]), weights).reshape(places.shape)
+
+
+@kernel
+def _convert(places: Places, unit_m: np.float32, weights: Places) -> Places:
+    converted, north, east = np.empty(len(places), np.complex64), weights.real.copy(), weights.imag.copy()
+    for index in range(len(places)):
+        x, y = np.float32(places[index].real) / unit_m, np.float32(places[index].imag) / unit_m
+        converted[index] = complex(_cubic(north, x, y), _cubic(east, x, y))
+    return converted
+
+
+@kernel
+def _cubic(w: Floats, x: np.float32, y: np.float32) -> np.float32:
+    by_x, by_y = w[1] + x * (w[3] + x * w[6] + y * w[7]) + y * w[4], w[2] + y * (w[5] + x * w[8] + y * w[9])
+    return np.float32(w[0] + x * by_x + y * by_y)
 
 
 def _circle(site: Site, reach_m: float) -> _Circle:

@@ -2,9 +2,9 @@
 
 import functools
 from collections import defaultdict, deque
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -23,6 +23,7 @@ from radard.settings.config import Config
 Progress = Callable[[str, int, int], None]
 """Is told what is being counted, how many are done, and how many there are."""
 SlotInputs = tuple[datetime, tuple[Input, ...]]
+_Reading = tuple[datetime, dict[Path, Future[Arrival | Refusal]]]
 
 _FILES_AHEAD = 4
 """For each decoder. Whole slots are read ahead until they hold so many."""
@@ -53,42 +54,36 @@ class Archive:
         return (current for current, _ in self.inputs_and_next())
 
     def inputs_and_next(self) -> Iterator[tuple[SlotInputs, SlotInputs | None]]:
-        """Do as `inputs` does, but yield with each slot the one that follows. Its data are at hand too."""
-        slots = self._slots()
-        with closing(slots):
-            current = next(slots, None)
-            while current:
-                yield current, (following := next(slots, None))
-                self.intake.forget(current[1])
-                current = following
+        """Do as `inputs` does, but yield with each slot the one that follows, with its data at hand too.
 
-    def _slots(self) -> Generator[SlotInputs, None, None]:
+        One that has files enough to keep the decoders busy is not waited for, and is given as None.
+        """
         results: dict[Path, Arrival | Refusal] = {}
+        pool, now = ThreadPoolExecutor(self._decoders.count), datetime.now(UTC)
+        waiting, started = deque(sorted(self._files)), deque[_Reading]()
+        enough = _FILES_AHEAD * self._decoders.count
         try:
-            for done, (slot, examined) in enumerate(self._read_ahead()):
+            for done in range(len(waiting)):
+                while waiting and sum(len(files) for _, files in list(started)[1:]) < enough:
+                    paths = self._files[slot := waiting.popleft()]
+                    started.append((slot, {path: pool.submit(self.intake.examine, path, now) for path in paths}))
                 self._progress("slots", done, len(self._files))
-                distinct: dict[object, Input] = {}
-                for path, future in examined.items():
-                    self.outcomes[path] = results[path] = result = future.result()
-                    if isinstance(result, Arrival):
-                        distinct.setdefault(result.input.key, result.input)
-                if inputs := tuple(distinct.values()):
-                    yield slot, inputs
+                if current := self._collect(started.popleft(), results):
+                    is_next_small = started and len(started[0][1]) < enough
+                    yield current, self._collect(started[0], results) if is_next_small else None
+                    self.intake.forget(current[1])
         finally:
+            pool.shutdown(cancel_futures=True)
             log_outcomes(results)
         self._progress("slots", len(self._files), len(self._files))
 
-    def _read_ahead(self) -> Iterator[tuple[datetime, dict[Path, Future[Arrival | Refusal]]]]:
-        pool, now = ThreadPoolExecutor(self._decoders.count), datetime.now(UTC)
-        started: deque[tuple[datetime, dict[Path, Future[Arrival | Refusal]]]] = deque()
-        try:
-            for slot, paths in sorted(self._files.items()):
-                started.append((slot, {path: pool.submit(self.intake.examine, path, now) for path in paths}))
-                while sum(len(files) for _, files in list(started)[1:]) >= _FILES_AHEAD * self._decoders.count:
-                    yield started.popleft()
-            yield from started
-        finally:
-            pool.shutdown(cancel_futures=True)
+    def _collect(self, reading: _Reading, results: dict[Path, Arrival | Refusal]) -> SlotInputs | None:
+        distinct: dict[object, Input] = {}
+        for path, future in reading[1].items():
+            self.outcomes[path] = results[path] = result = future.result()
+            if isinstance(result, Arrival):
+                distinct.setdefault(result.input.key, result.input)
+        return (reading[0], tuple(distinct.values())) if distinct else None
 
 
 def log_outcomes(outcomes: Mapping[Path, Arrival | Refusal]) -> None:

@@ -75,9 +75,9 @@ class Directory:
 
 
 def is_named_in(site: SiteSettings, radar: Site) -> bool:
-    if pairs := parse_source(site.source or ""):
+    if pairs := site.source and parse_source(site.source):
         return any(radar.identifiers.get(kind, "").lower() == value.lower() for kind, value in pairs.items())
-    names = [radar.id, *(radar.identifiers.get(kind, "") for kind in (*_UNIQUE_KINDS, "PLC"))]
+    names = filter(None, (radar.id, *map(radar.identifiers.get, (*_UNIQUE_KINDS, "PLC"))))
     return (site.source or site.id).lower() in map(str.lower, names)
 
 

@@ -80,7 +80,11 @@ class Intake:
     def __init__(
         self, config: Config, decoders: DecoderPool, directory: Directory, also: frozenset[str] = frozenset()
     ) -> None:
-        self._config, self._decoders, self._directory, self._also = config, decoders, directory, also
+        self._config, self._decoders, self._directory = config, decoders, directory
+        ways = {site.id: (site.feed, _quantities(config, site, also)) for site in config.sites}
+        self._ways = list(dict.fromkeys(ways.values()))
+        """The distinct ways of reading a file."""
+        self._way_of = {name: self._ways.index(way) for name, way in ways.items()}
         self._cache: LRUCache[tuple[str, str, str], Observation] = LRUCache(_CACHE_BYTES, _size_bytes)
         self._lock = threading.Lock()
 
@@ -121,7 +125,7 @@ class Intake:
             if (part := self._cache.get(item.key)) is not None:
                 return part
         site = self._config.site(item.site)
-        job = Job(item.path, site.feed, self._quantities(site))
+        job = Job(item.path, *self._ways[self._way_of[site.id]])
         for attempt in [replace(job, copy=spool / item.digest), job] if spool else [job]:
             try:
                 decoded = self._decoders.decode(attempt)
@@ -136,27 +140,27 @@ class Intake:
             for item in items:
                 self._cache.pop(item.key, None)
 
-    def _quantities(self, site: SiteSettings) -> frozenset[str] | None:
-        needed = quantities_needed(self._config, site)
-        return None if needed is None else needed | self._also
-
     def _read(self, path: Path, candidates: list[SiteSettings], spool: Path | None) -> tuple[SiteSettings, Decoded]:
         """Sites that share an inbox may be read differently: try each way until a file turns out to be one's own."""
-        ways = [(site.feed, self._quantities(site)) for site in candidates]
         errors = []
-        for feed, quantities in dict.fromkeys(ways):
+        for way in dict.fromkeys(self._way_of[site.id] for site in candidates):
             try:
-                decoded = self._decoders.decode(Job(path, feed, quantities, spool=spool))
+                decoded = self._decoders.decode(Job(path, *self._ways[way], spool=spool))
                 site = self._directory.identify(path, decoded.observation.site)
             except BundleError:
                 raise
             except InputError as error:
                 errors.append(error)
                 continue
-            if (own := ways[candidates.index(site)]) != (feed, quantities):
-                decoded = self._decoders.decode(Job(path, *own, spool=spool))
+            if (own := self._way_of[site.id]) != way:
+                decoded = self._decoders.decode(Job(path, *self._ways[own], spool=spool))
             return site, decoded
         raise errors[0]
+
+
+def _quantities(config: Config, site: SiteSettings, also: frozenset[str]) -> frozenset[str] | None:
+    needed = quantities_needed(config, site)
+    return None if needed is None else needed | also
 
 
 def _scans_digest(observation: Observation) -> str:

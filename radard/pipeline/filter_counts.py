@@ -40,7 +40,7 @@ class GateCounts:
 
     @classmethod
     def of(cls, volume: VolumeWork) -> Self:
-        gates = sum(work.dbz.size for work in volume.sweeps)
+        gates = sum(work.sweep.rays * work.sweep.gates for work in volume.sweeps)
         return cls(gates, round(gates * volume.figures["removed_ratio"]), +volume.removed_by)
 
     @classmethod

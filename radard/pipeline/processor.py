@@ -19,6 +19,7 @@ from typing import Literal, Self, TypeVar
 from radard.ingest.assembly import assemble
 from radard.ingest.decoder_pool import core_count
 from radard.model import Grid, InputError, Observation
+from radard.model.allocator import hand_back
 from radard.model.inputs import Input, by_site
 from radard.pipeline.ancillary import AncillaryData
 from radard.pipeline.composites import Composites
@@ -36,7 +37,7 @@ from radard.pipeline.site_stage import (
 )
 from radard.pipeline.slot_output import SlotOutput
 from radard.pipeline.slots import SlotJob
-from radard.products.table import column_products_for, is_any_blended
+from radard.products.table import column_products_for, composite_method, need_only_maps
 from radard.quality.network_check import check_network
 from radard.settings.config import Config
 from radard.settings.site import COMPOSITE
@@ -142,7 +143,11 @@ class SlotProcessor:
     ) -> None:
         """Run all the stages, add the products to the output, and show the slot to the observers."""
         assert self.grid is not None
-        wanted = self.config.output.wanted
+        config, wanted = self.config, self.config.output.wanted
+        methods = {name: composite_method(name, config.composite) for name in column_products_for(wanted("composite"))}
+        has_rivals, freed_bytes = len(config.sites) > 1, list[int]()
+        # The gauges and the alerts ask for products of their own choice.
+        are_maps_enough = need_only_maps(wanted("composite")) and not (config.gauges.inbox or config.alerts.catchments)
         writer = ProductWriter(self.config, self.grid, job.time, output, self._store)
 
         def write(product: str, scope: Scope) -> None:
@@ -153,16 +158,15 @@ class SlotProcessor:
                 self._costs_s[product] = time.thread_time() - start_s
 
         def write_site(work: SiteWork) -> None:
-            if work.maps:
-                names = column_products_for(wanted("composite"))
-                work.maps.make_ahead(
-                    names, blended=len(self.config.sites) > 1 and is_any_blended(names, self.config.composite)
-                )
+            is_mapped = work.maps is None or work.maps.make_ahead(methods, has_rivals=has_rivals)
             scope = writer.site_scope(work)
             for product in wanted("site"):
                 write(product, scope)
+            if is_mapped and has_rivals and are_maps_enough:
+                freed_bytes.append(work.let_go_of_sweeps())
 
         works = self.run(job, report, vital_sites=vital_sites, then=write_site)
+        hand_back(sum(freed_bytes))
         with report.timing("composite"):
             composite = writer.composite_scope(Composites(works, self.config, self.grid))
             # The longest first, so that no core waits for one product at the end.

@@ -87,6 +87,13 @@ class SiteWork:
                 report.figures["freezing_level_meters"] = round(layer.freezing_level_m)
         self.note_failures(slot)
 
+    def let_go_of_sweeps(self) -> int:
+        """Free the corrected reflectivity, which is half of a site's memory, and return its size in bytes."""
+        if not (self.volume and self.columns):
+            return 0
+        self.columns.let_go()
+        return sum(vars(each).pop("dbz").nbytes for each in self.volume.sweeps)
+
     def note_failures(self, slot: SlotReport) -> None:
         """Report the steps that have failed since the last call."""
         noted = {failure["name"] for failure in slot.failures if failure["scope"] == self.settings.id}

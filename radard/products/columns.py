@@ -13,7 +13,7 @@ from radard.geometry.vertical_profile import VerticalProfile
 from radard.model import Bytes, Floats, Mask, Site
 from radard.model.arrays import RAIN_DBZ
 from radard.model.kernel import kernel
-from radard.model.once import OnceCache
+from radard.model.once import OnceCache, once_property
 from radard.products.hybrid_scan import NO_BEAM, Beam, Surface, find_hidden, find_surface
 
 SAME_ELEVATION_DEG = 0.08
@@ -69,10 +69,14 @@ class Columns:
     def beam_width_deg(self) -> float:
         return self.site.assumed_beam_width_deg
 
-    @property
+    @once_property
     def profile(self) -> VerticalProfile | None:
         """Estimated only if a product asks."""
-        return self.once("profile", lambda: self._estimate_profile(self))
+        return self._estimate_profile(self)
+
+    def let_go(self) -> None:
+        """Free the beams and what was made from them. To ask for either is then an error."""
+        del self.beams, self.once
 
     def heights_m(self) -> Floats:
         """Return, as beams x bins, the height of each beam's axis above sea level; NaN beyond its range."""

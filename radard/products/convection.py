@@ -212,4 +212,5 @@ CSD: Product = Product(
     settings=ConvectionSettings,
     map_unit="dBZ",
     cell_value="max",
+    needs_only_maps=True,
 )

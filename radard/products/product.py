@@ -93,6 +93,8 @@ class Product:
     only_scope: Literal["composite", "site"] | None = None
     uses_rain_law: bool = False
     """Whether its files record the Z-R law."""
+    needs_only_maps: bool = False
+    """Whether a composite of it can be made from the sites' maps, after their sweeps have been let go."""
 
     @property
     def name(self) -> str:

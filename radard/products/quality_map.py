@@ -8,4 +8,5 @@ QUALITY_MAP = Product(
     QUALITY,
     from_columns=lambda columns, _: [with_overshooting(columns.surface_quality(), columns)],
     composite_follows="vmi",
+    needs_only_maps=True,
 )

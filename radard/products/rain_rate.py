@@ -152,4 +152,5 @@ SRI = Product(
     cell_value="mean",
     composite_method="blend",
     uses_rain_law=True,
+    needs_only_maps=True,
 )

@@ -29,5 +29,8 @@ PPI = Product(
     REFLECTIVITY_SWEEPS,
     from_columns=lambda columns, _: columns.levels(),
     bands=lambda scene, _: sweep_labels([columns.elevations_deg for columns in scene.columns]),
+    needs_only_maps=True,
 )
-VMI = Product(REFLECTIVITY_MAXIMUM, from_columns=lambda columns, _: [columns.maximum()], cell_value="max")
+VMI = Product(
+    REFLECTIVITY_MAXIMUM, from_columns=lambda columns, _: [columns.maximum()], cell_value="max", needs_only_maps=True
+)

@@ -3,12 +3,12 @@
 import contextlib
 import functools
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from radard.geometry.beam import beam_height_m
-from radard.geometry.gridding import gridding
+from radard.geometry.gridding import CellValue, gridding
 from radard.geometry.lookup import Lookup
 from radard.geometry.projection import bearing, to_degrees
 from radard.geometry.regrid import cell_centres, regridding
@@ -16,7 +16,7 @@ from radard.model import Floats, Grid, ImageSet, Site, Window
 from radard.model.image import QUALITY
 from radard.model.once import OnceCache
 from radard.products.columns import Columns
-from radard.products.composite import blend_weight
+from radard.products.composite import Method, blend_weight
 from radard.products.profile_correction import with_overshooting
 from radard.products.rain_rate import rain_rate, reflectivity_of
 from radard.products.table import PRODUCTS, ProductSettings
@@ -44,15 +44,18 @@ class SiteMaps(ABC):
             return [np.full((self.window.rows, self.window.columns), np.nan, np.float32)]
         return self._product(name)
 
-    def make_ahead(self, names: Iterable[str], *, blended: bool = False) -> None:
-        """Make maps now, on the site's own thread, that the composites will ask for."""
-        for name in names:
+    def make_ahead(self, methods: Mapping[str, Method], *, has_rivals: bool) -> bool:
+        """Make now, on the site's own thread, the maps that these composites will ask for. Say if all were made."""
+        ranks = {"blend": self.blend_weight, "quality": self.composite_weight, "lowest": self.height_m}
+        makers: list[Callable[[], object]] = [functools.partial(self._product, name) for name in methods]
+        makers += [ranks[method] for method in methods.values() if has_rivals and method in ranks]
+        made = 0
+        for make in makers:
             # A failure recurs when the product is asked for, and is reported there.
             with contextlib.suppress(Exception):
-                self._product(name)
-        if blended:
-            with contextlib.suppress(Exception):
-                self.blend_weight()
+                make()
+                made += 1
+        return made == len(makers)
 
     def composite_weight(self) -> Floats:
         """Return the quality by which sites are ranked. It is a number even where `quality` must say unknown."""
@@ -90,8 +93,12 @@ class VolumeMaps(SiteMaps):
     def __init__(self, columns: Columns, lookup: Lookup, settings: ProductSettings, *, is_graded: bool) -> None:
         super().__init__(lookup.window, is_graded=is_graded)
         self._columns, self._lookup, self._settings = columns, lookup, settings
-        self._to_map = gridding(columns.plane, lookup).to_map
         self.elevations_deg = columns.elevations_deg
+
+    def _to_map(self, values: Floats, cell_value: CellValue = "centre") -> Floats:
+        # It is kept with the columns, since the cache of griddings may be too small for the whole network.
+        found = self._columns.once(self._lookup, lambda: gridding(self._columns.plane, self._lookup))
+        return found.to_map(values, cell_value)
 
     def _make_product(self, name: str) -> list[Floats]:
         product = PRODUCTS[name]

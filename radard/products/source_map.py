@@ -18,4 +18,4 @@ def make_source_map(scene: Scene, _settings: object) -> Image:
     return Image(SOURCE, scene.grid, values, names, legend=composite.site_ids, details=details)
 
 
-SOURCE_MAP = Product(SOURCE, from_scene=make_source_map, needs=("vmi",), only_scope="composite")
+SOURCE_MAP = Product(SOURCE, from_scene=make_source_map, needs=("vmi",), only_scope="composite", needs_only_maps=True)

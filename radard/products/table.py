@@ -76,11 +76,12 @@ else:
 def column_products_for(names: Iterable[str]) -> set[str]:
     """Return the products made from columns: those among these, and those that these need."""
     wanted = {each for name in names if name in PRODUCTS for each in (name, *PRODUCTS[name].needs)}
+    wanted |= {followed for name in wanted if (followed := PRODUCTS[name].composite_follows)}
     return {name for name in wanted if PRODUCTS[name].from_columns}
 
 
-def is_any_blended(names: Iterable[str], settings: CompositeSettings) -> bool:
-    return any(composite_method(name, settings) == "blend" for name in names)
+def need_only_maps(names: Iterable[str]) -> bool:
+    return all(name in PRODUCTS and PRODUCTS[name].needs_only_maps for name in names)
 
 
 def check_composite_methods(settings: CompositeSettings) -> CompositeSettings:

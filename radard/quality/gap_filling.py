@@ -6,12 +6,15 @@ from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
+from numba import f4, f8, i8, u1
+from numpy.typing import NDArray
 from pydantic import Field, NonNegativeFloat
 
+from radard.geometry.beam import Lengths
 from radard.model import Bytes, Floats, Mask
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, kernel_for
 from radard.model.options import Duration, Settings
-from radard.quality.radar_view import ECHO_DBZ, MOST_BLOCKAGE, GateSet, RadarView, gate_set_of
+from radard.quality.radar_view import ECHO_DBZ, MOST_BLOCKAGE, GateSet, RadarView, Seconds, gate_set_of
 from radard.quality.step import Step
 from radard.quality.work import DOUBTFUL, REMOVED, WEATHER, SweepWork, VolumeWork, gates_between
 from radard.statistics.boxes import Indices
@@ -96,28 +99,63 @@ def _from_others(owner: RadarView, gate_set: GateSet, others: Sequence[RadarView
     for other in others:
         positions = other.locate(gate_set.places, owner)
         here = gate_set.only(positions.which)
-        dbz, misses_m = (
-            np.full(len(positions.which), np.nan),
-            np.full(len(positions.which), settings.height_tolerance_m),
-        )
+        dbz, misses_m = np.full(len(here.places), np.nan), np.full(len(here.places), float(settings.height_tolerance_m))
+        own = positions.bins, here.heights_m, here.radii_m, here.times_s
         for sweep_view in other.usable_sweep_views:
-            asked = np.flatnonzero(np.abs(here.times_s - sweep_view.time_s) <= settings.max_time_apart.total_seconds())
-            gaps_m = np.abs(sweep_view.heights_m[positions.bins[asked]] - here.heights_m[asked])
-            is_sharp = sweep_view.radii_m[positions.bins[asked]] <= np.maximum(2 * here.radii_m[asked], _SHARP_RADIUS_M)
-            is_nearer = is_sharp & (gaps_m <= misses_m[asked])
-            asked, gaps_m = asked[is_nearer], gaps_m[is_nearer]
+            beam = sweep_view.heights_m, sweep_view.radii_m, sweep_view.time_s
+            asked, gaps_m = _nearer(*own, *beam, settings.max_time_apart.total_seconds(), misses_m)
             if len(asked):
-                flat = sweep_view.gates_at(positions.turns[asked], positions.bins[asked])
-                values = sweep_view.work.dbz.reshape(-1)[flat] - other.offset_db + sweep_view.loss_db(flat)
-                is_good = ~np.isnan(values)
-                if sweep_view.work.verdicts is not None:
-                    is_good &= sweep_view.work.verdicts.reshape(-1)[flat] == WEATHER
-                dbz[asked[is_good]], misses_m[asked[is_good]] = values[is_good], gaps_m[is_good]
+                flat, work = sweep_view.gates_at(positions, asked), sweep_view.work
+                verdicts = np.empty(0, np.uint8) if work.verdicts is None else work.verdicts.reshape(-1)
+                seen = work.dbz.reshape(-1), verdicts, flat, np.float32(other.offset_db), sweep_view.loss_db(flat)
+                _take_sound(asked, gaps_m, *seen, dbz, misses_m)
         has_value = ~np.isnan(dbz)
         total[positions.which[has_value]] += 10 ** (np.minimum(dbz[has_value], 200) / 10)
         counts[positions.which[has_value]] += 1
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.asarray(10 * np.log10(total / counts), np.float32)
+
+
+@kernel_for((i8[::1], f4[::1], f4[::1], f8[::1], f4[::1], f4[::1], f8, f8, f8[::1]))
+def _nearer(
+    bins: Indices,
+    own_heights_m: Floats,
+    own_radii_m: Floats,
+    times_s: Seconds,
+    heights_m: Floats,
+    radii_m: Floats,
+    time_s: float,
+    most_apart_s: float,
+    misses_m: Lengths,
+) -> tuple[Indices, Floats]:
+    """Return the gates that this sweep passes in time, sharply enough and nearer than any so far, and how near."""
+    asked, gaps_m, count = np.empty(len(bins), np.int64), np.empty(len(bins), np.float32), np.uint64(0)
+    for index in range(len(bins)):
+        place = np.uint64(bins[index])
+        asked[count], gaps_m[count] = index, abs(heights_m[place] - own_heights_m[index])
+        is_sharp = radii_m[place] <= max(2 * own_radii_m[index], _SHARP_RADIUS_M)
+        count += np.uint64(
+            is_sharp & (gaps_m[count] <= misses_m[index]) & (abs(times_s[index] - time_s) <= most_apart_s)
+        )
+    return asked[:count], gaps_m[:count]
+
+
+@kernel_for((i8[::1], f4[::1], f4[::1], u1[::1], i8[::1], f4, f4[::1], f8[::1], f8[::1]))
+def _take_sound(
+    asked: Indices,
+    gaps_m: Floats,
+    dbz: Floats,
+    verdicts: Bytes,
+    flat: Indices,
+    offset_db: np.float32,
+    loss_db: Floats,
+    values: NDArray[np.float64],
+    misses_m: Lengths,
+) -> None:
+    for index, gate in enumerate(asked):
+        value = dbz[flat[index]] - offset_db + loss_db[index]
+        if not np.isnan(value) and (len(verdicts) == 0 or verdicts[flat[index]] == WEATHER):
+            values[gate], misses_m[gate] = value, gaps_m[index]
 
 
 @kernel

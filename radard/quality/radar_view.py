@@ -21,6 +21,8 @@ from radard.quality.sensitivity import faintest_dbz
 from radard.quality.work import SweepWork, VolumeWork
 from radard.statistics.boxes import Boxes, Indices
 
+Seconds = NDArray[np.float64]
+
 ECHO_DBZ = 0.0
 """The weakest reflectivity that counts as echo when radars are compared."""
 MOST_BLOCKAGE = 0.7
@@ -34,6 +36,7 @@ _DEEP_M = 1500
 _FINE_BINS = 4096
 _FINE_PER_COLUMN = 16
 _COLUMN_RAYS = 360
+_COLUMN_TURNS = np.linspace(0, 1, _COLUMN_RAYS + 1, dtype=np.float32)
 
 
 class GateSet(NamedTuple):
@@ -44,7 +47,7 @@ class GateSet(NamedTuple):
     """Of the beam's axis above sea level."""
     radii_m: Floats
     """Half the beam's width."""
-    times_s: NDArray[np.float64]
+    times_s: Seconds
 
     def only(self, chosen: Mask | Indices) -> "GateSet":
         return GateSet(self.places[chosen], self.heights_m[chosen], self.radii_m[chosen], self.times_s[chosen])
@@ -62,7 +65,7 @@ class Positions(NamedTuple):
 
     @property
     def columns(self) -> tuple[Indices, Indices]:
-        return (self.turns * _COLUMN_RAYS).astype(np.int64) % _COLUMN_RAYS, self.bins // _FINE_PER_COLUMN
+        return _columns_of(self.turns, self.bins)
 
 
 @per_geometry
@@ -92,17 +95,17 @@ class SweepView:
         radii_m = (sweep.ranges_m * self._view.half_beam_rad).astype(np.float32)
         return GateSet(places, self.gate_heights_m[gates], radii_m[gates], np.full(len(flat), self.time_s))
 
-    def gates_at(self, turns: Floats, bins: Indices) -> Indices:
-        """Return flat indices."""
+    def gates_at(self, positions: Positions, asked: Indices) -> Indices:
+        """Return the flat indices of the gates over some of the positions."""
         sweep = self.work.sweep
-        return np.asarray(rays_at_turns(sweep, turns) * sweep.gates + self.gates[bins])
+        turn = np.float32(1 - sweep.azimuth_start_deg / 360)
+        return _gates_at(positions.turns, positions.bins, asked, turn, sweep.rays, sweep.gates, self.gates)
 
     def loss_db(self, flat: Indices) -> Floats:
         """Return what terrain takes from each gate; NaN if it is blocked too far, or lies behind attenuating rain."""
-        rays, gates = np.divmod(flat, self.work.sweep.gates)
-        loss_db = np.where(gates < self._clear_gates[rays], np.float32(0), np.float32(np.nan))
+        loss_db = _unless_attenuated(flat, self._clear_gates, self.work.sweep.gates)
         if self.work.blockage is not None and "blockage" not in self._view.volume.measured.steps_done:
-            blockage = self.work.blockage[rays, gates]
+            blockage = self.work.blockage[np.divmod(flat, self.work.sweep.gates)]
             loss_db -= 10 * np.log10(np.where(blockage > MOST_BLOCKAGE, np.float32(np.nan), 1 - blockage))
         return loss_db
 
@@ -151,10 +154,8 @@ class RadarView:
     def locate(self, places: Places, owner: "RadarView") -> Positions:
         """Return where these places, given relative to the radar `owner`, lie relative to this one."""
         here = places if owner is self else seen_from(self.site, places, owner.site, owner.reach_m)
-        bins = (np.abs(here) / np.float32(self.step_m)).astype(np.int64)
-        which = np.flatnonzero(bins < _FINE_BINS)
-        turns = np.angle(here[which]) / np.float32(math.tau)
-        return Positions(which, np.asarray(turns + (turns < 0), np.float32), bins[which])
+        which, bins, inside = _within_reach(here, np.abs(here), np.float32(self.step_m))
+        return Positions(which, _as_turns(np.angle(inside)), bins)
 
     def column_places(self, rays: Indices, bins: Indices) -> Places:
         directions = places_at((np.arange(_COLUMN_RAYS) + 0.5) * 360 / _COLUMN_RAYS, self.column_m)
@@ -167,7 +168,7 @@ class RadarView:
         weakest = [np.full(sweep_view.work.sweep.gates, np.inf, np.float32) for sweep_view in self.sweep_views]
         for sweep_view, minima in zip(self.sweep_views, weakest, strict=True):
             # Each column takes the gates under it, and the nearest one if gates or rays are wider than it is.
-            rays = sweep_view.gates_at(np.linspace(0, 1, shape[0] + 1, dtype=np.float32), np.zeros(1, np.int64))
+            rays = rays_at_turns(sweep_view.work.sweep, _COLUMN_TURNS)
             gates, heights_m = (
                 sweep_view.gates[::_FINE_PER_COLUMN],
                 sweep_view.heights_m[_FINE_PER_COLUMN // 2 :: _FINE_PER_COLUMN],
@@ -175,7 +176,7 @@ class RadarView:
             edges = np.append(gates, sweep_view.gates[-1] + 1)
             _summarise_columns(
                 sweep_view.work.dbz,
-                rays // sweep_view.work.sweep.gates,
+                rays,
                 edges,
                 heights_m.copy(),
                 minima,
@@ -195,6 +196,51 @@ def gate_set_of(sweep_views: Sequence[SweepView], gates: Sequence[Indices]) -> G
     """Return the gates of each sweep, given by flat index, one sweep after the other."""
     parts = [sweep_view.gate_set(flat) for sweep_view, flat in zip(sweep_views, gates, strict=True)]
     return GateSet(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+
+@kernel
+def _within_reach(places: Places, distances_m: Floats, step_m: np.float32) -> tuple[Indices, Indices, Places]:
+    which, bins, count = np.empty(len(places), np.int64), np.empty(len(places), np.int64), np.uint64(0)
+    inside = np.empty_like(places)
+    for index in range(len(places)):
+        which[count], bins[count], inside[count] = index, distances_m[index] / step_m, places[index]
+        count += np.uint64(bins[count] < _FINE_BINS)
+    return which[:count], bins[:count], inside[:count]
+
+
+@kernel
+def _as_turns(angles_rad: Floats) -> Floats:
+    for index in range(len(angles_rad)):
+        turn = angles_rad[index] / np.float32(math.tau)
+        angles_rad[index] = turn + np.float32(turn < 0)
+    return angles_rad
+
+
+@kernel
+def _columns_of(turns: Floats, bins: Indices) -> tuple[Indices, Indices]:
+    return (turns * np.float32(_COLUMN_RAYS)).astype(np.int64) % _COLUMN_RAYS, bins // _FINE_PER_COLUMN
+
+
+@kernel_for((f4[::1], i8[::1], i8[::1], f4, i8, i8, i8[::1]))
+def _gates_at(
+    turns: Floats, bins: Indices, asked: Indices, turn: np.float32, rays: int, length: int, gates: Indices
+) -> Indices:
+    flat = np.empty(len(asked), np.int64)
+    for index in range(len(asked)):
+        ray = int((turns[asked[index]] + turn) * np.float32(rays))
+        flat[index] = (ray if ray < rays else ray - rays if ray < 2 * rays else ray % rays) * length
+        flat[index] += gates[bins[asked[index]]]
+    return flat
+
+
+@kernel_for((i8[::1], i8[::1], i8))
+def _unless_attenuated(flat: Indices, clear_gates: Indices, length: int) -> Floats:
+    """Return 0 for the gates that are clear, and else NaN."""
+    loss_db = np.empty(len(flat), np.float32)
+    for index in range(len(flat)):
+        ray, gate = divmod(np.uint32(flat[index]), np.uint32(length))
+        loss_db[index] = 0 if gate < clear_gates[ray] else np.nan
+    return loss_db
 
 
 @kernel

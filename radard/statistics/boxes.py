@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import f4, i8
+from numba import f4, f8, i4, i8
 from numpy.typing import NDArray
 
 from radard.model import Bytes, Floats, Mask
@@ -46,10 +46,9 @@ class Boxes:
 
     def any_within(self, rays: Indices, gates: Indices, radius_gates: NDArray[np.floating] | float) -> Mask:
         """Say whether the box round a circle holds a marked gate. Gate 0 is taken to start at the radar."""
-        sine = radius_gates / (gates + 0.5)
-        turn = np.where(sine < 1, np.arcsin(np.minimum(sine, 1)), np.pi)
-        reach_rays = np.ceil(turn * (self._rays / (2 * np.pi))).astype(np.int64)
-        return self.count(rays, gates, reach_rays, np.ceil(radius_gates).astype(np.int64)) > 0
+        radii = np.empty(len(rays))
+        radii[:] = radius_gates
+        return _any_within(self._sums, np.ascontiguousarray(rays), np.ascontiguousarray(gates), radii)
 
 
 @kernel
@@ -61,18 +60,32 @@ def _accumulate(marked: Mask, sums: NDArray[np.int32]) -> None:
             sums[ray + 1, gate + 1] = sums[ray, gate + 1] + total
 
 
-@kernel
+@kernel_for((i4[:, ::1], *5 * [i8[::1]]))
 def _count(
     sums: NDArray[np.int32], rays: Indices, gates: Indices, reach_rays: Indices, reach_gates: Indices, counts: Indices
 ) -> None:
-    turn, length = sums.shape[0] - 1, sums.shape[1] - 1
     for index in range(rays.size):
-        near = min(max(gates[index] - reach_gates[index], 0), length)
-        far = min(gates[index] + reach_gates[index] + 1, length)
-        first = (rays[index] - reach_rays[index]) % turn
-        last = first + min(2 * reach_rays[index] + 1, turn)
-        count = sums[min(last, turn), far] - sums[min(last, turn), near] - sums[first, far] + sums[first, near]
-        counts[index] = count + (sums[last - turn, far] - sums[last - turn, near] if last > turn else 0)
+        counts[index] = _count_round(sums, rays[index], gates[index], reach_rays[index], reach_gates[index])
+
+
+@kernel_for((i4[:, ::1], i8[::1], i8[::1], f8[::1]))
+def _any_within(sums: NDArray[np.int32], rays: Indices, gates: Indices, radii: NDArray[np.float64]) -> Mask:
+    found = np.empty(rays.size, np.bool_)
+    for index in range(rays.size):
+        sine = radii[index] / (gates[index] + 0.5)
+        reach_rays = math.ceil((math.asin(sine) if sine < 1 else math.pi) * ((len(sums) - 1) / math.tau))
+        found[index] = _count_round(sums, rays[index], gates[index], reach_rays, math.ceil(radii[index])) > 0
+    return found
+
+
+@kernel
+def _count_round(sums: NDArray[np.int32], ray: int, gate: int, reach_rays: int, reach_gates: int) -> int:
+    turn, length = sums.shape[0] - 1, sums.shape[1] - 1
+    near, far = min(max(gate - reach_gates, 0), length), min(gate + reach_gates + 1, length)
+    first = ray - reach_rays if 0 <= ray - reach_rays < turn else (ray - reach_rays) % turn
+    last = first + min(2 * reach_rays + 1, turn)
+    count = sums[min(last, turn), far] - sums[min(last, turn), near] - sums[first, far] + sums[first, near]
+    return int(count + (sums[last - turn, far] - sums[last - turn, near] if last > turn else 0))
 
 
 def summed_areas(values: Floats, is_counted: Mask) -> tuple[NDArray[np.float64], NDArray[np.int32]]:

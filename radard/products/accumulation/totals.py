@@ -169,4 +169,11 @@ def _sum(settled: Checkpoint, slots: list[SlotRain], grid: Grid) -> Counts:
     return added([settled.tally, *(each.tally for each in slots)], grid)
 
 
-SRT = Product(RAIN_TOTAL, from_scene=make_totals, settings=TotalSettings, needs=("sri", "vmi"), uses_rain_law=True)
+SRT = Product(
+    RAIN_TOTAL,
+    from_scene=make_totals,
+    settings=TotalSettings,
+    needs=("sri", "vmi"),
+    uses_rain_law=True,
+    needs_only_maps=True,
+)

@@ -225,4 +225,5 @@ RAIN_CHANCE = Product(
     settings=RainChanceSettings,
     needs=("sri", "vmi"),
     uses_rain_law=True,
+    needs_only_maps=True,
 )

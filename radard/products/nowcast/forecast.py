@@ -157,4 +157,6 @@ def _to_codes(values: Floats, floor_dbz: np.float32, codes: Bytes) -> None:
         codes[index] = np.int32(code if value == value else np.float32(255))
 
 
-NOWCAST = Product(FORECAST_REFLECTIVITY, from_scene=make_nowcast, settings=NowcastSettings, needs=("vmi",))
+NOWCAST = Product(
+    FORECAST_REFLECTIVITY, from_scene=make_nowcast, settings=NowcastSettings, needs=("vmi",), needs_only_maps=True
+)

@@ -116,4 +116,5 @@ RAIN_FORECAST = Product(
     settings=RainForecastSettings,
     needs=("sri", "vmi"),
     uses_rain_law=True,
+    needs_only_maps=True,
 )
