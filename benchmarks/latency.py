@@ -4,7 +4,7 @@ All of a slot's files arrive at the same instant, which is the worst case. The l
 inbox, which is searched every 30 s as usual; its slots come a second apart, so that some meet a search.
 """
 
-import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -15,6 +15,7 @@ from pathlib import Path
 from feeds import LawrScans, TuscanScans, running
 from measuring import START, print_table
 
+import radard
 from radard.model.inputs import Stamp
 from radard.model.times import utc_now
 from radard.state.database import LEDGER, MIGRATIONS, connect
@@ -49,11 +50,9 @@ def fill_with_old_files(daemon, count):
     ledger.commit()
 
 
-def seconds_of(*arguments, **environment):
+def seconds_of(*arguments, folder=None):
     began = time.perf_counter()
-    subprocess.run(
-        [sys.executable, "-m", "radard", *arguments], capture_output=True, check=True, env=os.environ | environment
-    )
+    subprocess.run([sys.executable, "-m", "radard", *arguments], capture_output=True, check=True, cwd=folder)
     return time.perf_counter() - began
 
 
@@ -70,12 +69,11 @@ def main(work):
     with running("lawr", work / "lawr") as daemon:
         rows.append(row("Four LAWR, 100,000 old files", daemon, latencies(daemon, scans, range(30, 90), pause_s=0.7)))
     print_table(["Network", "Median, s", "Longest, s", "Ready after, s"], rows)
-    os.environ["NUMBA_CACHE_DIR"] = str(work / "no kernels yet")
-    with running("belgium", work / "first") as daemon:
-        starts = [
-            ["`radard --help`", min(seconds_of("--help") for _ in range(5))],
-            ["First ever start", daemon.ready_after_s],
-        ]
+    shutil.copytree(Path(radard.__file__).parent, work / "first/radard", ignore=shutil.ignore_patterns("__pycache__"))
+    starts = [
+        ["`radard --help`", min(seconds_of("--help") for _ in range(5))],
+        ["`radard compile`, once", seconds_of("compile", folder=work / "first")],
+    ]
     print_table(["Start", "s"], starts)
 
 

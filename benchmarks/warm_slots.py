@@ -33,7 +33,7 @@ def main(source, output, settings, skipped):
                 reports.append(publisher.publish(SlotJob(slot, inputs)))
                 ends.append(time.perf_counter())
         assert not any(report.troubles() for report in reports)
-    # The decoders read two slots ahead, so the last two are made with no reading beside them.
+    # The decoders read ahead, so the last slots are made with no reading beside them.
     last = max(len(ends) - 3, skipped)
     figures = {
         stage: statistics.median(each.stage_seconds[stage] for each in reports[skipped:])

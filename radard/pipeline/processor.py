@@ -77,6 +77,11 @@ class SlotProcessor:
         self._side_pool = ThreadPoolExecutor(max(core_count() // 2, 1), "ahead")
         self._expected: tuple[datetime, Sequence[Input]] | None = None
         self._ahead: dict[tuple[datetime, str], tuple[list[Input], Future[SiteWork]]] = {}
+        self._cells = None
+        if grid and "cells" in config.output.wanted("composite"):
+            from radard.pipeline.cells import CellsWriter
+
+            self._cells = CellsWriter(config, grid, is_daemon=is_daemon)
         self._costs_s: dict[str, float] = {}
         self._memory_locks = {site.id: threading.Lock() for site in config.sites}
 
@@ -148,7 +153,7 @@ class SlotProcessor:
         has_rivals, freed_bytes = len(config.sites) > 1, list[int]()
         # The gauges and the alerts ask for products of their own choice.
         are_maps_enough = need_only_maps(wanted("composite")) and not (config.gauges.inbox or config.alerts.catchments)
-        writer = ProductWriter(self.config, self.grid, job.time, output, self._store)
+        writer = ProductWriter(config, self.grid, job.time, output, self._store, self._cells)
 
         def write(product: str, scope: Scope) -> None:
             start_s = time.thread_time()

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import TYPE_CHECKING
 
 from radard.model import Floats, Grid, Image, Provenance, Volume
 from radard.pipeline.composites import Composites
@@ -14,6 +15,9 @@ from radard.quality.chain import corrected_volume
 from radard.settings.config import Config
 from radard.settings.site import COMPOSITE
 from radard.state.memory import Store
+
+if TYPE_CHECKING:
+    from radard.pipeline.cells import CellsWriter
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class ProductWriter:
     time: datetime
     output: SlotOutput
     store: Store
+    cells: "CellsWriter | None" = None
 
     def site_scope(self, work: SiteWork) -> Scope:
         """A site's images cover its own window of the grid."""
@@ -49,10 +54,9 @@ class ProductWriter:
     def write(self, name: str, scope: Scope) -> None:
         """Write the product in each of its formats, or raise a NotMadeError."""
         if name == "cells":
-            from radard.pipeline.cells import write_cells
-
             assert scope.scene
-            write_cells(scope.scene, self.config, self.output)
+            assert self.cells
+            self.cells.write(scope.scene, self.output)
             return
         provenance, formats = self.provenance(name, scope), self.config.output.formats_of(name)
         if name == "volume":

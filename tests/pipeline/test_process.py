@@ -1,5 +1,6 @@
 import gc
 import gzip
+import itertools
 import json
 import shutil
 from datetime import UTC, datetime
@@ -9,6 +10,8 @@ import pytest
 
 import radard
 from radard.pipeline import product_writer
+from radard.pipeline.site_stage import SiteWork
+from radard.products.table import PRODUCTS
 from radard.quality.work import VolumeWork
 from tests.scans import MINUTE, NETWORK, NOON, PLACES, describe, entry, even, pixels, place, value_at, write_odim
 
@@ -189,3 +192,29 @@ def test_real_networks(real_data, process, folder, slots, sites):
     assert (len(result.manifests), result.rejected, result.failed) == (slots, {}, [])
     assert [site["status"] for site in read(result.manifests[-1])["sites"].values()] == ["ok"] * sites
     assert np.nanmax(pixels(result.manifests[-1], "vmi")) > 20
+
+
+@pytest.mark.parametrize("method", [None, "quality", "lowest", "nearest"])
+def test_letting_go_of_the_sweeps_changes_no_product(tmp_path, process, monkeypatch, method):
+    for minute, site in itertools.product((0, 5), ("west", "east")):
+        write_odim(tmp_path / f"in/{site}{minute}.h5", site=site, time=NOON + minute * MINUTE)
+    names, freed, let_go = (
+        [name for name, each in PRODUCTS.items() if each.needs_only_maps],
+        [],
+        SiteWork.let_go_of_sweeps,
+    )
+
+    def products(wanted, output):
+        settings = f'{NETWORK}output = {{products = {wanted}, scopes = ["composite"]}}\n'
+        result = process(settings + f'composite.method = "{method}"' * bool(method), output=output)
+        assert not result.failed
+        return {path.name: path.read_bytes() for path in result.manifests[-1].parent.glob("*.tif")}
+
+    monkeypatch.setattr(SiteWork, "let_go_of_sweeps", lambda work: freed.append(let_go(work)) or 0)
+    with_sweeps = products([*names, "vil"], "kept")
+    assert not freed
+    for wanted in [names] if method else [[name] for name in names]:
+        found = products(wanted, wanted[0])
+        assert len(found) == len(wanted)
+        assert all(content == with_sweeps[name] for name, content in found.items() if "source" not in name)
+        assert min(freed) > 0
