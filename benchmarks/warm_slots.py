@@ -34,7 +34,7 @@ def main(source, output, settings, skipped):
                 ends.append(time.perf_counter())
         assert not any(report.troubles() for report in reports)
     # The decoders read ahead, so the last slots are made with no reading beside them.
-    last = max(len(ends) - 3, skipped)
+    last = max(len(ends) - 4, skipped)
     figures = {
         stage: statistics.median(each.stage_seconds[stage] for each in reports[skipped:])
         for stage in reports[-1].stage_seconds

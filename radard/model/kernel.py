@@ -104,4 +104,4 @@ def _forgiving_cache_type() -> Callable[[Callable[..., Any]], Any]:
 
 @functools.cache
 def _announce_compiling() -> None:
-    structlog.get_logger("radard").info("compiling kernels", note="this takes up to a minute, once for each version")
+    structlog.get_logger("radard").info("compiling kernels", note="this takes about a minute, once for each version")

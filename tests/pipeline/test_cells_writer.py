@@ -6,8 +6,9 @@ import numpy as np
 from radard.model import InputError
 from radard.model.memory import ShortMemory
 from radard.pipeline import cells, side_input
+from radard.products.product import Scene
 from radard.settings.config import Config
-from tests.products.scenes import MINUTE, START, grid_of, scene_of
+from tests.products.scenes import MINUTE, START, grid_of
 
 
 class Output(list):
@@ -32,7 +33,8 @@ def test_slow_catchments_hold_up_no_slot_and_are_read_once(tmp_path, monkeypatch
         update={"alerts": config.alerts.model_copy(update={"catchments": tmp_path / "basins.json"})}
     )
     writer, output = cells.CellsWriter(config, grid, is_daemon=True), Output()
-    scene = scene_of(ShortMemory(START), 5 * MINUTE, grid, np.full(grid.shape, 50, np.float32))
+    maps = {"vmi": [np.full(grid.shape, 50, np.float32)]}
+    scene = Scene(START, 5 * MINUTE, grid, lambda name: maps.get(name, []), ShortMemory(START))
     assert has_begun.wait(60)
     writer.write(scene, output)
     assert output == [1]
