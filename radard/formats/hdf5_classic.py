@@ -17,7 +17,10 @@ UNUSUAL = (ValueError, TypeError, LookupError, OverflowError, struct.error)
 _SPACE, _TYPE, _LAYOUT, _FILTERS, _ATTRIBUTE, _CONTINUATION, _SYMBOLS = 1, 3, 8, 11, 12, 16, 17
 _HARMLESS = frozenset({0, 4, 5, 13, 14, 18})
 """The messages that are empty, or give fill values, comments and times."""
-_SHARED, _SOFT_LINK, _STRING, _CHUNKED, _DEFLATE = 2, 2, 0x13, 2, 1
+_CONSTANT, _OWN = 1, 4
+"""The flags that a usual message may have."""
+_SOFT_LINK, _STRING, _CHUNKED, _DEFLATE = 2, 0x13, 2, 1
+_MOST_PADDING = 16
 _HEADER, _MESSAGE, _SIZES = struct.Struct("<BxH4xI"), struct.Struct("<HHB"), struct.Struct("<BxHHH")
 
 _NUMBERS = {
@@ -76,7 +79,13 @@ class Object:
             while start < stop:
                 kind, size, flags = _MESSAGE.unpack_from(content, start)
                 body, start, count = start + 8, start + 8 + size, count - 1
-                _expect(version == 1 and count >= 0 and start <= stop and not flags & _SHARED)
+                _expect(
+                    version == 1
+                    and count >= 0
+                    and start <= stop
+                    and not size % 8
+                    and flags in (0, _CONSTANT, _OWN, _CONSTANT | _OWN)
+                )
                 if kind == _ATTRIBUTE:
                     self._note_attribute(body, start)
                 elif kind == _CONTINUATION:
@@ -84,6 +93,7 @@ class Object:
                     blocks.append((offset, more))
                 elif kind not in _HARMLESS:
                     self._messages[kind] = body
+        _expect(count == 0)
         self.is_group = self._messages.keys() == {_SYMBOLS}
         _expect(self.is_group or self._messages.keys() - {_FILTERS} == {_SPACE, _TYPE, _LAYOUT})
         self.members = self._members() if self.is_group else {}
@@ -94,7 +104,7 @@ class Object:
         """Return its items in a row."""
         dtype_at, shape_at, start, stop = self.attributes[name]
         dtype, count = self.file.dtype(dtype_at), math.prod(self.file.shape(shape_at))
-        _expect(0 < count * dtype.itemsize <= stop - start)
+        _expect(count > 0 and 0 <= stop - start - count * dtype.itemsize < _MOST_PADDING)
         return np.frombuffer(self.file.content, dtype, count, start)
 
     def chunk(self) -> Chunk:
@@ -112,12 +122,12 @@ class Object:
 
     def _note_attribute(self, body: int, stop: int) -> None:
         version, name_size, dtype_size, shape_size = _SIZES.unpack_from(self.file.content, body)
-        _expect(version == 1)
         # Each part is padded to a multiple of eight bytes.
         dtype_at = body + 8 + (name_size + 7 & -8)
         shape_at = dtype_at + (dtype_size + 7 & -8)
-        name = self.file.content[body + 8 : body + 7 + name_size]
-        self.attributes[name] = dtype_at, shape_at, shape_at + (shape_size + 7 & -8), stop
+        start, name_end = shape_at + (shape_size + 7 & -8), self.file.content.index(0, body + 8)
+        _expect(version == 1 and name_end == body + 7 + name_size and start <= stop)
+        self.attributes[self.file.content[body + 8 : name_end]] = dtype_at, shape_at, start, stop
 
     def _members(self) -> dict[bytes, int | None]:
         file, content, members = self.file, self.file.content, dict[bytes, int | None]()
@@ -137,6 +147,7 @@ class Object:
                 offset, address = file.addresses(entry, 2)
                 name = content[names + offset : content.index(0, names + offset, names + length)]
                 members[name] = None if content[entry + 2 * file.size] == _SOFT_LINK else address
+        _expect(list(members) == sorted(members) and b"" not in members)
         return members
 
 
