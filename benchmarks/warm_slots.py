@@ -9,8 +9,8 @@ from pathlib import Path
 
 import structlog
 
+from radard.allocator import keep_freed_memory
 from radard.ingest.archive import open_archive
-from radard.model.allocator import keep_freed_memory
 from radard.observers import for_publishing
 from radard.pipeline.publisher import Publisher
 from radard.pipeline.slots import SlotJob

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
+from radard.allocator import keep_freed_memory
 from radard.cli import calibrate, export, files, learn, service, verify
 from radard.cli.options import start_logs
-from radard.model.allocator import keep_freed_memory
 
 app = typer.Typer(
     help="From the scans of a weather-radar network to clean, graded composites.",

@@ -16,10 +16,10 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from datetime import datetime
 from typing import Literal, Self, TypeVar
 
+from radard.allocator import hand_back
 from radard.ingest.assembly import assemble
 from radard.ingest.decoder_pool import core_count
 from radard.model import Grid, InputError, Observation
-from radard.model.allocator import hand_back
 from radard.model.inputs import Input, by_site
 from radard.pipeline.ancillary import AncillaryData
 from radard.pipeline.composites import Composites
