@@ -126,7 +126,7 @@ def filter_table():
 
 
 def attenuation_table():
-    """Light rain everywhere, and a cell 15 km east of the radar. The error is that of the rain behind it."""
+    """Light rain everywhere, and a cell 15 km east of the radar. The error is that of the rain seen behind it."""
     methods = ("iterative", "hitschfeld_bordan", "auto")
     print_row("Band", "Cell, dBZ", "uncorrected", *(f"`{method}`" for method in methods))
     print_row("---", *["--:"] * (len(methods) + 2))
@@ -145,7 +145,7 @@ def attenuation_table():
             work = VolumeWork.start(volume)
             if method:
                 run_stage("correct", work, QualitySettings(steps=("attenuation",), attenuation={"method": method}))
-            errors_db.append(np.mean(radar.truth(storm, NOW, 0.5)[behind] - work.sweeps[0].dbz[behind]))
+            errors_db.append(np.nanmean(radar.truth(storm, NOW, 0.5)[behind] - work.sweeps[0].dbz[behind]))
         print_row(band, peak_dbz, *(f"{error_db:z.1f}" for error_db in errors_db))
 
 
