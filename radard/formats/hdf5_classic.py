@@ -5,6 +5,7 @@ This follows the HDF5 File Format Specification 3.0: superblocks 0 and 1, symbol
 header. On anything else, and on damage, it raises one of `UNUSUAL`, and `hdf5.py` asks the library.
 """
 
+import functools
 import math
 import struct
 from typing import Any, NamedTuple
@@ -51,7 +52,7 @@ class File:
         _expect(base == 0 and end <= len(content))
 
     def addresses(self, start: int, count: int) -> tuple[int, ...]:
-        return struct.unpack_from(f"<{count}{self._code}", self.content, start)
+        return _numbers(count, self._code).unpack_from(self.content, start)
 
     def shape(self, start: int) -> tuple[int, ...]:
         """Read a dataspace."""
@@ -60,7 +61,7 @@ class File:
 
     def dtype(self, start: int) -> np.dtype[Any]:
         if (kind := self.content[start]) == _STRING:
-            return np.dtype(("S", struct.unpack_from("<I", self.content, start + 4)[0]))
+            return _text_type(self.content[start + 4 : start + 8])
         return _NUMBERS[self.content[start : start + (12 if kind == 0x10 else 20)]]
 
 
@@ -133,6 +134,8 @@ class Object:
         file, content, members = self.file, self.file.content, dict[bytes, int | None]()
         tree, heap = file.addresses(self._messages[_SYMBOLS], 2)
         _expect(content[heap : heap + 4] == b"HEAP")
+        if content[tree : tree + 8] == b"TREE\0\0\0\0":
+            return members
         length, _, names = file.addresses(heap + 8, 3)
         waiting, seen = [tree], set[int]()
         while waiting:
@@ -149,6 +152,16 @@ class Object:
                 members[name] = None if content[entry + 2 * file.size] == _SOFT_LINK else address
         _expect(list(members) == sorted(members) and b"" not in members)
         return members
+
+
+@functools.lru_cache(maxsize=256)
+def _numbers(count: int, code: str) -> struct.Struct:
+    return struct.Struct(f"<{count}{code}")
+
+
+@functools.lru_cache(maxsize=256)
+def _text_type(size: bytes) -> np.dtype[Any]:
+    return np.dtype(("S", int.from_bytes(size, "little")))
 
 
 def _expect(is_usual: bool) -> None:

@@ -61,6 +61,8 @@ class SlotOutput:
 
     def is_as_published(self, manifest: dict[str, Any]) -> bool:
         """Say whether this revision would differ from the last in nothing but its number."""
+        if not self.previous:
+            return False
         if json.loads(self._manifest_text(manifest | {"revision": self.previous.get("revision")})) != self.previous:
             return False
         try:

@@ -80,10 +80,7 @@ class Columns:
 
     def heights_m(self) -> Floats:
         """Return, as beams x bins, the height of each beam's axis above sea level; NaN beyond its range."""
-        heights = np.full((len(self.traces), self.plane.shape[1]), np.nan, np.float32)
-        for level, trace in enumerate(self.traces):
-            heights[level, trace.bins] = trace.heights_m + self.altitude_m
-        return heights
+        return self.once("heights", self._find_heights).copy()
 
     def levels(self) -> list[Floats]:
         """Return the reflectivity of each elevation."""
@@ -133,6 +130,12 @@ class Columns:
     def surface_kdp(self) -> Floats:
         """Return the KDP of each column's surface beam; NaN where that beam has none."""
         return self._at_surface(lambda beam: beam.kdp)
+
+    def _find_heights(self) -> Floats:
+        heights = np.full((len(self.traces), self.plane.shape[1]), np.nan, np.float32)
+        for level, trace in enumerate(self.traces):
+            heights[level, trace.bins] = trace.heights_m + self.altitude_m
+        return heights
 
     def _find_ground(self) -> Floats:
         plane = self.plane

@@ -16,6 +16,8 @@ from radard.model.site import wavelength_cm
 
 Group = Literal["what", "where", "how"]
 
+_NO_DIGIT = re.compile("[^0-9]")
+
 
 class Level:
     """The root, a `datasetN` or a `dataM`, with the attributes that apply to it."""
@@ -81,17 +83,18 @@ class Level:
 
     def moment_in_time(self, prefix: str = "") -> datetime | None:
         """Return what/date and what/time, or their `start` or `end` forms, whatever separates the digits."""
-        day, clock = (
-            re.sub(r"[^0-9]", "", self.text("what", prefix + part).split(".")[0]) for part in ("date", "time")
-        )
-        if len(day) != 8 or not 1 <= len(clock) <= 6:
-            return None
         is_number = isinstance(self.find("what", f"{prefix}time"), float)
-        clock = clock + "00" if len(clock) == 4 and not is_number else clock.zfill(6)
-        try:
-            return time_of_digits(day + clock)
-        except ValueError:
-            return None
+        return _time_of(self.text("what", f"{prefix}date"), self.text("what", f"{prefix}time"), is_number)
+
+
+def _time_of(date: str, time: str, is_number: bool) -> datetime | None:
+    day, clock = _NO_DIGIT.sub("", date.split(".")[0]), _NO_DIGIT.sub("", time.split(".")[0])
+    if len(day) != 8 or not 1 <= len(clock) <= 6:
+        return None
+    try:
+        return time_of_digits(day + (clock + "00" if len(clock) == 4 and not is_number else clock.zfill(6)))
+    except ValueError:
+        return None
 
 
 def _to_number(text: str) -> float:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import Annotated, Literal
 
 import numpy as np
-from numba import u1, u4
+from numba import b1, f4, i4, i8, u1, u4
 from numpy.typing import NDArray
 from pydantic import Field
 
@@ -102,17 +102,35 @@ def _are_cores(work: SweepWork, sweeps: Sequence[SweepWork], indices: NDArray[np
     is_core, lower = np.zeros(len(indices), np.bool_), work.sweep
     if not len(strong := np.flatnonzero(work.dbz.take(indices) >= _CORE_DBZ)):
         return is_core
-    rays, gates = np.divmod(indices[strong], lower.gates)
-    least_dbz = work.dbz[rays, gates] - _MOST_DROP_DB
     for upper in sweeps:
-        if upper.sweep.elevation_deg - lower.elevation_deg < clear_rise_deg(beam_width_deg):
-            continue
-        _, rises_m, upper_gates = beam_above(lower, upper.sweep)
-        if (rise_m := rises_m[gates]).min() > _RISE_M[1]:
-            break
-        above_dbz = upper.dbz[matching_rays(upper.sweep, lower)[rays], upper_gates[gates]]
-        is_core[strong] |= (rise_m >= _RISE_M[0]) & (rise_m <= _RISE_M[1]) & (above_dbz >= least_dbz)
+        if upper.sweep.elevation_deg - lower.elevation_deg >= clear_rise_deg(beam_width_deg):
+            above = upper.dbz, matching_rays(upper.sweep, lower), *beam_above(lower, upper.sweep)[1:]
+            if not _mark_cores(work.dbz, indices, strong, *above, is_core):
+                break
     return is_core
+
+
+@kernel_for((f4[:, ::1], i8[::1], i8[::1], f4[:, ::1], i8[::1], f4[::1], i4[::1], b1[::1]))
+def _mark_cores(
+    dbz: Floats,
+    indices: NDArray[np.intp],
+    strong: NDArray[np.intp],
+    upper_dbz: Floats,
+    upper_rays: NDArray[np.int64],
+    rises_m: Floats,
+    upper_gates: NDArray[np.int32],
+    is_core: Mask,
+) -> bool:
+    """Return False if this beam is too high over all the gates, so that no higher one need be asked."""
+    is_in_reach = False
+    for place in strong:
+        ray, gate = divmod(indices[place], dbz.shape[1])
+        is_in_reach = is_in_reach or not rises_m[gate] > _RISE_M[1]
+        if _RISE_M[0] <= rises_m[gate] <= _RISE_M[1]:
+            is_core[place] |= upper_dbz[upper_rays[ray], upper_gates[gate]] >= dbz[ray, gate] - np.float32(
+                _MOST_DROP_DB
+            )
+    return is_in_reach
 
 
 def _flag_filters(work: SweepWork, filters: Sequence[Step], unweighted: Bytes, total: Bytes) -> None:
