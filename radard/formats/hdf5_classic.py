@@ -21,7 +21,7 @@ _HARMLESS = frozenset({0, 4, 5, 13, 14, 18})
 _CONSTANT, _OWN = 1, 4
 """The flags that a usual message may have."""
 _SOFT_LINK, _STRING, _CHUNKED, _DEFLATE = 2, 0x13, 2, 1
-_MOST_PADDING = 16
+_MOST_PADDING, _TYPE_BYTES = 16, {"S": 8, "u": 16, "i": 16, "f": 24}
 _HEADER, _MESSAGE, _SIZES = struct.Struct("<BxH4xI"), struct.Struct("<HHB"), struct.Struct("<BxHHH")
 
 _NUMBERS = {
@@ -104,7 +104,12 @@ class Object:
     def attribute(self, name: bytes) -> NDArray[Any]:
         """Return its items in a row."""
         dtype_at, shape_at, start, stop = self.attributes[name]
-        dtype, count = self.file.dtype(dtype_at), math.prod(self.file.shape(shape_at))
+        dtype, shape = self.file.dtype(dtype_at), self.file.shape(shape_at)
+        # A damaged size would shift the data. A space gives its largest shape too, if its first flag is set.
+        count, lengths = math.prod(shape), len(shape) * (1 + self.file.content[shape_at + 2] % 2)
+        _expect(
+            (shape_at - dtype_at, start - shape_at) == (_TYPE_BYTES[dtype.kind], lengths * self.file.size + 15 & -8)
+        )
         _expect(count > 0 and 0 <= stop - start - count * dtype.itemsize < _MOST_PADDING)
         return np.frombuffer(self.file.content, dtype, count, start)
 

@@ -108,3 +108,11 @@ def test_damage_gives_an_answer_or_is_left_to_the_library():
                 with suppress(*hdf5_classic.UNUSUAL):
                     assert member.attribute(name).nbytes < len(content)
     assert 0 < refusals < 600
+
+
+@pytest.mark.parametrize(("back", "size"), [(2, 0), (2, 16), (4, 12), (4, 32)])
+def test_a_damaged_size_does_not_shift_an_attribute(back, size):
+    content = bytearray(written())
+    content[content.index(b"double\0") - back] = size
+    with suppress(InputError), hdf5.open_hdf5(bytes(content)) as root:
+        assert root.child("what").attribute("double") == 0.1
