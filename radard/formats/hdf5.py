@@ -47,10 +47,8 @@ class Node:
         if self._known:
             if (address := self._known.members.get(key)) is None:
                 return None
-            try:
+            with suppress(*classic.UNUSUAL):
                 known = classic.Object(self._known.file, address)
-            except classic.UNUSUAL:
-                known = None
         elif not _has_hard_link(self._handle, key):
             return None
         return Node(lambda: h5o.open(self._handle, key), known)

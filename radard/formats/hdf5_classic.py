@@ -107,9 +107,8 @@ class Object:
         dtype, shape = self.file.dtype(dtype_at), self.file.shape(shape_at)
         # A damaged size would shift the data. A space gives its largest shape too, if its first flag is set.
         count, lengths = math.prod(shape), len(shape) * (1 + self.file.content[shape_at + 2] % 2)
-        _expect(
-            (shape_at - dtype_at, start - shape_at) == (_TYPE_BYTES[dtype.kind], lengths * self.file.size + 15 & -8)
-        )
+        _expect(shape_at - dtype_at == _TYPE_BYTES[dtype.kind])
+        _expect(start - shape_at == _padded(8 + lengths * self.file.size))
         _expect(count > 0 and 0 <= stop - start - count * dtype.itemsize < _MOST_PADDING)
         return np.frombuffer(self.file.content, dtype, count, start)
 
@@ -128,10 +127,9 @@ class Object:
 
     def _note_attribute(self, body: int, stop: int) -> None:
         version, name_size, dtype_size, shape_size = _SIZES.unpack_from(self.file.content, body)
-        # Each part is padded to a multiple of eight bytes.
-        dtype_at = body + 8 + (name_size + 7 & -8)
-        shape_at = dtype_at + (dtype_size + 7 & -8)
-        start, name_end = shape_at + (shape_size + 7 & -8), self.file.content.index(0, body + 8)
+        dtype_at = body + 8 + _padded(name_size)
+        shape_at = dtype_at + _padded(dtype_size)
+        start, name_end = shape_at + _padded(shape_size), self.file.content.index(0, body + 8)
         _expect(version == 1 and name_end == body + 7 + name_size and start <= stop)
         self.attributes[self.file.content[body + 8 : name_end]] = dtype_at, shape_at, start, stop
 
@@ -167,6 +165,11 @@ def _numbers(count: int, code: str) -> struct.Struct:
 @functools.lru_cache(maxsize=256)
 def _text_type(size: bytes) -> np.dtype[Any]:
     return np.dtype(("S", int.from_bytes(size, "little")))
+
+
+def _padded(size: int) -> int:
+    """Each part of an attribute is filled up to a multiple of eight bytes."""
+    return -(-size // 8) * 8
 
 
 def _expect(is_usual: bool) -> None:

@@ -156,13 +156,5 @@ class Thumbnail:
 
 def above_floor(dbz: Floats) -> Floats:
     """Return dB above the floor: 0 for no echo, and NaN for not observed."""
-    values = np.empty(dbz.shape, np.float32)
-    _lift(dbz.ravel(), values.reshape(-1))
-    return values
-
-
-@kernel
-def _lift(dbz: Floats, values: Floats) -> None:
-    for cell in range(len(dbz)):
-        value = dbz[cell] - np.float32(FLOOR_DBZ)
-        values[cell] = np.float32(0) if value < 0 else np.float32(_SPAN_DB) if value > _SPAN_DB else value
+    values = dbz - np.float32(FLOOR_DBZ)
+    return np.clip(values, 0, _SPAN_DB, out=values)
