@@ -93,6 +93,7 @@ class Node:
                 raise InputError(f"the data are compressed with {_FILTERS.get(number, f'filter {number}')}, not gzip")
         if (inflated := self._inflate_single_chunk(layout, shape, dtype)) is not None:
             return inflated
+        self._check_first_chunk(layout, dtype)
         numbers = np.empty(shape, dtype.newbyteorder("="))
         self._handle.read(h5s.ALL, h5s.ALL, numbers)
         return numbers
@@ -112,6 +113,14 @@ class Node:
             except classic.UNUSUAL:
                 pass
         return _value_of(h5a.open(self._handle, key)) if h5a.exists(self._handle, key) else None
+
+    def _check_first_chunk(self, layout: Any, dtype: np.dtype[Any]) -> None:
+        """If damage hides that a chunk is compressed, the library hands out its packed bytes as the data."""
+        if layout.get_layout() == h5d.CHUNKED and self._handle.get_num_chunks():
+            chunk = self._handle.get_chunk_info(0)
+            applied = {layout.get_filter(n)[0] for n in range(layout.get_nfilters()) if not chunk.filter_mask >> n & 1}
+            if applied <= {h5z.FILTER_SHUFFLE} and chunk.size < math.prod(layout.get_chunk()) * dtype.itemsize:
+                raise ValueError("a chunk is too short")
 
     def _inflate_single_chunk(self, layout: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any] | None:
         filters = [layout.get_filter(index)[0] for index in range(layout.get_nfilters())]

@@ -2,6 +2,7 @@
 
 import io
 import random
+import zlib
 from contextlib import suppress
 
 import h5py
@@ -116,3 +117,11 @@ def test_a_damaged_size_does_not_shift_an_attribute(back, size):
     content[content.index(b"double\0") - back] = size
     with suppress(InputError), hdf5.open_hdf5(bytes(content)) as root:
         assert root.child("what").attribute("double") == 0.1
+
+
+def test_packed_bytes_do_not_pass_for_data():
+    with h5py.File(buffer := io.BytesIO(), "w") as file:
+        data = file.create_dataset("data", CODES.shape, "u1", chunks=CODES.shape, compression="gzip")
+        data.id.write_direct_chunk((0, 0), zlib.compress(CODES.astype("u1").tobytes()), filter_mask=1)
+    with pytest.raises(InputError, match="damaged"):
+        read(buffer.getvalue())
