@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import functools
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
@@ -21,8 +22,7 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     """Compile the function on first use, keep it on disk, and let it run beside other threads.
 
     There is no blanket `fastmath`: it assumes that NaN and infinity never occur, and here they carry
-    meaning. The disk cache notices changes to a kernel's own file only, so a kernel calls no kernel
-    from another file.
+    meaning. The disk cache notices changes to a kernel's own file, and to those of the kernels that it calls by name.
     """
     compiled = _jit(function)
     # Numba raises a RuntimeError if it finds no folder for the cache.
@@ -74,7 +74,13 @@ def _forgiving_cache_type() -> Callable[[Callable[..., Any]], Any]:
 
     load, save, flush = FunctionCache.load_overload, FunctionCache.save_overload, FunctionCache.flush
 
+    index_key = FunctionCache._index_key
+
     class ForgivingCache(FunctionCache):  # type: ignore[misc]
+        def _index_key(self, *arguments: Any) -> Any:
+            others = _files_behind(self._py_func) - {self._py_func.__code__.co_filename}
+            return *index_key(self, *arguments), *sorted(map(_checksum_of, others))
+
         def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
             try:
                 found = load(self, *arguments, **keywords)
@@ -100,6 +106,18 @@ def _forgiving_cache_type() -> Callable[[Callable[..., Any]], Any]:
                 save(self, *arguments, **keywords)
 
     return ForgivingCache
+
+
+def _files_behind(function: Any) -> set[str]:
+    """Return the function's file, and those of the kernels that are compiled into it."""
+    named = (function.__globals__.get(name) for name in function.__code__.co_names if name != function.__name__)
+    called = (each.py_func for each in named if hasattr(each, "py_func"))
+    return {function.__code__.co_filename}.union(*map(_files_behind, called))
+
+
+@functools.cache
+def _checksum_of(file: str) -> int:
+    return zlib.crc32(Path(file).read_bytes())
 
 
 @functools.cache

@@ -37,3 +37,17 @@ def test_a_damaged_cache_is_written_anew(tmp_path):
     index.write_bytes(b"damaged")
     assert kernel.kernel(twice)(21) == 42
     assert index.read_bytes() != b"damaged"
+
+
+@pytest.mark.usefixtures("_own_cache")
+def test_a_change_to_a_called_kernel_in_another_file_is_noticed(tmp_path):
+    def defined(name, body, **names):
+        source, path = f"def {name}(value):\n    return {body}\n", tmp_path / f"{name}.py"
+        if not path.exists() or path.read_text() != source:
+            path.write_text(source)
+        exec(compile(source, str(path), "exec"), scope := {"__name__": __name__, **names})
+        kernel._checksum_of.cache_clear()
+        return kernel.kernel(scope[name])
+
+    for factor in (2, 3):
+        assert defined("outer", "inner(value) + 1", inner=defined("inner", f"{factor} * value"))(10) == 10 * factor + 1
