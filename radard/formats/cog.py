@@ -119,13 +119,13 @@ def _longs(values: Sequence[int]) -> Tag:
 
 
 def _tiles(codes: Codes, nodata: int) -> list[bytes]:
-    tile, tiles = np.empty((TILE_CELLS, TILE_CELLS), codes.dtype), []
+    lefts = range(0, codes.shape[1], TILE_CELLS)
+    strip, tiles = np.empty((len(lefts), TILE_CELLS, TILE_CELLS), codes.dtype), []
     for top in range(0, codes.shape[0], TILE_CELLS):
-        for left in range(0, codes.shape[1], TILE_CELLS):
-            if _is_even(codes, top, left):
+        for tile, left, is_even in zip(strip, lefts, _cut(codes[top : top + TILE_CELLS], nodata, strip), strict=True):
+            if is_even:
                 tiles.append(_even_tile(int(codes[top, left]), codes.dtype.str))
             else:
-                _cut(codes, top, left, nodata, tile)
                 tiles.append(isal_zlib.compress(tile.data, _DEFLATE_LEVEL))
     return tiles
 
@@ -142,30 +142,29 @@ def _every_other(codes: Codes) -> Codes:
 
 
 @kernel
-def _is_even(codes: Codes, top: int, left: int) -> bool:
-    first = codes[top, left]
-    for row in range(top, min(top + TILE_CELLS, len(codes))):
-        line, differs = codes[row, left : left + TILE_CELLS], False
-        for column in range(len(line)):
-            differs |= line[column] != first
-        if differs:
-            return False
-    return True
-
-
-@kernel
-def _cut(codes: Codes, top: int, left: int, nodata: int, tile: Codes) -> None:
-    if top + TILE_CELLS > codes.shape[0] or left + TILE_CELLS > codes.shape[1]:
-        tile.fill(nodata)
-    for row in range(min(TILE_CELLS, len(codes) - top)):
-        line, out = codes[top + row, left : left + TILE_CELLS], tile[row]
-        for column in range(len(line)):
-            out[column] = line[column]
+def _cut(rows: Codes, nodata: int, tiles: Codes) -> NDArray[np.bool_]:
+    """Say which tiles of these rows hold one code only, and fill the others. Memory is read quickest row by row."""
+    is_even = np.ones(len(tiles), np.bool_)
+    for row in range(len(rows)):
+        for tile in range(len(tiles)):
+            line, first = rows[row, tile * TILE_CELLS : (tile + 1) * TILE_CELLS], rows[0, tile * TILE_CELLS]
+            if is_even[tile]:
+                differs = False
+                for column in range(len(line)):
+                    differs |= line[column] != first
+                if not differs:
+                    continue
+                is_even[tile], tiles[tile, :row, : len(line)] = False, first
+                tiles[tile, :, len(line) :], tiles[tile, len(rows) :] = nodata, nodata
+            out = tiles[tile, row]
+            for column in range(len(line)):
+                out[column] = line[column]
+    return is_even
 
 
 @kernel_for((u1[:, ::1], u1[:, ::1]), (u2[:, ::1], u2[:, ::1]))
 def _halve(codes: Codes, half: Codes) -> None:
     for row in range(len(half)):
         line, out = codes[2 * row], half[row]
-        for column in range(len(out)):
-            out[column] = line[2 * column]
+        for column in range(np.uint64(len(out))):
+            out[column] = line[column + column]

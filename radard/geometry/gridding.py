@@ -27,7 +27,8 @@ CellValue = Literal["centre", "max", "mean"]
 Steps = NDArray[np.uint16]
 Cells = NDArray[np.int32]
 
-_CACHE_BYTES = 128 << 20
+_CACHE_BYTES = 384 << 20
+"""Enough for 200 radars on cells of 1 km."""
 
 
 class Gridding:
@@ -42,37 +43,38 @@ class Gridding:
 
     def to_map(self, values: Floats, cell_value: CellValue = "centre") -> Floats:
         """Return the window's cells. The values may end after `bins`, and those of a mean must be in linear units."""
-        lookup, cells = self._lookup, np.empty(self._lookup.azimuth.shape, np.float32)
+        cells = np.empty(self._lookup.azimuth.shape, np.float32)
         values, flat = np.ascontiguousarray(values[:, : self.bins]), cells.reshape(-1)
         if cell_value == "centre" or self._length < 2:
-            _take_centres(values.reshape(-1), self._places, 1, flat)
+            _take_centres(values.reshape(-1), self._places, self._runs, 1, flat)
         else:
             stretches = np.empty(values.shape, np.float32)
             (_stretch_maxima if cell_value == "max" else _stretch_means)(values, self._length, stretches)
-            _take_centres(_by_halves(values, stretches, self._length).reshape(-1), self._places, 0, flat)
+            _take_centres(_by_halves(values, stretches, self._length).reshape(-1), self._places, self._runs, 0, flat)
         if cell_value == "max":
             _raise_cells(values.reshape(-1), *self._strays, flat)
         elif cell_value == "mean":
-            narrow_m = lookup.cell_m * self._plane.rays / math.tau
-            ends = np.searchsorted(self._plane.distances_m[: self.bins], [narrow_m, narrow_m + 2 * lookup.cell_m])
             totals, counts = np.zeros(flat.size, np.float32), np.zeros(flat.size, np.float32)
-            _average_cells(values, self._cells_of_bins, int(ends[0]), int(ends[1]), totals, counts, flat)
+            _average_cells(values, *self._near_cells, totals, counts, flat)
         return cells
 
     @property
     def size_bytes(self) -> int:
-        return 4 * self._lookup.azimuth.size + 8 * self._plane.rays * self.bins
+        return 4 * self._lookup.azimuth.size + 4 * self._plane.rays * self.bins
 
     @once_property
-    def _cells_of_bins(self) -> Cells:
-        return self._locate_bins()
+    def _near_cells(self) -> tuple[Cells, int]:
+        """The cells of the bins that are averaged, and how many of each ray's bins are narrower than a cell."""
+        narrow_m, cell_m = self._lookup.cell_m * self._plane.rays / math.tau, self._lookup.cell_m
+        narrow, summed = np.searchsorted(self._plane.distances_m[: self.bins], [narrow_m, narrow_m + 2 * cell_m])
+        return self._locate_bins(int(summed)), int(narrow)
 
-    def _locate_bins(self) -> Cells:
-        """For each of the first `bins`, the flat index of the cell that holds its centre; -1 outside the window."""
+    def _locate_bins(self, bins: int) -> Cells:
+        """For each ray's first bins, the flat index of the cell that holds its centre; -1 outside the window."""
         plane, lookup = self._plane, self._lookup
         azimuths_deg = (plane.azimuth_start_deg + (np.arange(plane.rays) + 0.5) * 360 / plane.rays) % 360
-        cells = np.empty((plane.rays, self.bins), np.int32)
-        knots = plane.distances_m[: self.bins] / lookup.reach_m * (lookup.spokes.shape[1] - 1)
+        cells = np.empty((plane.rays, bins), np.int32)
+        knots = plane.distances_m[:bins] / lookup.reach_m * (lookup.spokes.shape[1] - 1)
         _locate(lookup.spokes, azimuths_deg, knots, lookup.window.rows, lookup.window.columns, cells)
         return cells
 
@@ -94,14 +96,23 @@ class Gridding:
         return halves
 
     @once_property
+    def _runs(self) -> NDArray[np.intp]:
+        """The edges of the runs of cells that are all within reach, or all beyond it."""
+        return np.concatenate([[0], np.flatnonzero(np.diff(self._places < 0)) + 1, [self._places.size]])
+
+    @once_property
     def _strays(self) -> tuple[NDArray[np.uint32], NDArray[np.uint32]]:
         """The bins that are not in the stretch of the cell that holds them, and those cells."""
-        return _find_strays(self._locate_bins(), self._places, max(self._length, 1))
+        return _find_strays(self._locate_bins(self.bins), self._places, max(self._length, 1))
 
 
 @cached(LRUCache(_CACHE_BYTES, lambda found: min(found.size_bytes, _CACHE_BYTES)), lock=threading.Lock())
 def gridding(plane: Plane, lookup: Lookup) -> Gridding:
     return Gridding(plane, lookup)
+
+
+def forget_griddings() -> None:
+    gridding.cache_clear()
 
 
 @kernel
@@ -115,9 +126,17 @@ def _find_halves(
 
 
 @kernel
-def _take_centres(values: Floats, halves: Cells, shift: int, cells: Floats) -> None:
-    for cell in range(cells.size):
-        cells[cell] = np.float32(NOT_OBSERVED) if halves[cell] < 0 else values[np.uint32(halves[cell] >> shift)]
+def _take_centres(values: Floats, halves: Cells, runs: NDArray[np.intp], shift: int, cells: Floats) -> None:
+    for run in range(len(runs) - 1):
+        own, out = halves[runs[run] :], cells[runs[run] : runs[run + 1]]
+        if own[0] < 0:
+            out.fill(NOT_OBSERVED)
+        elif shift:
+            for cell in range(len(out)):
+                out[cell] = values[np.uint32(own[cell]) >> 1]
+        else:
+            for cell in range(len(out)):
+                out[cell] = values[np.uint32(own[cell])]
 
 
 @kernel
@@ -214,11 +233,11 @@ def _raise_cells(values: Floats, bins: NDArray[np.uint32], places: NDArray[np.ui
 
 @kernel
 def _average_cells(
-    values: Floats, cells_of_bins: Cells, narrow: int, summed: int, totals: Floats, counts: Floats, cells: Floats
+    values: Floats, cells_of_bins: Cells, narrow: int, totals: Floats, counts: Floats, cells: Floats
 ) -> None:
-    """Average the cells that hold any of each ray's first `narrow` bins. All their bins are among `summed`."""
+    """Average the cells that hold any of each ray's first `narrow` bins. All their bins are in `cells_of_bins`."""
     for ray in range(values.shape[0]):
-        for index in range(summed):
+        for index in range(cells_of_bins.shape[1]):
             cell = cells_of_bins[ray, index]
             if cell >= 0 and not np.isnan(values[ray, index]):
                 totals[cell] += values[ray, index]

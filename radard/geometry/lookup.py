@@ -51,6 +51,10 @@ def look_from(site: Site, reach_m: float, grid: Grid) -> Lookup | None:
     return _lookup(round(site.latitude, 5), round(site.longitude, 5), math.ceil(reach_m / 1000) * 1000, grid)
 
 
+def forget_lookups() -> None:
+    _lookup.cache_clear()
+
+
 def window_round(x: NDArray[np.float64], y: NDArray[np.float64], grid: Grid) -> Window | None:
     """Return the grid's cells within the bounding box of some points; all, if a point is off the projection."""
     if not (np.isfinite(x).all() and np.isfinite(y).all()):

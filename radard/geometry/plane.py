@@ -16,7 +16,8 @@ from radard.geometry.beam import Lengths, ground_distance_m, slant_range_m
 from radard.geometry.cache import per_geometry
 from radard.geometry.lookup import OUT_OF_REACH
 from radard.geometry.sampling import beam_over, rays_at
-from radard.model import NOT_OBSERVED, Floats, Sweep
+from radard.model import NO_ECHO, NOT_OBSERVED, Floats, Sweep
+from radard.model.kernel import kernel
 
 _MAX_SUBDIVISION = 8
 _MAX_CELLS = 8_000_000
@@ -34,6 +35,8 @@ class Trace:
     gates: Indices
     heights_m: Floats
     """Of the beam's axis above the antenna."""
+    in_step: int
+    """How many of the first gates follow one another, with none skipped or repeated."""
 
     @property
     def bins(self) -> slice:
@@ -41,7 +44,31 @@ class Trace:
 
     def beyond(self, first_bin: int) -> "Trace":
         skipped = min(max(first_bin - self.first_bin, 0), len(self.gates))
-        return Trace(self.rays, self.first_bin + skipped, self.gates[skipped:], self.heights_m[skipped:])
+        in_step = max(self.in_step - skipped, 0)
+        return Trace(self.rays, self.first_bin + skipped, self.gates[skipped:], self.heights_m[skipped:], in_step)
+
+
+@kernel
+def take_gates(line: Floats, gates: Indices, in_step: int, values: Floats) -> None:
+    """Fill in a ray's reflectivity at rising gates. Most are in step or dry, and need no look-up of their own."""
+    if not len(gates):
+        return
+    run, rest, out = line[gates[0] :], gates[in_step:], values[in_step : len(gates)]
+    for index in range(in_step):
+        values[index] = run[index]
+    if not len(rest):
+        return
+    far, end = line[rest[0] :], np.int32(0)
+    for gate in range(len(far)):
+        end = max(end, np.int32(0 if far[gate] == NO_ECHO else gate + 1))
+    wet = np.searchsorted(rest, rest[0] + end)
+    for index in range(wet):
+        out[index] = line[rest[index]]
+    out[wet:].fill(NO_ECHO)
+
+
+def count_in_step(gates: Indices) -> int:
+    return int(np.append(gates != np.arange(len(gates)) + gates[:1], True).argmax())
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,8 +119,8 @@ class Plane:
         rays = rays_at(sweep, self.azimuth_start_deg + (np.arange(self.rays) + 0.5) * 360 / self.rays)
         beam = beam_over(sweep, self.distances_m)
         first_bin = int(np.searchsorted(beam.ranges_m, sweep.range_start_m))
-        gates, heights_m = beam.gates[beam.is_covered], beam.heights_m[beam.is_covered]
-        return Trace(rays.astype(np.uint32), first_bin, gates.astype(np.uint32), heights_m.astype(np.float32))
+        gates, heights_m = beam.gates[beam.is_covered].astype(np.uint32), beam.heights_m[beam.is_covered]
+        return Trace(rays.astype(np.uint32), first_bin, gates, heights_m.astype(np.float32), count_in_step(gates))
 
 
 def reach_m(sweeps: Sequence[Sweep]) -> float:

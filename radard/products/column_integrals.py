@@ -1,11 +1,12 @@
 """One pass up the beams of every column, which finds all that echo top, VIL and hail are made from."""
 
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from radard.geometry.plane import Indices
+from radard.geometry.plane import Indices, take_gates
 from radard.model import NO_ECHO, Floats
 from radard.model.kernel import kernel
 from radard.products.columns import EMPTY_DBZ, Columns
@@ -18,6 +19,11 @@ _STEPS_PER_DB = 50
 _WEAKEST_DBZ = -32
 _UNSEEN_DB = 8
 """How far below the top's threshold a beam without echo is taken to be. Far out, a radar sees little that is weaker."""
+_AT_ONCE = 12
+"""The beams that the kernel is given. It is compiled for each length of a tuple, so fewer are filled up."""
+
+_Beam = tuple[Floats, Indices, int, Indices, int, Floats]
+"""Its reflectivity, the fields of its trace, and the height of its axis."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,44 +64,53 @@ def integrate_columns(
     plane = columns.plane
     top_m, fall, peak_dbz, core_top_m, warm, cold = (np.zeros(plane.shape, np.float32) for _ in range(6))
     highest_dbz, highest_m = plane.blank(), np.full(plane.shape, columns.altitude_m, np.float32)
-    # The mean of two values is the larger times a function of their difference, so two tables spare every power.
-    steps_db = np.arange(round((max_dbz - _WEAKEST_DBZ) * _STEPS_PER_DB) + 1) / _STEPS_PER_DB
-    powers = (10 ** ((steps_db + _WEAKEST_DBZ) / 10 * _EXPONENT)).astype(np.float32)
-    means = (((1 + 10 ** (-steps_db / 10)) / 2) ** _EXPONENT).astype(np.float32)
-    powers[0] = 0
+    powers, means = _tables(max_dbz)
     limits = np.array([top_dbz, max_dbz, freezing_level_m, EMPTY_DBZ, *layer_m], np.float32)
     found = top_m, fall, peak_dbz, core_top_m, warm, cold, highest_dbz, highest_m
     beams = columns.once(("without lone echoes", top_dbz), lambda: without_lone_echoes(columns, min(top_dbz, CORE_DBZ)))
-    for dbz, trace in zip(beams, columns.traces, strict=True):
-        axis_m = trace.heights_m + np.float32(columns.altitude_m)
-        _add_beam(dbz, trace.rays, trace.first_bin, trace.gates, axis_m, limits, powers, means, found)
+    steps = [
+        (dbz, each.rays, each.first_bin, each.gates, each.in_step, each.heights_m + np.float32(columns.altitude_m))
+        for dbz, each in zip(beams, columns.traces, strict=True)
+    ]
+    for start in range(0, len(steps), _AT_ONCE):
+        some = steps[start : start + _AT_ONCE]
+        _add_beams(tuple((some * _AT_ONCE)[:_AT_ONCE]), len(some), limits, powers, means, found)
     return ColumnIntegrals(*found)
 
 
+@functools.lru_cache(maxsize=8)
+def _tables(max_dbz: float) -> tuple[Floats, Floats]:
+    """The mean of two values is the larger times a function of their difference, so two tables spare every power."""
+    steps_db = np.arange(round((max_dbz - _WEAKEST_DBZ) * _STEPS_PER_DB) + 1) / _STEPS_PER_DB
+    powers = (10 ** ((steps_db + _WEAKEST_DBZ) / 10 * _EXPONENT)).astype(np.float32)
+    powers[0] = 0
+    return powers, (((1 + 10 ** (-steps_db / 10)) / 2) ** _EXPONENT).astype(np.float32)
+
+
 @kernel
-def _add_beam(
-    dbz: Floats,
-    rays: Indices,
-    first_bin: int,
-    gates: Indices,
-    axis_m: Floats,
+def _add_beams(
+    beams: tuple[_Beam, ...],
+    count: int,
     limits: Floats,
     powers: Floats,
     means: Floats,
     found: tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats, Floats],
 ) -> None:
+    """Take each ray up through the first `count` beams, while its columns are in the processor's cache."""
     top_m, fall, peak_dbz, core_top_m, warm, cold, highest_dbz, highest_m = found
-    above, below, below_m = np.empty(gates.size, np.float32), np.empty_like(axis_m), np.empty_like(axis_m)
-    highs, gaps, layers = np.empty(gates.size, np.uint32), np.empty(gates.size, np.uint32), np.empty_like(axis_m)
-    for ray in range(rays.size):
-        line = dbz[rays[ray]]
-        for index in range(gates.size):
-            above[index] = line[gates[index]]
-        end = _step_up(above, axis_m, highest_dbz[ray, first_bin:], highest_m[ray, first_bin:], below, below_m)
-        _mean_powers(above, below, limits[1], powers, means, highs, gaps, layers[:end])
-        _add_layers(layers[:end], axis_m, below_m, limits, warm[ray, first_bin:], cold[ray, first_bin:])
-        tops = top_m[ray, first_bin:], fall[ray, first_bin:], peak_dbz[ray, first_bin:], core_top_m[ray, first_bin:]
-        _raise_tops(above[:end], axis_m, below, below_m, limits, *tops)
+    rays, bins = top_m.shape
+    values, below, below_m = np.empty(bins, np.float32), np.empty(bins, np.float32), np.empty(bins, np.float32)
+    highs, gaps, layers = np.empty(bins, np.uint32), np.empty(bins, np.uint32), np.empty(bins, np.float32)
+    for ray in range(rays):
+        for level in range(count):
+            dbz, own_rays, first, gates, in_step, axis_m = beams[level]
+            above = values[: len(gates)]
+            take_gates(dbz[own_rays[ray]], gates, in_step, above)
+            end = _step_up(above, axis_m, highest_dbz[ray, first:], highest_m[ray, first:], below, below_m)
+            _mean_powers(above, below, limits[1], powers, means, highs, gaps, layers[:end])
+            _add_layers(layers[:end], axis_m, below_m, limits, warm[ray, first:], cold[ray, first:])
+            tops = top_m[ray, first:], fall[ray, first:], peak_dbz[ray, first:], core_top_m[ray, first:]
+            _raise_tops(above[:end], axis_m, below, below_m, limits, *tops)
 
 
 @kernel

@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 from typing import Annotated
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from radard.geometry.melting_layer import MeltingLayer
-from radard.geometry.plane import Indices, Plane, Trace
+from radard.geometry.plane import Indices, Plane, Trace, take_gates
 from radard.geometry.terrain import Terrain
 from radard.geometry.vertical_profile import VerticalProfile
 from radard.model import Bytes, Floats, Mask, Site
@@ -27,6 +28,8 @@ EMPTY_DBZ = 0.0
 FRINGE_DBZ = 5.0
 """Weaker echo is the fringe of a cloud. Interpolated nearer to a beam without echo than to one with, it is no echo."""
 
+Places = NDArray[np.intp]
+"""Flat indices."""
 Height = Annotated[float, Field(ge=0, le=HIGHEST_M)]
 
 
@@ -121,15 +124,15 @@ class Columns:
 
     def surface_quality(self) -> Floats:
         """Return the quality of each column's surface beam."""
-        return self._at_surface(lambda beam: beam.quality())
+        return self._at_surface(lambda beam, at: beam.quality(at=at))
 
     def surface_composite_weight(self) -> Floats:
         """Return the variant of `surface_quality` by which sites are ranked."""
-        return self._at_surface(lambda beam: beam.quality(for_ranking=True))
+        return self._at_surface(lambda beam, at: beam.quality(for_ranking=True, at=at))
 
     def surface_kdp(self) -> Floats:
         """Return the KDP of each column's surface beam; NaN where that beam has none."""
-        return self._at_surface(lambda beam: beam.kdp)
+        return self._at_surface(lambda beam, at: beam.kdp if beam.kdp is None or at is None else beam.kdp.take(at))
 
     def _find_heights(self) -> Floats:
         heights = np.full((len(self.traces), self.plane.shape[1]), np.nan, np.float32)
@@ -143,18 +146,32 @@ class Columns:
         heights_m = self.terrain.heights_at(azimuths_deg, plane.distances_m) if self.terrain else None
         return np.full(plane.shape, self.altitude_m, np.float32) if heights_m is None else heights_m
 
-    def _at_surface(self, values_of: Callable[[Beam], Floats | None]) -> Floats:
-        levels, surface = self._surface().levels, self.plane.blank()
-        for level in self.once("surface beams", lambda: [n for n in range(len(self.beams)) if (levels == n).any()]):
-            if (values := values_of(self.beams[level])) is not None:
-                trace = self.traces[level]
-                _copy_level(values, trace.rays, trace.first_bin, trace.gates, levels, level, surface)
+    def _at_surface(self, values_of: Callable[[Beam, Places | None], Floats | None]) -> Floats:
+        """`values_of` gives the lowest beam whole. The others stand for few columns, and are asked for those gates."""
+        levels, surface, trace = self._surface().levels, self.plane.blank(), self.traces[0]
+        if (values := values_of(self.beams[0], None)) is not None:
+            _copy_lowest(values, trace.rays, trace.first_bin, trace.gates, levels, surface)
+        for beam, columns, gates in self.once("raised surface", self._find_raised):
+            if (values := values_of(beam, gates)) is not None:
+                surface.put(columns, values)
         return surface
+
+    def _find_raised(self) -> list[tuple[Beam, Places, Places]]:
+        """Return each higher beam that is the surface of any columns, with those columns and its gates over them."""
+        levels, found = self._surface().levels, []
+        raised = np.flatnonzero((levels > 0) & (levels < NO_BEAM))
+        own_levels = levels.take(raised)
+        for level in np.flatnonzero(np.bincount(own_levels)):
+            beam, trace, columns = self.beams[level], self.traces[level], raised[own_levels == level]
+            rays, bins = np.divmod(columns, levels.shape[1])
+            gates = trace.rays[rays].astype(np.intp) * beam.sweep.gates + trace.gates[bins - trace.first_bin]
+            found.append((beam, columns, gates))
+        return found
 
     def _maximum(self, pairs: list[tuple[Beam, Trace]]) -> Floats:
         highest = self.plane.blank()
         for beam, trace in pairs:
-            _raise_to(beam.dbz, trace.rays, trace.first_bin, trace.gates, highest)
+            _raise_to(beam.dbz, trace.rays, trace.first_bin, trace.gates, trace.in_step, highest)
         return highest
 
     def _surface(self) -> Surface:
@@ -168,29 +185,22 @@ class Columns:
 
 
 @kernel
-def _raise_to(dbz: Floats, rays: Indices, first_bin: int, gates: Indices, highest: Floats) -> None:
+def _raise_to(dbz: Floats, rays: Indices, first_bin: int, gates: Indices, in_step: int, highest: Floats) -> None:
     values = np.empty(gates.size, np.float32)
     for ray in range(rays.size):
-        line, top = dbz[rays[ray]], highest[ray, first_bin:]
-        # The look-up has a loop of its own, so that the rest compiles to vector instructions.
-        for index in range(gates.size):
-            values[index] = line[gates[index]]
+        take_gates(dbz[rays[ray]], gates, in_step, values)
+        top = highest[ray, first_bin:]
         for index in range(gates.size):
             value, so_far = values[index], top[index]
             top[index] = value if (value > so_far) | (so_far != so_far) else so_far
 
 
 @kernel
-def _copy_level(
-    values: Floats, rays: Indices, first_bin: int, gates: Indices, levels: Bytes, level: int, surface: Floats
-) -> None:
+def _copy_lowest(values: Floats, rays: Indices, first_bin: int, gates: Indices, levels: Bytes, surface: Floats) -> None:
     for ray in range(rays.size):
         line, found, copies = values[rays[ray]], levels[ray, first_bin:], surface[ray, first_bin:]
-        end = np.int32(0)
         for index in range(gates.size):
-            end = max(end, np.int32(index + 1 if found[index] == level else 0))
-        for index in range(end):
-            if found[index] == level:
+            if found[index] == 0:
                 copies[index] = line[gates[index]]
 
 

@@ -151,9 +151,15 @@ def _disc_means(
     """Rows of the disc that are equally wide are taken as one box."""
     starts = np.array([row for row in range(disc.size + 1) if row in (0, disc.size) or disc[row] != disc[row - 1]])
     last_row, last_column = sums.shape[0] - 1, sums.shape[1] - 1
+    widest, disc_cells = disc.max(), (2 * disc + 1).sum()
+    box_cells = disc.size * (2 * widest + 1)
     for cell in range(rows.size):
-        total, count, top = 0.0, 0, rows[cell] - disc.size // 2
-        upper = np.uint64(max(top, 0))
+        total, top = 0.0, rows[cell] - disc.size // 2
+        upper, bottom = np.uint64(max(top, 0)), np.uint64(min(top + disc.size, last_row))
+        west, east = np.uint64(max(columns[cell] - widest, 0)), np.uint64(min(columns[cell] + widest + 1, last_column))
+        # In widespread rain the box round the disc is full of echo, which spares the counting.
+        is_full = counts[bottom, east] - counts[bottom, west] - counts[upper, east] + counts[upper, west] == box_cells
+        count = disc_cells if is_full else 0
         for box in range(len(starts) - 1):
             lower, reach = np.uint64(min(max(top + starts[box + 1], 0), last_row)), disc[np.uint64(starts[box])]
             left, right = (
@@ -161,7 +167,8 @@ def _disc_means(
                 np.uint64(min(columns[cell] + reach + 1, last_column)),
             )
             total += sums[lower, right] - sums[lower, left] - sums[upper, right] + sums[upper, left]
-            count += counts[lower, right] - counts[lower, left] - counts[upper, right] + counts[upper, left]
+            if not is_full:
+                count += counts[lower, right] - counts[lower, left] - counts[upper, right] + counts[upper, left]
             upper = lower
         means[cell] = total / count
 

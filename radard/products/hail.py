@@ -33,17 +33,21 @@ def hail_method(site: Site, settings: HailSettings) -> str:
 def hail_probability(storm: Storm) -> StormValues:
     """Return the probability of hail in per cent."""
     integrals, freezing_m, settings = storm.integrals, storm.freezing_level_m, storm.settings.poh
-    if hail_method(storm.site, settings) == "holleman":
+    is_holleman, per_cent = hail_method(storm.site, settings) == "holleman", np.zeros_like(integrals.top_m)
+    # Dense echo wholly below the freezing level is clutter.
+    is_stormy = integrals.core_top_m > 0 if is_holleman else integrals.top_m > freezing_m
+    core_top_m = integrals.core_top_m[is_stormy]
+    if is_holleman:
         # 0.319 + 0.133 ΔH, with ΔH the height in km of the 45 dBZ top above the freezing level.
-        chance = np.where(integrals.core_top_m > 0, 0.319 + 0.133e-3 * (integrals.core_top_m - freezing_m), 0)
+        chance = 0.319 + 0.133e-3 * (core_top_m - freezing_m)
     else:
-        # The cubic was fitted to a VIL that counts ice as rain. Dense echo wholly below the freezing level is clutter.
+        # The cubic was fitted to a VIL that counts ice as rain.
         density = density_g_m3(RAIN_KG_M3 * (integrals.warm + integrals.cold), storm)
-        chance = np.where(integrals.top_m > freezing_m, np.polyval(settings.cubic, density), 0)
+        chance = np.polyval(settings.cubic, density[is_stormy])
     if (layer := storm.melting_layer) and layer.is_seen:
         # A core that ends no higher than the melting layer is heavy rain, or what is left of the bright band.
-        chance = np.where((integrals.core_top_m > 0) & (integrals.core_top_m <= layer.top_m), 0, chance)
-    per_cent = (100 * np.clip(chance, 0, 1)).astype(np.float32)
+        chance = np.where((core_top_m > 0) & (core_top_m <= layer.top_m), 0, chance)
+    per_cent[is_stormy] = 100 * np.clip(chance, 0, 1)
     # If the highest beam is above both the freezing level and the core, the cone of silence hides no hail.
     could_hide_hail = (integrals.highest_dbz >= CORE_DBZ) | (integrals.highest_m < freezing_m)
     return storm.where_observed(per_cent, storm.is_cut_off & could_hide_hail & (per_cent < _ALARMING_PER_CENT))

@@ -35,7 +35,8 @@ class Beam:
     sweep: Sweep
     dbz: Floats
     quality: Callable[..., Floats]
-    """Worked out only if a product asks. It is given `for_ranking=True` for the variant by which sites are ranked."""
+    """Worked out only if a product asks. It is given `for_ranking=True` for the variant by which sites are ranked, and
+    `at`, some flat indices, for those gates alone."""
     kdp: Floats | None = None
     """Specific differential phase in degrees per km; NaN where it is not known."""
     verdicts: Bytes | None = None
@@ -112,7 +113,11 @@ def _add_to_surface(
     for ray in range(rays.size):
         line, judged, settled = dbz[rays[ray]], verdicts[rays[ray]], is_settled[ray, first_bin:]
         found, values = levels[ray, first_bin:], surface[ray, first_bin:]
+        start, end = np.int32(gates.size), np.int32(0)
         for index in range(gates.size):
+            start = min(start, np.int32(gates.size if settled[index] else index))
+            end = max(end, np.int32(0 if settled[index] else index + 1))
+        for index in range(np.uint32(start), np.uint32(end)):
             if settled[index] or np.isnan(line[gates[index]]):
                 continue
             value, verdict = line[gates[index]], judged[gates[index]]
@@ -120,7 +125,7 @@ def _add_to_surface(
                 found[index], values[index], settled[index] = level, value, verdict != REMOVED
             elif verdict == WEATHER:
                 settled[index] = True
-                rise_m = heights_m[level, first_bin + index] - heights_m[found[index], first_bin + index]
+                rise_m = heights_m[level, first_bin:][index] - heights_m[found[index], first_bin:][index]
                 if value >= RAIN_DBZ and rise_m <= _ABOVE_FILLED_M:
                     found[index], values[index] = level, value
 

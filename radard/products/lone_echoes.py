@@ -78,13 +78,13 @@ def _find_lone_gates(
     lone, patch = [0][:0], [(0, 0)][:0]
     for ray in range(rays):
         line, under = dbz[ray], lower[rays_below[ray]]
-        aloft, echoes = line[first_gate:], np.int32(0)
+        aloft, end = line[first_gate:], np.int32(0)
         for gate in range(aloft.size):
-            echoes += aloft[gate] >= echo_dbz
-        for gate in range(first_gate, gates if echoes else 0):
-            if not line[gate] >= echo_dbz or gates_below[gate] < 0 or states[ray, gate] != _UNTRACED:
-                continue
-            if not under[gates_below[gate]] < line[gate] - _WEAKER_BELOW_DB:
+            end = max(end, np.int32(gate + 1 if aloft[gate] >= echo_dbz else 0))
+        for index in range(end):
+            value, gate, gate_below = aloft[index], first_gate + index, gates_below[np.uint64(first_gate + index)]
+            stands_out = (gate_below >= 0) & (under[np.uint64(max(gate_below, 0))] < value - _WEAKER_BELOW_DB)
+            if not (stands_out & (value >= echo_dbz)) or states[ray, gate] != _UNTRACED:
                 continue
             if _trace(dbz, ray, gate, echo_dbz, most_rays[gate], most_gates, states, patch):
                 peak, support = -np.inf, -np.inf
@@ -124,12 +124,13 @@ def _trace(
         across, along = patch[done]
         done += 1
         for beside in range(across - 1, across + 2):
+            line = np.uint64(beside if 0 <= beside < rays else beside % rays)
             for step in range(max(along - 1, 0), min(along + 2, gates)):
-                state = states[beside % rays, step]
+                state = states[line, step]
                 if state == _TRACED:
                     is_small = False
-                elif state == _UNTRACED and dbz[beside % rays, step] >= echo_dbz:
-                    states[beside % rays, step] = _IN_PATCH
+                elif state == _UNTRACED and dbz[line, step] >= echo_dbz:
+                    states[line, step] = _IN_PATCH
                     patch.append((beside, step))
                     left, right, near, far = min(left, beside), max(right, beside), min(near, step), max(far, step)
         is_small = is_small and right - left < most_rays and far - near < most_gates

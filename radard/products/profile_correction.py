@@ -91,12 +91,13 @@ def _take_out_band(columns: Columns) -> Columns | None:
         plain_db[:, band], np.linspace(plain_db[:, band[0]], plain_db[:, band[-1]], len(band)).T
     )
     excess_db, beams = _seen_db(columns) - _tabulate(columns, replace(profile, db=plain_db)), []
+    directions = _directions(columns)
     for beam, trace, table_db in zip(columns.beams, columns.traces, excess_db, strict=True):
         bins = np.flatnonzero(table_db[:, trace.bins].max(axis=0) > _SLIGHT_DB)
         dbz = beam.dbz.copy() if len(bins) else beam.dbz
         if len(bins):
             gates = trace.rays, bins + trace.first_bin, trace.gates[bins]
-            _subtract(beam.dbz, *gates, _directions(columns), table_db, _stratiform_share(columns), dbz)
+            _subtract(beam.dbz, *gates, directions, table_db, _stratiform_share(columns), dbz)
         beams.append(replace(beam, dbz=dbz))
     return Columns(columns.site, beams, layer, columns.altitude_m, columns.terrain)
 
@@ -193,7 +194,7 @@ def _at_height(profile_db: Floats, height_m: float) -> float:
 @kernel
 def _ramp(value: float, start: float, end: float) -> float:
     """Rise from 0 to 1. NaN gives 0."""
-    return min((value - start) / (end - start), 1.0) if value > start else 0.0
+    return 1.0 if value >= end else (value - start) / (end - start) if value > start else 0.0
 
 
 @kernel
@@ -216,11 +217,14 @@ def _find_losses(
     for ray in range(len(levels)):
         first, share = int(directions[ray]) % DIRECTIONS, directions[ray] % 1
         second, profile_db = (first + 1) % DIRECTIONS, _between(profiles_db, directions[ray])
+        last_m, rain_db = math.nan, 0.0
         for index in range(levels.shape[1]):
             level = levels[ray, index]
             if level < len(heights_m):
                 height_m = min(ground_m[ray, index] + _GROUND_LAYER_M, heights_m[level, index])
-                wanted_db = _at_height(profile_db, min(height_m, clear_of_band_m[0]))
+                if height_m != last_m:
+                    last_m, rain_db = height_m, _at_height(profile_db, min(height_m, clear_of_band_m[0]))
+                wanted_db = rain_db
                 if snow[ray, index]:
                     snow_db = _at_height(profile_db, max(height_m, clear_of_band_m[1]))
                     wanted_db += snow[ray, index] * (snow_db - wanted_db)

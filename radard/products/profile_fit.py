@@ -63,15 +63,12 @@ class _Ratios:
     area_km2: float
 
     def over(self, shares: Matrix) -> tuple[Decibels, Matrix]:
-        """Return each ratio and its variance, for sectors that count by these shares."""
-        lower, upper, squares = (each @ shares + 1e-9 for each in (self.lower, self.upper, self.sums**2))
-        boxes = np.minimum((lower + upper) ** 2 / squares, (self.lower > 0) @ shares) + 1e-9
+        """Return each ratio and its variance, for each row of shares by which the sectors count."""
+        parts = self.lower, self.upper, (self.lower + self.upper) ** 2
+        lower, upper, squares = (shares @ each.T + 1e-9 for each in parts)
+        boxes = np.minimum((lower + upper) ** 2 / squares, shares @ (self.lower > 0).T) + 1e-9
         ratios_db = np.maximum(to_decibels((upper / lower).astype(np.float32)), -_STEEPEST_FALL_DB)
         return ratios_db.astype(np.float64), _RING_ERROR_DB**2 + _BOX_ERROR_DB**2 / boxes
-
-    @property
-    def sums(self) -> Floats:
-        return self.lower + self.upper
 
     def expected(self, profile_db: Decibels) -> tuple[Decibels, Matrix]:
         """Return the ratios that a profile would give, and their derivatives by its levels."""
@@ -168,14 +165,11 @@ def _fit(ratios: _Ratios, mean_db: Decibels, covariance: Matrix) -> Decibels:
     expected_db, derivatives = ratios.expected(profile_db)
     shift_db = np.gradient(profile_db, LEVELS_M) * _TILT_M
     covariance = covariance * _DIRECTION_SHARE**2 + np.outer(shift_db, shift_db)
-    profiles_db = []
-    for direction in range(DIRECTIONS):
-        turns = (np.arange(SECTORS) + 0.5) / SECTORS - direction / DIRECTIONS
-        measured_db, variances = ratios.over(np.exp(-0.5 * (360 * (turns - np.round(turns)) / _DIRECTION_DEG) ** 2))
-        misfits_db = measured_db - np.maximum(expected_db, -_STEEPEST_FALL_DB)
-        weights = _robust_weights(misfits_db, variances)
-        profiles_db.append(profile_db + _departure_db(misfits_db, weights, derivatives, covariance))
-    return np.array(profiles_db)
+    turns = (np.arange(SECTORS) + 0.5) / SECTORS - np.arange(DIRECTIONS)[:, None] / DIRECTIONS
+    measured_db, variances = ratios.over(np.exp(-0.5 * (360 * (turns - np.round(turns)) / _DIRECTION_DEG) ** 2))
+    misfits_db = measured_db - np.maximum(expected_db, -_STEEPEST_FALL_DB)
+    pairs = zip(misfits_db, _robust_weights(misfits_db, variances), strict=True)
+    return np.array([profile_db + _departure_db(*pair, derivatives, covariance) for pair in pairs])
 
 
 def _robust_weights(misfits_db: Decibels, variances: Matrix) -> Matrix:

@@ -55,7 +55,7 @@ class StormValues:
 
     def lower_bounds(self, bins: int) -> Floats:
         """Return those of each ray's first bins."""
-        return _unless(self.measured, ~self.is_lower_bound)[:, :bins]
+        return _unless(np.ascontiguousarray(self.measured[:, :bins]), ~self.is_lower_bound[:, :bins])
 
 
 Formula = Callable[["Storm"], StormValues]

@@ -4,9 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from radard.model import Floats, Moment, QualityLayer, Sweep, Volume
-from radard.quality.index import indices, total_index, why_ungraded
+from radard.quality.index import at_gates, indices, total_index, why_ungraded
 from radard.quality.settings import QualitySettings
 from radard.quality.step import Stage, Step
 from radard.quality.steps import FLAG_BITS, STEPS
@@ -54,9 +55,18 @@ def is_called_for(step: Step, volume: VolumeWork, settings: QualitySettings) -> 
     return settings.wants(step) and (step.name in (settings.steps or ()) or step.suits(volume, settings.of(step)))
 
 
-def total_quality(work: SweepWork, volume: VolumeWork, settings: QualitySettings, for_ranking: bool = False) -> Floats:
+def total_quality(
+    work: SweepWork,
+    volume: VolumeWork,
+    settings: QualitySettings,
+    for_ranking: bool = False,
+    at: NDArray[np.intp] | None = None,
+) -> Floats:
+    """Return the total index of the sweep, or of the gates with these flat indices."""
     factors = indices(work, volume, settings.index, settings.attenuation.max_db, for_ranking=for_ranking)
-    return total_index(factors, work.dbz.shape)
+    if at is None:
+        return total_index(factors, work.dbz.shape)
+    return total_index(at_gates(factors, at, work.sweep.gates), (1, len(at))).reshape(-1)
 
 
 def corrected_volume(volume: VolumeWork, settings: QualitySettings) -> Volume:

@@ -77,6 +77,11 @@ def range_index(ranges_m: NDArray[np.float64], max_range_m: float, floor: float)
     return np.asarray(np.maximum(np.sqrt(np.clip(1 - ranges_m / max_range_m, 0, 1)), floor), np.float32)
 
 
+@per_geometry
+def _by_range(sweep: Sweep, max_range_m: float, floor: float) -> Floats:
+    return range_index(sweep.ranges_m, max_range_m, floor)
+
+
 def attenuation_index(pia_db: NDArray[np.float64], min_db: float, max_db: float, cap_db: float) -> Floats:
     """Return 1 up to `min_db`, falling evenly to 0.5 at `max_db`; 0.5 also where the correction hit its cap."""
     index = np.interp(pia_db, [min_db, max(max_db, min_db + 1e-6)], [1, 0.5])
@@ -130,7 +135,7 @@ def indices(
     max_range_m = max(other.sweep.range_end_m for other in volume.sweeps)
     found: dict[str, Floats | Graded] = {
         "sys": np.full(1, system_index(volume.measured), np.float32),
-        "ran": range_index(work.sweep.ranges_m, max_range_m, settings.range_floor),
+        "ran": _by_range(work.sweep, max_range_m, settings.range_floor),
         "nme": np.ones(1, np.float32) if work.verdicts is None else Graded(work.verdicts, _BY_VERDICT),
     }
     site = volume.site
@@ -148,6 +153,17 @@ def indices(
         floor = settings.melting_floor if for_ranking else 0
         found["vpr"] = profile_index(work.sweep, site.assumed_beam_width_deg, volume.antenna_m, layer, floor)
     return found
+
+
+def at_gates(factors: dict[str, Floats | Graded], flat: NDArray[np.intp], length: int) -> dict[str, Floats | Graded]:
+    """Return the indices of some gates of a sweep with rays of this length, as if they were the gates of one ray."""
+    along, as_ray, taken = flat % length, flat[np.newaxis], dict[str, Floats | Graded]()
+    for name, factor in factors.items():
+        if isinstance(factor, Graded):
+            taken[name] = Graded(factor.codes.take(as_ray), factor.table)
+        else:
+            taken[name] = factor if factor.size == 1 else factor.take(along if factor.ndim == 1 else as_ray)
+    return taken
 
 
 def total_index(factors: dict[str, Floats | Graded], shape: tuple[int, ...]) -> Floats:

@@ -1,16 +1,17 @@
 """A volume on its way through the quality steps, which change it in place."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
-from numba import b1, f4, u1, u2, u4
+from numba import b1, f4, f8, u1, u2, u4
 from numpy.typing import NDArray
 
 from radard.geometry.melting_layer import MeltingLayer
 from radard.geometry.terrain import Terrain, antenna_altitude_m
-from radard.model import Bytes, Floats, Mask, Moment, Site, Sweep, Volume
+from radard.model import NO_ECHO, NOT_OBSERVED, Bytes, Floats, Mask, Moment, Site, Sweep, Volume
 from radard.model.kernel import kernel, kernel_for
 from radard.model.memory import Memory, ShortMemory
 from radard.model.verdicts import DOUBTFUL as DOUBTFUL
@@ -105,8 +106,22 @@ class VolumeWork:
 
 
 def _unpack(moment: Moment) -> Floats:
-    table = moment.table()
-    return moment.values() if table is None else looked_up(moment.codes, table)
+    """Do as `Moment.values` does. For the usual codes, arithmetic is twice as quick as a table."""
+    if moment.codes.dtype not in (np.uint8, np.uint16):
+        return moment.values()
+    dbz = np.empty(moment.codes.shape, np.float32)
+    nodata, undetect = (math.nan if code is None else float(code) for code in (moment.nodata, moment.undetect))
+    codes = np.require(moment.codes, requirements=["C", "W"]).reshape(-1)
+    _scale(codes, float(moment.gain), float(moment.offset), nodata, undetect, dbz.reshape(-1))
+    return dbz
+
+
+@kernel_for(*((codes[::1], f8, f8, f8, f8, f4[::1]) for codes in (u1, u2)))
+def _scale(codes: NDArray[Any], gain: float, offset: float, nodata: float, undetect: float, dbz: Floats) -> None:
+    for index in range(codes.size):
+        code = np.float64(codes[index])
+        value = np.float32(code * gain + offset)
+        dbz[index] = NO_ECHO if code == undetect else NOT_OBSERVED if (code == nodata) | (value == np.inf) else value
 
 
 def looked_up(codes: NDArray[Any], table: NDArray[Any]) -> NDArray[Any]:

@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import f4, f8, i4, i8
+from numba import f4, f8, i2, i4, i8, u1
 from numpy.typing import NDArray
 
 from radard.model import Bytes, Floats, Mask
@@ -18,8 +18,8 @@ Indices = NDArray[np.int64]
 Marks = NDArray[np.int16]
 """Rays x gates. A negative mark leaves its gate out of the mean."""
 
-_COUNT_BITS = 20
-"""The sum of the marks and their count share one integer, so that one running total serves both."""
+_LARGEST_SHORT_UNIT = 256
+"""Up to this, the marks of a box and their count fit into 32 bits."""
 _VECTOR = 128
 
 
@@ -116,29 +116,33 @@ def box_mean_per_cent(marks: Marks, dbz: Floats, box: tuple[int, int], threshold
     per_cent = np.zeros(dbz.shape, np.uint8)
     # The scale errs upwards by more than float32 rounds, so that a mean equal to the threshold is 100.
     scale = np.float32(100.0001 / threshold)
-    columns, totals = np.zeros(marks.shape[1], np.int64), np.zeros(marks.shape[1] + box[1], np.int64)
-    _box_mean_per_cent(marks, dbz, box[0] // 2, box[1] // 2, scale, np.int32(max(fewest, 1)), columns, totals, per_cent)
+    # The sum of the marks and their count share one integer, so that one running total serves both.
+    unit = 1 << (box[0] * box[1]).bit_length()
+    dtype = np.int32 if unit <= _LARGEST_SHORT_UNIT else np.int64
+    columns, totals = np.zeros(marks.shape[1], dtype), np.zeros(marks.shape[1] + box[1], dtype)
+    _box_mean_per_cent(marks, dbz, box[0] // 2, box[1] // 2, unit, scale, max(fewest, 1), columns, totals, per_cent)
     return per_cent
 
 
-@kernel
+@kernel_for(*((i2[:, ::1], f4[:, ::1], i8, i8, i8, f4, i8, each[::1], each[::1], u1[:, ::1]) for each in (i4, i8)))
 def _box_mean_per_cent(
     marks: Marks,
     dbz: Floats,
     across: int,
     along: int,
+    unit: int,
     scale: np.float32,
-    fewest: np.int32,
-    columns: NDArray[np.int64],
-    totals: NDArray[np.int64],
+    fewest: int,
+    columns: NDArray[Any],
+    totals: NDArray[Any],
     per_cent: Bytes,
 ) -> None:
-    rays, gates = marks.shape
+    (rays, gates), whole, per_unit = marks.shape, totals.dtype.type, np.float32(1 / unit)
     running, beyond, ahead = totals[along + 1 :], totals[along + 1 + gates :], totals[2 * along + 1 :]
     for ray in range(-2 * across, rays):
         entering = marks[(ray + across) % rays]
         for gate in range(gates):
-            columns[gate] += (np.int64(entering[gate]) << _COUNT_BITS) + 1 if entering[gate] >= 0 else 0
+            columns[gate] += whole(entering[gate] * unit + 1) if entering[gate] >= 0 else whole(0)
         if ray < 0:
             continue
         total = 0
@@ -149,12 +153,13 @@ def _box_mean_per_cent(
             beyond[gate] = total
         line, found, leaving = dbz[ray], per_cent[ray], marks[(ray - across) % rays]
         for gate in range(gates):
-            both = ahead[gate] - totals[gate]
-            count = max(np.int32(both & ((1 << _COUNT_BITS) - 1)), fewest)
-            mean = np.float32(np.int32(both >> _COUNT_BITS)) / np.float32(count)
-            found[gate] = np.int32(min(scale * mean, np.float32(255))) if line[gate] > -np.inf else 0
+            both = whole(ahead[gate] - totals[gate])
+            count = np.int32(both & (unit - 1))
+            mean = np.float32(whole(both - count)) * per_unit / max(np.float32(count), np.float32(fewest))
+            share = np.int32(min(scale * mean, np.float32(255)))
+            found[gate] = share if line[gate] > np.float32(-np.inf) else 0
         for gate in range(gates):
-            columns[gate] -= (np.int64(leaving[gate]) << _COUNT_BITS) + 1 if leaving[gate] >= 0 else 0
+            columns[gate] -= whole(leaving[gate] * unit + 1) if leaving[gate] >= 0 else whole(0)
 
 
 @kernel

@@ -69,14 +69,14 @@ class Checkpoints:
     def settle(self, checkpoint: Checkpoint, rain: SlotRain, following: datetime) -> Checkpoint:
         """Add a slot that will be revised no more, and store the result."""
         grid = spanning(checkpoint.tally.grid, rain.grid)
-        layers = added([checkpoint.tally, rain.tally], grid)
+        tally = added([checkpoint.tally, rain.tally], grid).compact()
         time_s, next_s = int(rain.time.timestamp()), int(following.timestamp())
         tier = max(tier for tier, step_s in enumerate(_STEPS_S) if not tier or -time_s // step_s != -next_s // step_s)
         entries = checkpoint.entries or (origin_before(rain),)
         mark = f"{rain.checksum} {rain.follows}".encode() + rain.flow.velocity.tobytes()
         entries = (*entries, Entry(time_s, rain.span_s, tier, zlib.crc32(mark, entries[-1].token)))
         first = next(n for n, each in enumerate(entries) if each.time_s > time_s - self._horizon_s)
-        checkpoint = Checkpoint(Tally.of(grid, layers), entries[max(first - 1, 0) :])
+        checkpoint = Checkpoint(tally, entries[max(first - 1, 0) :])
         record = {"entries": np.array(checkpoint.entries, np.int64), **checkpoint.tally.record()}
         self.memory.at(rain.time).keep(_name(tier), record, self._capacity(tier))
         return checkpoint

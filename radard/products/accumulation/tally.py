@@ -56,10 +56,18 @@ class Tally:
     def record(self) -> Record:
         return {"runs": self.runs, "index": self.index, **record_of(self.grid)}
 
+    def layers(self) -> Counts:
+        return self.runs.take(self.index, axis=0).reshape(2, -1)
+
+    def compact(self) -> Self:
+        """Return it as `of` would make it. In a sum, one plain run may be there many times."""
+        distinct = self.of(self.grid, self.runs)
+        return replace(distinct, index=distinct.index[self.index])
+
     def on(self, grid: Grid) -> Self:
         if grid == self.grid:
             return self
-        layers, own = blank(grid), as_maps(added([self], self.grid), self.grid)
+        layers, own = blank(grid), as_maps(self.layers(), self.grid)
         as_maps(layers, grid)[...] = moved(own, self.grid, grid, 0)
         return self.of(grid, layers)
 
@@ -77,13 +85,17 @@ def as_maps(layers: NDArray[Any], grid: Grid) -> NDArray[Any]:
     return layers[:, : grid.rows * grid.columns].reshape(len(layers), *grid.shape)
 
 
-def added(tallies: Sequence[Tally], grid: Grid) -> Counts:
-    """Return the sum as layers."""
-    first, *others = (each.on(grid) for each in tallies)
-    runs = first.runs.take(first.index, axis=0)
-    for tally in others:
-        _add(tally.runs, tally.index, runs)
-    return runs.reshape(2, -1)
+def added(tallies: Sequence[Tally], grid: Grid) -> Tally:
+    parts = [each.on(grid) for each in tallies]
+    is_new = np.zeros(len(parts[0].index), np.bool_)
+    for part in parts:
+        is_new[1:] |= part.index[1:] != part.index[:-1]
+    # Where every part goes on with the run that it had, so does the sum.
+    index, places = np.cumsum(is_new, dtype=np.uint32), np.append(0, np.flatnonzero(is_new))
+    runs = parts[0].runs.take(parts[0].index[places], axis=0)
+    for part in parts[1:]:
+        _add(part.runs, part.index[places], runs)
+    return Tally(grid, runs, index)
 
 
 class Period(NamedTuple):
@@ -97,15 +109,15 @@ class Period(NamedTuple):
     """Where so much of it was observed, the time with no estimate gets the mean rate of the rest."""
 
 
-def since(now: Counts, grid: Grid, period: Period, rain_mm: Floats, share: Floats | None = None) -> float:
+def since(now: Tally, period: Period, rain_mm: Floats, share: Floats | None = None) -> float:
     """Fill in the rain, and the share of the period observed. Return the mean share of the cells that have any.
 
     Without `share`, a cell that has less than the least gets no rain either.
     """
-    first, second = ((tally.runs, tally.index) for tally in (each.on(grid) for each in period.starts))
+    first, second = ((tally.runs, tally.index) for tally in (each.on(now.grid) for each in period.starts))
     numbers = np.float32(period.weight), np.float32(period.seconds / TICK_S), np.float32(period.least_share)
     shares = np.empty(0, np.float32) if share is None else share.reshape(-1)
-    return _since(now.reshape(-1, _RUN), *first, *second, *numbers, rain_mm.reshape(-1), shares)
+    return _since(now.runs, now.index, *first, *second, *numbers, rain_mm.reshape(-1), shares)
 
 
 @kernel
@@ -119,7 +131,7 @@ def _distinct(runs: Counts) -> tuple[Counts, Counts]:
     count = 0
     for run in range(len(runs)):
         differences = np.uint32(0)
-        for cell in range(_RUN):
+        for cell in range(runs.shape[1]):
             differences |= runs[run, cell] ^ runs[run, 0]
         is_mixed[run], index[run], chosen[count] = differences != 0, count, run
         count += differences != 0
@@ -144,6 +156,7 @@ def _add(runs: Counts, index: Counts, out: Counts) -> None:
 @kernel
 def _since(
     now: Counts,
+    now_index: Counts,
     first: Counts,
     first_index: Counts,
     second: Counts,
@@ -154,32 +167,39 @@ def _since(
     rains_mm: Floats,
     shares: Floats,
 ) -> float:
-    half, zero, one = len(now) // 2, np.float32(0), np.float32(1)
-    least_shown = zero if len(shares) else least_share
-    out, sums, counts = np.empty((2, _RUN), np.float32), np.zeros(_RUN), np.zeros(_RUN, np.int32)
+    half, zero, one = len(now_index) // 2, np.float32(0), np.float32(1)
+    least_shown, times = zero if len(shares) else least_share, (-1, -1, -1)
+    own_shares, scales = np.empty(_RUN, np.float32), np.empty(_RUN, np.float32)
+    total, count, own_total, own_count = 0.0, 0, 0.0, 0
     for run in range(half):
-        rain_a, time_a = first_index[run], first_index[half + run]
-        rain_b, time_b = second_index[run], second_index[half + run]
-        for cell in range(_RUN):
-            a, b = np.int32(now[run, cell] - first[rain_a, cell]), np.int32(now[run, cell] - second[rain_b, cell])
-            rain_mm = (np.float32(b) + weight * np.float32(np.int32(a - b))) * np.float32(STEP_MM)
-            time = now[half + run, cell]
-            c, d = np.uint32(time - first[time_a, cell]), np.uint32(time - second[time_b, cell])
-            observed = np.float32(np.int32(d >> 16)) + weight * np.float32(np.int32((c >> 16) - (d >> 16)))
-            estimated = np.float32(np.int32(d & 0xFFFF)) + weight * np.float32(np.int32((c & 0xFFFF) - (d & 0xFFFF)))
-            share = min(observed / period, one)
-            scale = period / estimated if share >= least_share else one
-            out[0, cell] = rain_mm * scale if (observed > 0) & (share >= least_shown) else np.float32(np.nan)
-            out[1, cell] = share
-            counts[cell] += share > zero
-        for cell in range(_RUN):
-            sums[cell] += out[1, cell]
-        start = np.uint64(run * _RUN)
+        # Most runs were observed for as long as the one before.
+        before, times = times, (int(now_index[half + run]), int(first_index[half + run]), int(second_index[half + run]))
+        if times != before:
+            own_total, own_count = 0.0, 0
+            for cell in range(now.shape[1]):
+                time = now[times[0], cell]
+                c, d = np.uint32(time - first[times[1], cell]), np.uint32(time - second[times[2], cell])
+                observed = np.float32(np.int32(d >> 16)) + weight * np.float32(np.int32((c >> 16) - (d >> 16)))
+                estimated = np.float32(np.int32(d & 0xFFFF)) + weight * np.float32(
+                    np.int32((c & 0xFFFF) - (d & 0xFFFF))
+                )
+                own_shares[cell] = share = min(observed / period, one)
+                scale = period / estimated if share >= least_share else one
+                scales[cell] = scale if (observed > 0) & (share >= least_shown) else np.float32(np.nan)
+            for cell in range(_RUN):
+                own_total, own_count = own_total + own_shares[cell], own_count + int(own_shares[cell] > zero)
+        total, count, start = total + own_total, count + own_count, np.uint64(run * _RUN)
+        here, one_start, other_start = now_index[run], first_index[run], second_index[run]
         for cell in range(np.uint64(min(_RUN, len(rains_mm) - run * _RUN))):
-            rains_mm[start + cell] = out[0, cell]
+            a, b = (
+                np.int32(now[here, cell] - first[one_start, cell]),
+                np.int32(now[here, cell] - second[other_start, cell]),
+            )
+            rain_mm = (np.float32(b) + weight * np.float32(np.int32(a - b))) * np.float32(STEP_MM)
+            rains_mm[start + cell] = rain_mm * scales[cell]
         for cell in range(np.uint64(max(min(_RUN, len(shares) - run * _RUN), 0))):
-            shares[start + cell] = out[1, cell]
-    return float(sums.sum() / max(counts.sum(), 1))
+            shares[start + cell] = own_shares[cell]
+    return total / max(count, 1)
 
 
 _LONGEST_BRIDGE = timedelta(minutes=30)

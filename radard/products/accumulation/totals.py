@@ -16,7 +16,7 @@ from radard.model import Floats, Grid, Image
 from radard.model.image import RAIN_TOTAL
 from radard.model.options import Settings, in_rising_order
 from radard.products.accumulation.checkpoints import Checkpoint, Checkpoints, Entry, origin_before
-from radard.products.accumulation.tally import Counts, Period, SlotRain, Tally, added, since
+from radard.products.accumulation.tally import Period, SlotRain, Tally, added, since
 from radard.products.nowcast.advection import Flow
 from radard.products.nowcast.motion import motion_of
 from radard.products.product import NotMadeError, Product, Scene
@@ -50,7 +50,7 @@ def make_totals(scene: Scene, settings: Any) -> Image:
     for band, hours in zip(bands, periods, strict=True):
         history, period = _period(scene, settings, hours)
         if history.grid == history.open_slots[-1].grid:
-            mean_share = since(history.now, history.grid, period, band)
+            mean_share = since(history.now, period, band)
         else:
             rain_mm, share = rain_so_far(scene, settings, hours)
             band[:] = np.where(share >= np.float32(period.least_share), rain_mm, np.nan)
@@ -71,7 +71,7 @@ def rain_so_far(scene: Scene, settings: Any, hours: float) -> tuple[Floats, Floa
     """
     history, period = _period(scene, settings, hours)
     rain_mm, share = np.empty((2, *history.grid.shape), np.float32)
-    since(history.now, history.grid, period, rain_mm, share)
+    since(history.now, period, rain_mm, share)
     window = history.open_slots[-1].grid
     return moved(rain_mm, history.grid, window, np.nan), moved(share, history.grid, window, 0)
 
@@ -91,7 +91,7 @@ class _History:
     open_slots: list[SlotRain]
     grid: Grid
     """Holds every window that the scene has had."""
-    now: Counts
+    now: Tally
 
     def tallies_around(self, start_s: float) -> tuple[tuple[Tally, Tally], float]:
         """Return the nearest tallies before and after a time, and the weight of the first."""
@@ -114,7 +114,7 @@ class _History:
             return self.checkpoints.find(entries[number], self.grid)
         if opened == 0:
             return self.settled.tally
-        return Tally.of(self.grid, _sum(self.settled, self.open_slots[:opened], self.grid))
+        return _sum(self.settled, self.open_slots[:opened], self.grid)
 
 
 def _add_slot(scene: Scene, settings: Any) -> _History:
@@ -165,7 +165,7 @@ def _flow(scene: Scene) -> Flow:
         return Flow.calm(scene.grid.shape, max(scene.grid.shape))
 
 
-def _sum(settled: Checkpoint, slots: list[SlotRain], grid: Grid) -> Counts:
+def _sum(settled: Checkpoint, slots: list[SlotRain], grid: Grid) -> Tally:
     return added([settled.tally, *(each.tally for each in slots)], grid)
 
 

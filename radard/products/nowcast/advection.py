@@ -179,7 +179,8 @@ def _average_along_path(before: Rates, after: Rates, shifts: Floats, margin: int
             south, east = shifts[0, block_row, block_column], shifts[1, block_row, block_column]
             length = max(abs(south), abs(east), 1)
             work.fill(0)
-            for step in range(2 * math.ceil(length)):
+            is_seen = _any_seen(after[top + margin : top + margin + height], left + margin, width)
+            for step in range(2 * math.ceil(length) if is_seen else 0):
                 # Both maps are shifted by whole cells, each away from its own time: the trapezoid rule.
                 share, is_later = step // 2 / length, step % 2
                 rates, sign = (after, 1) if is_later else (before, -1)
@@ -199,3 +200,12 @@ def _average_along_path(before: Rates, after: Rates, shifts: Floats, margin: int
                 for column in range(len(line)):
                     mean = sums[column] / weights[column] if weights[column] > 0 else np.float32(own[column])
                     line[column] = mean * np.float32(RATE_MM_H)
+
+
+@kernel
+def _any_seen(rows: Rates, left: int, width: int) -> bool:
+    for row in range(len(rows)):
+        for code in rows[row, left : left + width]:
+            if code != UNSEEN:
+                return True
+    return False

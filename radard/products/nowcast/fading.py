@@ -5,6 +5,7 @@ weight r^(t / T) at the lead time t.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +34,17 @@ _LIGHT_RAIN_DB = 10.0
 """The v at which growth is turned into that measure."""
 
 
+class Faded(NamedTuple):
+    """A map that may still lack its last enlargement, which is best done row by row with what is made of it."""
+
+    coarse: Floats
+    detail: Floats | None = None
+    weight: float = 0.0
+
+    def whole(self) -> Floats:
+        return self.coarse if self.detail is None else enlarge(self.coarse, self.detail, self.weight)
+
+
 class Fading:
     """A map of dB above the floor, as it is expected to look later, before it is moved."""
 
@@ -51,8 +63,8 @@ class Fading:
         # Matching must not hand a distant storm's peak to an area of light rain.
         self._ceiling: Floats = maximum_filter(np.fmax(thumbnail, 0), 2 * _NEARBY_CELLS + 1)
 
-    def after(self, seconds: float, growth_db: Floats, out: Floats) -> Floats:
-        """Return the map after this time and growth. `out`, of the map's shape, may be used to hold it."""
+    def after(self, seconds: float, growth_db: Floats) -> Faded:
+        """Return the map after this time and growth."""
         values = self._bands[-1]
         for level in reversed(range(len(self._bands) - 1)):
             if level + 1 == self._growth_level:
@@ -66,10 +78,10 @@ class Fading:
         fine = [math.exp(-self._finest_rate * 2 ** (self._finer - level) * seconds) for level in range(self._finer)]
         faded = 1 - fine[-1] if fine else 0
         headroom = np.minimum(self._ceiling, np.float32(faded * _HEADROOM_DB))
-        values = np.minimum(self._matched(values, faded), self._ceiling + headroom)
+        result = Faded(np.minimum(self._matched(values, faded), self._ceiling + headroom))
         for level in reversed(range(self._finer)):
-            values = enlarge(values, self._fine[level], fine[level], None if level else out)
-        return values
+            result = Faded(result.whole(), self._fine[level], fine[level])
+        return result
 
     def _matched(self, values: Floats, faded: float) -> Floats:
         """Give the smoothed map the observed distribution again: smoothing in dB would lose rain and spread drizzle.

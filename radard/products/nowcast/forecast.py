@@ -11,16 +11,17 @@ from datetime import timedelta
 from typing import Annotated, Any
 
 import numpy as np
+from numba import f4, u1
 from pydantic import AfterValidator, Field
 
 from radard.model import Bytes, Floats, Image, ImageKind
 from radard.model.image import PackedBands
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, kernel_for
 from radard.model.options import Settings, in_rising_order
 from radard.products.nowcast.advection import UNSEEN, Flow, between_nodes, carry, coded, mean_rate
-from radard.products.nowcast.fading import Fading
+from radard.products.nowcast.fading import Faded, Fading
 from radard.products.nowcast.motion import Motion, motion_of
-from radard.products.nowcast.pyramid import FLOOR_DBZ, above_floor
+from radard.products.nowcast.pyramid import FLOOR_DBZ, above_floor, enlarge_row
 from radard.products.product import NotMadeError, Product, Scene
 from radard.products.rain_rate import RainSettings, rain_rate, reflectivity_of
 
@@ -64,7 +65,10 @@ def _packed_forecast(scene: Scene, leads_minutes: Sequence[float]) -> PackedBand
     motion, kind = motion_of(scene), FORECAST_REFLECTIVITY
     bands, codes = np.empty((len(leads_minutes), *scene.grid.shape), np.uint8), np.empty(scene.grid.shape, np.uint8)
     for band, (faded, sources) in zip(bands, _stages(scene.maps("vmi")[0], motion, leads_minutes), strict=True):
-        _to_codes(faded.reshape(-1), np.float32(FLOOR_DBZ), codes.reshape(-1))
+        if faded.detail is None:
+            _to_codes(faded.coarse.reshape(-1), np.float32(FLOOR_DBZ), codes.reshape(-1))
+        else:
+            _enlarge_to_codes(faded.coarse, faded.detail, np.float32(faded.weight), np.float32(FLOOR_DBZ), codes)
         carry(codes, sources, motion.flow.spacing, band, kind.nodata)
     return PackedBands(kind, bands)
 
@@ -108,20 +112,19 @@ def _sum_forecast(scene: Scene, settings: Any, minutes: float) -> Floats:
 def extrapolate(dbz: Floats, motion: Motion, leads_minutes: Sequence[float], outs: list[Floats]) -> Iterator[Floats]:
     """Fill and yield one of `outs` for each lead."""
     for out, (faded, sources) in zip(outs, _stages(dbz, motion, leads_minutes), strict=True):
-        carry(faded, sources, motion.flow.spacing, out)
+        carry(faded.whole(), sources, motion.flow.spacing, out)
         _to_dbz(out.reshape(-1), np.float32(FLOOR_DBZ))
         yield out
 
 
-def _stages(dbz: Floats, motion: Motion, leads_minutes: Sequence[float]) -> Iterator[tuple[Floats, Floats]]:
+def _stages(dbz: Floats, motion: Motion, leads_minutes: Sequence[float]) -> Iterator[tuple[Faded, Floats]]:
     """Yield for each lead the faded map, in dB above the floor, and where the rain at each node comes from."""
     flow, now, leads_s = motion.system_flow, motion.now, [60 * lead for lead in leads_minutes]
-    values = above_floor(dbz)
-    fading, sources = Fading(values, motion), flow.nodes()
+    fading, sources = Fading(above_floor(dbz), motion), flow.nodes()
     growths = _growth_on_the_way(motion.growth_db_s, now.factor * 2**now.growth_level, flow, leads_s)
     for growth_db, (last, lead) in zip(growths, itertools.pairwise([0, *leads_s]), strict=True):
         sources = flow.upstream(lead - last, sources)
-        yield fading.after(lead, growth_db, values), sources
+        yield fading.after(lead, growth_db), sources
 
 
 def _growth_on_the_way(rates_db_s: Floats, cell: int, flow: Flow, leads_s: Sequence[float]) -> Iterator[Floats]:
@@ -146,6 +149,14 @@ def _to_dbz(values: Floats, floor_dbz: np.float32) -> None:
     for index in range(len(values)):
         value = values[index]
         values[index] = np.float32(-np.inf) if value < np.float32(_FAINTEST_DB) else value + floor_dbz
+
+
+@kernel_for((f4[:, ::1], f4[:, ::1], f4, f4, u1[:, ::1]))
+def _enlarge_to_codes(coarse: Floats, detail: Floats, weight: np.float32, floor_dbz: np.float32, codes: Bytes) -> None:
+    line, values = np.empty(coarse.shape[1] + 2, np.float32), np.empty(codes.shape[1], np.float32)
+    for row in range(len(codes)):
+        enlarge_row(coarse, detail, weight, row, line, values)
+        _to_codes(values, floor_dbz, codes[row])
 
 
 @kernel

@@ -80,20 +80,25 @@ def _shrink(values: Floats, sums: Floats, weights: Floats, smaller: Floats) -> N
 
 @kernel
 def _enlarge(coarse: Floats, detail: Floats, weight: np.float32, line: Floats, larger: Floats) -> None:
-    near, far = np.float32(0.75), np.float32(0.25)
-    middle, east = line[1:], line[2:]
     for row in range(len(larger)):
-        own, other = coarse[row // 2], coarse[min(max(row // 2 + 2 * (row % 2) - 1, 0), len(coarse) - 1)]
-        for column in range(len(own)):
-            middle[column] = near * own[column] + far * other[column]
-        line[0], line[-1] = line[1], line[-2]
-        out, fine = larger[row], detail[row]
-        for column in range(len(out) // 2):
-            centre = near * middle[column]
-            out[2 * column] = centre + far * line[column] + weight * fine[2 * column]
-            out[2 * column + 1] = centre + far * east[column] + weight * fine[2 * column + 1]
-        if len(out) % 2:
-            out[-1] = near * line[-2] + far * line[-3] + weight * fine[-1]
+        enlarge_row(coarse, detail, weight, row, line, larger[row])
+
+
+@kernel
+def enlarge_row(coarse: Floats, detail: Floats, weight: np.float32, row: int, line: Floats, out: Floats) -> None:
+    """Make one row of `enlarge`. `line` is room for two cells more than a coarse row has."""
+    near, far = np.float32(0.75), np.float32(0.25)
+    middle, east, fine = line[1:], line[2:], detail[row]
+    own, other = coarse[row // 2], coarse[min(max(row // 2 + 2 * (row % 2) - 1, 0), len(coarse) - 1)]
+    for column in range(len(own)):
+        middle[column] = near * own[column] + far * other[column]
+    line[0], line[-1] = line[1], line[-2]
+    for column in range(len(out) // 2):
+        centre = near * middle[column]
+        out[2 * column] = centre + far * line[column] + weight * fine[2 * column]
+        out[2 * column + 1] = centre + far * east[column] + weight * fine[2 * column + 1]
+    if len(out) % 2:
+        out[-1] = near * line[-2] + far * line[-3] + weight * fine[-1]
 
 
 FLOOR_DBZ = 7.0

@@ -70,7 +70,10 @@ def _echo_in(columns: Mask, column_rays: Indices, column_bins: Indices, dbz: Flo
     found, count, last = np.empty(dbz.size, np.int64), 0, columns.shape[1] - 1
     for ray in range(len(dbz)):
         marks, line, end = columns[column_rays[ray]], dbz[ray], np.int32(0)
-        for gate in range(line.size):
+        for column in range(len(marks)):
+            end = max(end, np.int32(column + 1 if marks[column] else 0))
+        marked, end = line.size if end > last else np.searchsorted(column_bins, end) if end else 0, np.int32(0)
+        for gate in range(marked):
             end = max(end, np.int32(gate + 1 if line[gate] >= least_dbz else 0))
         for gate in range(end):
             if marks[min(max(column_bins[gate], 0), last)] and line[gate] >= least_dbz:

@@ -7,6 +7,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from radard.geometry.beam import beam_height_m
 from radard.geometry.cache import per_geometry
+from radard.geometry.plane import count_in_step, take_gates
 from radard.model import Bytes, Floats, Sweep
 from radard.model.kernel import kernel
 from radard.model.options import Settings
@@ -34,20 +35,23 @@ def gradient_evidence(
     """
     lower, evidence = work.sweep, np.zeros(work.dbz.shape, np.uint8)
     for upper in sweeps_above(work, sweeps):
-        rays, gates = gates_above(lower, upper.sweep, settings.max_height_m)
-        allowed_db = _allowed_db(lower, upper.sweep, len(gates), settings.rain_db_per_km)
+        rays, gates, in_step, allowed_db = _pairs(lower, upper.sweep, settings.max_height_m, settings.rain_db_per_km)
         scale = np.float32(100 / settings.drop_db)
-        _raise_to_drop(work.dbz, upper.dbz, rays, gates, allowed_db, scale, np.empty_like(allowed_db), evidence)
+        _raise_to_drop(work.dbz, upper.dbz, rays, gates, in_step, allowed_db, scale, evidence)
         if upper.sweep.elevation_deg - lower.elevation_deg >= clear_rise_deg(beam_width_deg):
             break
     return evidence
 
 
 @per_geometry
-def _allowed_db(lower: Sweep, upper: Sweep, gates: int, rain_db_per_km: float) -> Floats:
-    ranges_m = lower.ranges_m[:gates]
+def _pairs(
+    lower: Sweep, upper: Sweep, max_height_m: float, rain_db_per_km: float
+) -> tuple[Indices, Indices, int, Floats]:
+    """Return the rays and gates above, how many of those gates are in step, and the drop that is allowed to rain."""
+    rays, gates = gates_above(lower, upper, max_height_m)
+    ranges_m = lower.ranges_m[: len(gates)]
     below_m, above_m = (beam_height_m(ranges_m, each.elevation_deg, each.earth_radius_m) for each in (lower, upper))
-    return (rain_db_per_km * (above_m - below_m) / 1000).astype(np.float32)
+    return rays, gates, count_in_step(gates), (rain_db_per_km * (above_m - below_m) / 1000).astype(np.float32)
 
 
 @kernel
@@ -56,16 +60,15 @@ def _raise_to_drop(
     upper: Floats,
     rays: Indices,
     gates: Indices,
+    in_step: int,
     allowed_db: Floats,
     scale: np.float32,
-    above: Floats,
     evidence: Bytes,
 ) -> None:
-    zero = np.float32(0)
+    zero, above = np.float32(0), np.empty_like(allowed_db)
     for ray in range(rays.size):
-        line, other, found = dbz[ray], upper[rays[ray]], evidence[ray]
-        for gate in range(gates.size):
-            above[gate] = other[gates[gate]]
+        line, found = dbz[ray], evidence[ray]
+        take_gates(upper[rays[ray]], gates, in_step, above)
         for gate in range(gates.size):
             drop = line[gate] - (zero if above[gate] < zero else above[gate]) - allowed_db[gate]
             against = min(scale * drop, np.float32(MOST_EVIDENCE)) if drop > zero else zero

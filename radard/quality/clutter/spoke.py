@@ -50,21 +50,19 @@ def spoke_evidence(sweep: Sweep, dbz: Floats, settings: SpokeSettings) -> Bytes:
 def _find_spokes(dbz: Floats, gain_db: Floats, reach: int, settings: SpokeSettings) -> dict[int, float]:
     """Return the rays that hold a spoke, each with the greatest power that it explains."""
     rays, stride = len(dbz), max(1, dbz.shape[1] // _SAMPLES)
-    samples = dbz[:, ::stride]
-    # Some files pad their rays with gates that were never observed.
-    length = int(np.flatnonzero(~np.isnan(samples).all(axis=0)).max(initial=0)) + 1
-    samples = np.ascontiguousarray(samples[:, :length])
-    clearance = _clearance(samples, np.arange(rays), reach, settings.step_db)
+    samples = _sample(dbz, stride)
+    length, clearance = samples.shape[1], _clearance(samples, np.arange(rays), reach, settings.step_db)
     # Rain often lies between two gaps, but seldom has mostly gaps on both sides, as the middle of a spoke has.
-    is_clear, is_out = clearance > reach // 2, clearance > 0
+    is_clear = clearance > reach // 2
+    if not (candidates := np.flatnonzero(_is_long(is_clear, settings.share)).tolist()):
+        return {}
     # A burst of interference is short, but three rays are too narrow for so long a shower.
-    is_thin = _is_long(clearance >= reach * 3 // 4, settings.share)
+    is_thin, is_out = _is_long(clearance >= reach * 3 // 4, settings.share), clearance > 0
 
     def top_db(ray: int, gates: Mask) -> float | None:
         stretch = 0 if is_thin[ray] else _MIN_STRETCH
         return _top_db(samples[ray] - gain_db[::stride][:length], gates[ray], settings.share, stretch)
 
-    candidates = np.flatnonzero(_is_long(is_clear, settings.share)).tolist()
     middles = [ray for ray in candidates if top_db(ray, is_clear) is not None]
     beside = {(ray + turn) % rays for ray in middles for turn in range(-(reach // 2), reach // 2 + 1)}
     tops = {ray: top_db(ray, is_out) for ray in beside}
@@ -76,6 +74,19 @@ def _find_spokes(dbz: Floats, gain_db: Floats, reach: int, settings: SpokeSettin
             powers = (samples[ray] - gain_db[::stride][:length])[is_clear[ray]]
             found[ray] = float(np.quantile(powers, 0.9)) + _SCATTER_DB
     return found
+
+
+@kernel
+def _sample(dbz: Floats, stride: int) -> Floats:
+    """Take every so many gates, up to the last that any ray observed. Some files pad their rays with others."""
+    length = (dbz.shape[1] - 1) // stride + 1
+    while length > 1 and np.isnan(dbz[0, (length - 1) * stride]) and np.isnan(dbz[:, (length - 1) * stride]).all():
+        length -= 1
+    samples = np.empty((len(dbz), length), np.float32)
+    for ray in range(len(dbz)):
+        for index in range(length):
+            samples[ray, index] = dbz[ray, np.uint64(index * stride)]
+    return samples
 
 
 @kernel

@@ -74,9 +74,11 @@ def summed_evidence(work: SweepWork, filters: Sequence[Step]) -> tuple[Bytes, li
     by_sign: dict[str | None, list[Bytes]] = {}
     for name, evidence in work.evidence.items():
         by_sign.setdefault(signs.get(name), []).append(evidence)
-    certain, total = by_sign.pop(None, []), np.zeros(work.dbz.shape, np.uint8)
-    for alike in by_sign.values():
-        _add(total.reshape(-1), _strongest(alike).reshape(-1))
+    certain = by_sign.pop(None, [])
+    first, *others = [_strongest(alike) for alike in by_sign.values()] or [np.zeros(work.dbz.shape, np.uint8)]
+    total = first.copy()
+    for evidence in others:
+        _add(total.reshape(-1), evidence.reshape(-1))
     return total, certain
 
 
