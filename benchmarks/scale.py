@@ -15,7 +15,7 @@ from radard.geometry.projection import to_degrees
 from radard.simulator.radar import Radar
 from radard.simulator.weather import Weather
 
-SLOTS, SPACING_M = 9, 200_000
+SLOTS, WARMING, SPACING_M = 10, 2, 200_000
 """The totals keep five slots open, so it takes more to reach their full cost."""
 SETTINGS = """
 grid = {crs = "EPSG:3035", resolution_m = 1000, bounds = [2500000, 1400000, 6300000, 5400000]}
@@ -33,7 +33,7 @@ def measure(count, volumes):
             site = c_band_site(f"r{number:03}", *map(float, to_degrees("EPSG:3035", x, y)[::-1]))
             for slot in range(SLOTS):
                 write_later(replace(volumes[number % len(volumes)], site=site), slot, work / "in")
-        arguments = work / "in", work / "out", work / "radard.toml", 1
+        arguments = work / "in", work / "out", work / "radard.toml", WARMING
         return in_child(Path(__file__).with_name("warm_slots.py"), *arguments, cores=2)
 
 

@@ -10,31 +10,24 @@ from pathlib import Path
 import structlog
 
 from radard.allocator import keep_freed_memory
-from radard.ingest.archive import open_archive
 from radard.observers import for_publishing
-from radard.pipeline.publisher import Publisher
-from radard.pipeline.slots import SlotJob
+from radard.pipeline import batch
 from radard.settings.loading import load
 
 
 def main(source, output, settings, skipped):
     keep_freed_memory()
     structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.ERROR))
-    config, ends, reports, looked = load(settings).in_folders(output, output / "state"), [], [], []
-    with open_archive(
-        [source], config, lambda what, *_: what == "files" and looked.append(time.perf_counter())
-    ) as archive:
-        with Publisher(
-            archive.config, archive.plan.grid(), archive.intake.fetch, for_publishing(archive.config)
-        ) as publisher:
-            for (slot, inputs), following in archive.inputs_and_next():
-                if following:
-                    publisher.processor.expect(*following)
-                reports.append(publisher.publish(SlotJob(slot, inputs)))
-                ends.append(time.perf_counter())
-        assert not any(report.troubles() for report in reports)
-    # The decoders read ahead, so the last slots are made with no reading beside them.
-    last = max(len(ends) - 4, skipped)
+    moments, reports = {"files": [], "slots": []}, []
+    batch.log_slot = reports.append
+
+    def progress(what, done, _total):
+        moments[what] += [time.perf_counter()] * (done > 0)
+
+    result = batch.process([source], output, load(settings), for_publishing, progress, workers=None)
+    assert not result.failed
+    # Reading and cleaning run ahead, so the last slots are made with neither beside them.
+    (looked, ends), last = moments.values(), max(len(reports) - 3, skipped)
     figures = {
         stage: statistics.median(each.stage_seconds[stage] for each in reports[skipped:])
         for stage in reports[-1].stage_seconds

@@ -26,5 +26,9 @@ def keep_freed_memory() -> None:
 def hand_back(freed_bytes: int) -> None:
     """Return to the system what has been freed between other arrays, if that is more than is to be kept."""
     if freed_bytes > _MOST_KEPT_BYTES:
-        with contextlib.suppress(OSError, AttributeError):
-            ctypes.CDLL(None).malloc_trim(ctypes.c_size_t(0))
+        hand_back_all()
+
+
+def hand_back_all() -> None:
+    with contextlib.suppress(OSError, AttributeError):
+        ctypes.CDLL(None).malloc_trim(ctypes.c_size_t(0))

@@ -1,6 +1,8 @@
 """Progress bars, tables and reports for a terminal. rich is imported when it is used, so that `--help` is quick."""
 
 import json
+import math
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +18,8 @@ if TYPE_CHECKING:
 
 Content = Mapping[str, Any]
 
+_REDRAW_S = 0.1
+
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
@@ -29,12 +33,18 @@ def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
         yield lambda *_: None
         return
     columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn()
-    with Progress(*columns, console=console, transient=True) as progress:
+    # It is not drawn by a thread of its own, since `process` forks its workers only if there is none.
+    with Progress(*columns, console=console, transient=True, auto_refresh=False) as progress:
+        drawn_s = -math.inf
 
         def move(what: str, done: int, total: int) -> None:
+            nonlocal drawn_s
             if what not in bars:
                 bars[what] = progress.add_task(what)
             progress.update(bars[what], completed=done, total=total)
+            if done in (0, total) or time.monotonic() - drawn_s > _REDRAW_S:
+                progress.refresh()
+                drawn_s = time.monotonic()
 
         yield move
 

@@ -22,6 +22,12 @@ def process(
         Path | None,
         typer.Option(metavar="DIR", help="Where to keep the state. Default: in the output, and never a service's."),
     ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=1, max=64, help="Processes that take slots in turn. Default: by cores and memory."
+        ),
+    ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Spread the work over this Dask scheduler's workers.")
     ] = None,
@@ -49,6 +55,8 @@ def process(
     settings = load(config)
     if (lead_in or run_length) and not scheduler:
         raise typer.BadParameter("--lead-in and --run-length need --scheduler")
+    if workers and scheduler:
+        raise typer.BadParameter("--workers is for one machine; with --scheduler, start Dask's workers instead")
     try:
         spread = (
             batch.ClusterOptions(scheduler, abs(parse_duration(lead_in)) if lead_in else None, run_length)
@@ -58,7 +66,7 @@ def process(
     except ValueError as error:
         raise typer.BadParameter(str(error), param_hint="--lead-in") from None
     with progress_bar() as progress:
-        result = batch.process(paths, output, settings, for_publishing, progress, spread, state)
+        result = batch.process(paths, output, settings, for_publishing, progress, spread, state, workers)
     for manifest in result.manifests:
         typer.echo(manifest)
     raise typer.Exit(1 if result.rejected or result.failed or not result.manifests else 0)

@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from radard.formats.readers import is_companion
 from radard.ingest.decoder_pool import DecoderPool
@@ -23,10 +24,24 @@ from radard.settings.config import Config
 Progress = Callable[[str, int, int], None]
 """Is told what is being counted, how many are done, and how many there are."""
 SlotInputs = tuple[datetime, tuple[Input, ...]]
-_Reading = tuple[datetime, dict[Path, Future[Arrival | Refusal]]]
 
 _FILES_AHEAD = 4
 """For each decoder. Whole slots are read ahead until they hold so many."""
+
+
+class Reading(NamedTuple):
+    """The files of a slot, on their way through the decoders."""
+
+    slot: datetime
+    files: dict[Path, Future[Arrival | Refusal]]
+
+    def inputs(self) -> tuple[Input, ...]:
+        """Wait for them all. Of files with the same content, the first counts."""
+        distinct: dict[object, Input] = {}
+        for future in self.files.values():
+            if isinstance(result := future.result(), Arrival):
+                distinct.setdefault(result.input.key, result.input)
+        return tuple(distinct.values())
 
 
 class Archive:
@@ -53,37 +68,28 @@ class Archive:
         """Yield each slot that has inputs, oldest first. Their data are at hand in `intake` until the next."""
         return (current for current, _ in self.inputs_and_next())
 
-    def inputs_and_next(self) -> Iterator[tuple[SlotInputs, SlotInputs | None]]:
-        """Do as `inputs` does, but yield with each slot the one that follows, with its data at hand too.
-
-        One that has files enough to keep the decoders busy is not waited for, and is given as None.
-        """
+    def inputs_and_next(self) -> Iterator[tuple[SlotInputs, Reading | None]]:
+        """Do as `inputs` does, but yield with each slot the one that follows, which is still being read."""
         results: dict[Path, Arrival | Refusal] = {}
         pool, now = ThreadPoolExecutor(self._decoders.count), datetime.now(UTC)
-        waiting, started = deque(sorted(self._files)), deque[_Reading]()
+        waiting, started = deque(sorted(self._files)), deque[Reading]()
         enough = _FILES_AHEAD * self._decoders.count
         try:
             for done in range(len(waiting)):
                 while waiting and sum(len(files) for _, files in list(started)[1:]) < enough:
                     paths = self._files[slot := waiting.popleft()]
-                    started.append((slot, {path: pool.submit(self.intake.examine, path, now) for path in paths}))
+                    started.append(Reading(slot, {path: pool.submit(self.intake.examine, path, now) for path in paths}))
                 self._progress("slots", done, len(self._files))
-                if current := self._collect(started.popleft(), results):
-                    is_next_small = started and len(started[0][1]) < enough
-                    yield current, self._collect(started[0], results) if is_next_small else None
-                    self.intake.forget(current[1])
+                reading = started.popleft()
+                results |= {path: future.result() for path, future in reading.files.items()}
+                self.outcomes |= {path: results[path] for path in reading.files}
+                if inputs := reading.inputs():
+                    yield (reading.slot, inputs), started[0] if started else None
+                    self.intake.forget(inputs)
         finally:
             pool.shutdown(cancel_futures=True)
             log_outcomes(results)
         self._progress("slots", len(self._files), len(self._files))
-
-    def _collect(self, reading: _Reading, results: dict[Path, Arrival | Refusal]) -> SlotInputs | None:
-        distinct: dict[object, Input] = {}
-        for path, future in reading[1].items():
-            self.outcomes[path] = results[path] = result = future.result()
-            if isinstance(result, Arrival):
-                distinct.setdefault(result.input.key, result.input)
-        return (reading[0], tuple(distinct.values())) if distinct else None
 
 
 def log_outcomes(outcomes: Mapping[Path, Arrival | Refusal]) -> None:

@@ -1,9 +1,11 @@
 """From the headers of some files, fill in what the settings leave open: sites, cadence and grid."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
+from typing import Self
 
 import pyproj
 
@@ -16,6 +18,7 @@ from radard.ingest.file_header import FileHeader, ReadHeaders
 from radard.ingest.identity import Directory, discover, is_named_in
 from radard.ingest.intake import Refusal
 from radard.model import Grid, InputError, SettingsError, Site
+from radard.model.times import slot_of
 from radard.settings.config import Config
 
 _NO_PLACE = "it does not say which radar it is from or where; describe the site in a settings file"
@@ -34,6 +37,16 @@ class Plan:
     def grid(self) -> Grid:
         """Return the grid as set, or the images' own, or one that covers all sites."""
         return self.config.within_limit(self._fitting_grid())
+
+    def slots(self) -> list[datetime]:
+        return sorted({slot_of(header.time, self.config.slot) for header in self.headers})
+
+    def only(self, slots: Iterable[datetime]) -> Self:
+        """Return the plan of some slots, without the refusals. Its own `grid` need not be that of the whole."""
+        wanted, cadence = set(slots), self.config.slot
+        return replace(
+            self, headers=[each for each in self.headers if slot_of(each.time, cadence) in wanted], refusals={}
+        )
 
     def check_grid(self) -> None:
         """Refuse a grid that nothing would be drawn on. A site may stand outside it, if it sees into it."""

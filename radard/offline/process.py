@@ -6,6 +6,7 @@ from pathlib import Path
 
 import structlog
 
+from radard.model import SettingsError
 from radard.observers import for_publishing
 from radard.pipeline import batch
 from radard.settings.loading import load
@@ -19,11 +20,18 @@ def process(
     settings: AnyPath | None = None,
     *,
     state: AnyPath | None = None,
+    workers: int = 1,
 ) -> batch.Result:
-    """Do what `radard process` does. Wrong settings or paths raise a RadardError; a bad file is in the result."""
+    """Do what `radard process` does. Wrong settings or paths raise a RadardError; a bad file is in the result.
+
+    With several `workers`, the calling process is forked.
+    """
+    if workers < 1:
+        raise SettingsError("workers: there must be at least 1")
     log_as_a_library()
     config = load(Path(settings) if settings else None)
-    return batch.process(as_paths(paths), Path(output), config, for_publishing, state=Path(state) if state else None)
+    folder = Path(state) if state else None
+    return batch.process(as_paths(paths), Path(output), config, for_publishing, state=folder, workers=workers)
 
 
 def as_paths(paths: AnyPath | Iterable[AnyPath]) -> list[Path]:

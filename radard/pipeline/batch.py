@@ -1,5 +1,6 @@
 """The pipeline once over files and folders, on this machine or on a cluster."""
 
+import bisect
 import functools
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,17 +11,22 @@ from pathlib import Path
 
 import structlog
 
-from radard.ingest.archive import Archive, Progress, find_files, log_outcomes
-from radard.ingest.decoder_pool import DecoderPool
+from radard.ingest.archive import Archive, Progress, Reading, find_files, log_outcomes
+from radard.ingest.decoder_pool import DecoderPool, core_count
 from radard.ingest.file_header import ReadHeaders, read_headers
 from radard.ingest.identity import misplacement_note
 from radard.ingest.intake import Arrival, Refusal
 from radard.ingest.survey import Plan, Survey
-from radard.model import RadardError
-from radard.model.inputs import stamp_of, stamp_or_zeros
-from radard.model.times import slot_of, utc_now
+from radard.model import Grid, RadardError
+from radard.model.inputs import Input, stamp_of, stamp_or_zeros
+from radard.model.times import utc_now
+from radard.model.waiting import in_background
 from radard.pipeline.batch_state import state_for_batch
-from radard.pipeline.cluster import connected
+from radard.pipeline.parallel.cleaners import started_cleaners
+from radard.pipeline.parallel.cluster import connected
+from radard.pipeline.parallel.forks import can_fork
+from radard.pipeline.parallel.workers import Assignment, can_take_turns, make_in_turns, room_for_workers
+from radard.pipeline.processor import ALONE, Sharing
 from radard.pipeline.publisher import MakeObservers, Publisher
 from radard.pipeline.reports import SlotReport, log_slot
 from radard.pipeline.slot_output import SlotOutput
@@ -31,6 +37,9 @@ from radard.state.ledger import Ledger
 from radard.state.product_folder import MANIFEST, slot_folder
 
 log = structlog.get_logger()
+
+_USUAL_MOST_WORKERS = 4
+"""Only one slot is in each stage, so more would mostly wait."""
 
 
 @dataclass
@@ -62,8 +71,12 @@ def process(
     progress: Progress = lambda *_: None,
     options: ClusterOptions | None = None,
     state: Path | None = None,
+    workers: int | None = 1,
 ) -> Result:
-    """Publish under `output`. The state is kept in `state`, or else where it is no concern of a service's."""
+    """Publish under `output`. The state is kept in `state`, or else where it is no concern of a service's.
+
+    With None for `workers`, their number follows from the cores and from the memory that the first slot takes.
+    """
     output = output.resolve()
     files = find_files(paths, config.in_folders(output, config.state.directory))
     with state_for_batch(config, output, state) as folder, _ledger_in(folder) as ledger:
@@ -72,7 +85,7 @@ def process(
         if options:
             batch.on_cluster(files, options)
         else:
-            batch.here(files)
+            batch.here(files, workers)
     if batch.result == Result():
         log.error("no slot published", reason="the settings have no use for any of the files; -v says why")
     batch.result.manifests.sort()
@@ -95,20 +108,32 @@ class _Batch:
         self.result = Result()
         self._misplaced: set[str] = set()
 
-    def here(self, files: list[Path]) -> None:
+    def here(self, files: list[Path], workers: int | None) -> None:
         with DecoderPool(self._config.ingest, self._config.limits) as decoders:
             plan = self._plan(files, functools.partial(read_headers, decoders=decoders))
-            archive, config = Archive(plan, decoders, self._progress), plan.config
-            if plan.headers:
-                slots = Slots.of(config, self._ledger)
-                with Publisher(config, plan.grid(), archive.intake.fetch, self._make_observers(config)) as publisher:
-                    for (slot, inputs), following in archive.inputs_and_next():
-                        # A slot that was made before is most likely not made again.
-                        if following and not self._ledger.slot(following[0]).revision:
-                            publisher.processor.expect(*following)
-                        job = SlotJob(slot, inputs, self._ledger.slot(slot).revision, slots.partial_sites(slot, inputs))
-                        self._note_slot(job, _publish(publisher, job))
-            self._note_files(archive.outcomes, config)
+            self._note_files(plan.refusals, plan.config, with_log=True)
+            if not (slots := plan.slots()):
+                return
+            self._slots, self._schedule = slots, Slots.of(plan.config, self._ledger)
+            grid, rest = plan.grid(), slots[1:]
+            self._progress("slots", 0, len(slots))
+            if min(count := workers or min(core_count(), _USUAL_MOST_WORKERS), len(rest)) < 2 or not _may_fork(workers):
+                self._make(plan.only(slots), grid, decoders)
+                return
+            # This loads the kernels and works out the geometry for all the workers, and shows what memory they need.
+            self._make(plan.only(slots[:1]), grid, decoders)
+        in_turns = min(workers or min(count, room_for_workers()), len(rest)) if can_take_turns(plan.config) else 1
+        if in_turns > 1:
+            assignment = Assignment(plan.only(rest), grid, self._make_observers, self._begin_slot, self._end_slot)
+            self._note_files(make_in_turns(assignment, in_turns), plan.config)
+            self._mend_latest()
+        else:
+            config = plan.config
+            with (
+                started_cleaners(config, count // 2) as cleaners,
+                DecoderPool(config.ingest, config.limits) as decoders,
+            ):
+                self._make(plan.only(rest), grid, decoders, Sharing(cleaners=cleaners))
 
     def on_cluster(self, files: list[Path], options: ClusterOptions) -> None:
         with connected(options.scheduler) as cluster:
@@ -125,13 +150,41 @@ class _Batch:
             self._progress("slots", done := len(self.result.manifests), total)
             for run, result in cluster.make_all(pending, self._make_observers):
                 for job, report in result.made:
+                    self._note_inputs(job)
                     self._note_slot(job, report)
                 # A run with a rejected file is looked at again, so that every job reports it.
                 if not any(each.outcome == "rejected" for each in result.outcomes.values()):
                     self._ledger.note_fact(f"run {run.digest}", "done")
                 self._note_files(result.outcomes, plan.config, with_log=True)
                 self._progress("slots", done := done + len(run.slots), total)
-        # Workers that publish at the same moment can leave the link on the older of their slots.
+        self._mend_latest()
+
+    def _make(self, plan: Plan, grid: Grid, decoders: DecoderPool, sharing: Sharing = ALONE) -> None:
+        archive, config = Archive(plan, decoders, lambda *_: None), plan.config
+        with Publisher(config, grid, archive.intake.fetch, self._make_observers(config), sharing) as publisher:
+            for (slot, inputs), following in archive.inputs_and_next():
+                job, ahead = self._begin_slot(slot, inputs), None
+                # A slot that was made before is most likely not made again.
+                if sharing.cleaners and following and not (job.revision or self._ledger.slot(following.slot).revision):
+                    publisher.processor.expect(slot, inputs)
+                    ahead = in_background(functools.partial(_expect_when_read, publisher, following))
+                self._end_slot(job, publisher.publish_or_stop(job))
+                if ahead:
+                    ahead.result()
+        self._note_files(archive.outcomes, config)
+
+    def _begin_slot(self, slot: datetime, inputs: tuple[Input, ...]) -> SlotJob:
+        job = SlotJob(slot, inputs, self._ledger.slot(slot).revision, self._schedule.partial_sites(slot, inputs))
+        # They show what each site usually sends, and the next slot may begin before this one ends.
+        self._note_inputs(job)
+        return job
+
+    def _end_slot(self, job: SlotJob, report: SlotReport) -> None:
+        self._note_slot(job, report)
+        self._progress("slots", bisect.bisect_right(self._slots, job.time), len(self._slots))
+
+    def _mend_latest(self) -> None:
+        """Workers that move the link at the same moment can leave it on the older of their slots."""
         for slot in filter(None, [self._ledger.last_published()]):
             SlotOutput(self._config.output.directory, slot, is_durable=False).advance_latest()
 
@@ -141,18 +194,18 @@ class _Batch:
         survey.look_at(files, self._progress)
         plan = survey.plan()
         plan.check_grid()
-        cadence = plan.config.slot
-        slots = {slot_of(header.time, cadence) for header in plan.headers}
-        earlier = {item.path for slot in slots for item in self._ledger.inputs(slot, slot + cadence)}
+        earlier = {item.path for slot in plan.slots() for item in self._ledger.inputs(slot, slot + plan.config.slot)}
         earlier -= {*files, *plan.refusals, *(header.path for header in plan.headers)}
         if not (earlier := {path for path in earlier if stamp_of(path)}):
             return plan
         survey.look_at(sorted(earlier), self._progress)
         return survey.plan()
 
-    def _note_slot(self, job: SlotJob, report: SlotReport) -> None:
+    def _note_inputs(self, job: SlotJob) -> None:
         for item in job.inputs:
             self._ledger.add_input(item)
+
+    def _note_slot(self, job: SlotJob, report: SlotReport) -> None:
         self._ledger.close_slot(job.time, report.revision, len(job.inputs))
         self._ledger.commit()
         log_slot(report)
@@ -182,8 +235,11 @@ class _Batch:
         return slot_folder(self._config.output.directory, slot) / MANIFEST
 
 
-def _publish(publisher: Publisher, job: SlotJob) -> SlotReport:
-    try:
-        return publisher.publish(job)
-    except OSError as error:
-        raise RadardError(f"{error.filename or 'the products cannot be written'}: {error.strerror}") from error
+def _expect_when_read(publisher: Publisher, reading: Reading) -> None:
+    publisher.processor.expect(reading.slot, reading.inputs())
+
+
+def _may_fork(workers: int | None) -> bool:
+    if not can_fork():
+        (log.warning if workers else log.debug)("no workers started", reason="the calling program runs other threads")
+    return can_fork()

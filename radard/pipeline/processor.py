@@ -6,14 +6,17 @@ each site: correct, put on the map, write its products
 the composite: write its products
 the observers: gauges, alerts, calibration
 
-The first stage may run early: in the daemon as soon as a site's files have come, and else during the slot before.
+The first stage may run early: in the daemon as soon as a site's files have come, and in `process` on cleaners.
 """
 
+import functools
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from datetime import datetime
+from enum import IntEnum
 from typing import Literal, Self, TypeVar
 
 from radard.allocator import hand_back
@@ -24,14 +27,14 @@ from radard.model.inputs import Input, by_site
 from radard.pipeline.ancillary import AncillaryData
 from radard.pipeline.composites import Composites
 from radard.pipeline.observer import FinishedSlot, Observers
+from radard.pipeline.parallel.cleaners import Cleaners
 from radard.pipeline.product_writer import ProductWriter, Scope
 from radard.pipeline.reports import SiteReport, SlotReport
 from radard.pipeline.site_stage import (
     SiteWork,
+    clean,
     correct,
-    look_for_melting_layer,
     put_on_map,
-    remove_clutter,
     remove_noise,
     share_melting_layers,
 )
@@ -48,7 +51,28 @@ Fetch = Callable[[Input], Observation]
 LastStage = Literal["noise", "correct", "map"]
 """Where a command that publishes nothing may stop."""
 
-_SITES_AHEAD_PER_CORE = 2
+
+class Turn(IntEnum):
+    """The stages that slots must enter in their order, when several are made at once."""
+
+    CLEAN = 0
+    SITES = 1
+    COMPOSITE = 2
+    PUBLISH = 3
+    DONE = 4
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """How the work is shared with other processes."""
+
+    store: Store | None = None
+    """One that is told what the others keep."""
+    await_turn: Callable[[datetime, Turn], object] = lambda _slot, _turn: None
+    cleaners: Cleaners | None = None
+
+
+ALONE = Sharing()
 
 
 class LostInputError(InputError):
@@ -65,18 +89,17 @@ class SlotProcessor:
         fetch: Fetch,
         store: Store,
         observers: Observers,
+        sharing: Sharing = ALONE,
         *,
         is_daemon: bool = False,
     ) -> None:
         """Without a grid, no site is put on the map."""
         self.config, self.grid = config, grid
         self._fetch, self._store, self._observers = fetch, store, observers
+        self._await_turn, self._cleaners = sharing.await_turn, sharing.cleaners
         self.ancillary = AncillaryData(config, is_daemon=is_daemon)
-        self._pool = ThreadPoolExecutor(core_count(), "site")
+        self._pool = ThreadPoolExecutor(max(core_count() - (self._cleaners.count if self._cleaners else 0), 1), "site")
         self._begun: dict[tuple[datetime, str], tuple[list[Input], Future[SiteWork]]] = {}
-        self._side_pool = ThreadPoolExecutor(max(core_count() // 2, 1), "ahead")
-        self._expected: tuple[datetime, Sequence[Input]] | None = None
-        self._ahead: dict[tuple[datetime, str], tuple[list[Input], Future[SiteWork]]] = {}
         self._cells = None
         if grid and "cells" in config.output.wanted("composite"):
             from radard.pipeline.cells import CellsWriter
@@ -90,7 +113,6 @@ class SlotProcessor:
 
     def __exit__(self, *_: object) -> None:
         self._pool.shutdown(cancel_futures=True)
-        self._side_pool.shutdown(cancel_futures=True)
         for observer in self._observers.by_name.values():
             observer.close()
 
@@ -101,14 +123,18 @@ class SlotProcessor:
             self._begun[slot, inputs[0].site] = inputs, self._pool.submit(self._clean_site, slot, inputs, "map")
 
     def expect(self, slot: datetime, inputs: Sequence[Input]) -> None:
-        """Name the slot after the next one to be run. Its first sites are cleaned while that one leaves a core idle."""
-        self._expected = slot, inputs
+        """Have the cleaners, if there are any, start on a slot. Those before it must have been run or expected."""
+        if self._cleaners:
+            for name, own in by_site(inputs).items():
+                self._cleaners.begin(slot, name, functools.partial(self._observe, own))
 
     def forget(self, slot: datetime) -> None:
         """Drop what `begin_site` has made for a slot, and for later ones, whose past has now changed."""
         for key in list(self._begun):
             if key[0] >= slot:
                 del self._begun[key]
+        if self._cleaners:
+            self._cleaners.forget(slot)
 
     def run(
         self,
@@ -128,9 +154,9 @@ class SlotProcessor:
         report.freezing_level = self.ancillary.freezing_level(job.time)
         with report.timing("clean"):
             works = self._clean(job, report, until, vital_sites)
-        self._clean_ahead(job.time, until)
         if until == "noise":
             return works
+        self._await_turn(job.time, Turn.SITES)
         for work in works:
             with report.guarding(work.settings.id, "automatic offset"):
                 if work.volume:
@@ -172,11 +198,13 @@ class SlotProcessor:
 
         works = self.run(job, report, vital_sites=vital_sites, then=write_site)
         hand_back(sum(freed_bytes))
+        self._await_turn(job.time, Turn.COMPOSITE)
         with report.timing("composite"):
             composite = writer.composite_scope(Composites(works, self.config, self.grid))
             # The longest first, so that no core waits for one product at the end.
             products = sorted(wanted("composite"), key=lambda product: -self._costs_s.get(product, 0))
             self._each(lambda product: write(product, composite), products if composite.works else [])
+        self._await_turn(job.time, Turn.PUBLISH)
         finished = FinishedSlot(job, works, composite if composite.works else None, writer, report)
         for name, observer in self._observers.by_name.items():
             with report.timing(name), report.guarding(COMPOSITE, name):
@@ -187,8 +215,9 @@ class SlotProcessor:
 
     def _clean(self, job: SlotJob, report: SlotReport, until: LastStage, vital_sites: frozenset[str]) -> list[SiteWork]:
         sent, futures, works = by_site(job.inputs), dict[str, Future[SiteWork]](), []
+        self.expect(job.time, job.inputs)
         for name, inputs in sent.items():
-            early = self._ahead.pop((job.time, name), None) or self._begun.get((job.time, name))
+            early = self._begun.get((job.time, name))
             # One that has yet to start is better off in this slot's own queue.
             if early and not early[1].cancel() and early[0] == inputs:
                 futures[name] = early[1]
@@ -210,22 +239,17 @@ class SlotProcessor:
                 report.fail(name, error)
         return works
 
-    def _clean_ahead(self, now: datetime, until: LastStage) -> None:
-        """Cleaning recalls only what earlier cleaning has kept, so it need not wait for the rest of this slot."""
-        (slot, inputs), self._expected, self._ahead = self._expected or (now, ()), None, {}
-        for name, own in list(by_site(inputs).items())[: _SITES_AHEAD_PER_CORE * core_count() if slot > now else 0]:
-            self._ahead[slot, name] = own, self._side_pool.submit(self._clean_site, slot, own, until)
-
     def _clean_site(self, slot: datetime, inputs: Sequence[Input], until: LastStage) -> SiteWork:
-        site, keep_flags = self.config.site(inputs[0].site), "volume" in self.config.output.wanted("site")
+        site = self.config.site(inputs[0].site)
         with self._memory_locks[site.id]:
-            observation, memory = assemble(self._fetch_all(inputs)), self._store.memory(site.id, slot)
-            work = SiteWork.start(observation, site, memory, self.ancillary, keep_flags=keep_flags)
-            remove_noise(work)
-            if until != "noise":
-                remove_clutter(work)
-                if self.config.freezing_level.from_radar:
-                    look_for_melting_layer(work, slot)
+            observation, memory = self._observe(inputs), self._store.memory(site.id, slot)
+            work = SiteWork.start(observation, site, memory, self.ancillary, keep_flags=self.config.output.shows_flags)
+            if self._cleaners:
+                self._cleaners.finish(slot, work)
+            elif until == "noise":
+                remove_noise(work)
+            else:
+                clean(work, slot, self.config)
             return work
 
     def _finish_site(
@@ -243,7 +267,7 @@ class SlotProcessor:
             work.describe(report)
             then(work)
 
-    def _fetch_all(self, inputs: Sequence[Input]) -> list[Observation]:
+    def _observe(self, inputs: Sequence[Input]) -> Observation:
         parts, lost = [], dict[object, InputError]()
         for item in inputs:
             try:
@@ -254,7 +278,7 @@ class SlotProcessor:
                 lost[item.scans, item.quantities] = error
         if lost:
             raise LostInputError(next(iter(lost.values())))
-        return parts
+        return assemble(parts)
 
     def _each(self, task: Callable[[T], None], items: Iterable[T]) -> None:
         """Run the task for every item, and raise only when all have ended, so that none writes after a failure."""

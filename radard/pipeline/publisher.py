@@ -4,12 +4,12 @@ import hashlib
 from collections.abc import Callable
 from typing import Any, Self
 
-from radard.model import Grid
+from radard.model import Grid, RadardError
 from radard.model.options import spell_duration
 from radard.model.times import spell_time
 from radard.model.waiting import prompt_stamp_of
 from radard.pipeline.observer import Observers
-from radard.pipeline.processor import Fetch, LostInputError, SlotProcessor
+from radard.pipeline.processor import ALONE, Fetch, LostInputError, Sharing, SlotProcessor
 from radard.pipeline.reports import SlotReport
 from radard.pipeline.slot_output import SlotOutput
 from radard.pipeline.slots import SlotJob
@@ -31,14 +31,21 @@ class Publisher:
     """For one thread at a time."""
 
     def __init__(
-        self, config: Config, grid: Grid, fetch: Fetch, observers: Observers, *, is_daemon: bool = False
+        self,
+        config: Config,
+        grid: Grid,
+        fetch: Fetch,
+        observers: Observers,
+        sharing: Sharing = ALONE,
+        *,
+        is_daemon: bool = False,
     ) -> None:
         self._config, self._is_daemon = config, is_daemon
         catchments = config.alerts.catchments and (prompt_stamp_of(config.alerts.catchments) or (0, 0))[:2]
         self._settings = config.model_dump_json(exclude=_NO_EFFECT_ON_PRODUCTS) + repr((grid, catchments))
         # The slot that is begun while it still waits for a site takes one more.
-        store = Store(config.state.directory, RECENT_SLOTS + 1 if is_daemon else SPARE_SLOTS)
-        self.processor = SlotProcessor(config, grid, fetch, store, observers, is_daemon=is_daemon)
+        store = sharing.store or Store(config.state.directory, RECENT_SLOTS + 1 if is_daemon else SPARE_SLOTS)
+        self.processor = SlotProcessor(config, grid, fetch, store, observers, sharing, is_daemon=is_daemon)
 
     def __enter__(self) -> Self:
         return self
@@ -67,6 +74,13 @@ class Publisher:
             self.processor.forget(job.time)
             output.discard()
         return report
+
+    def publish_or_stop(self, job: SlotJob) -> SlotReport:
+        """For a command that does not try again."""
+        try:
+            return self.publish(job)
+        except OSError as error:
+            raise RadardError(f"{error.filename or 'the products cannot be written'}: {error.strerror}") from error
 
     def rehearse(self, job: SlotJob) -> None:
         """Make the slot only for what it leaves in the memory, and write no product."""

@@ -112,8 +112,11 @@ def remove_clutter(work: SiteWork) -> None:
         run_stage("clean", work.volume, work.settings.quality)
 
 
-def look_for_melting_layer(work: SiteWork, slot: datetime) -> None:
-    if volume := work.volume:
+def clean(work: SiteWork, slot: datetime, config: Config) -> None:
+    """Remove noise and clutter, and look for the melting layer."""
+    remove_noise(work)
+    remove_clutter(work)
+    if (volume := work.volume) and config.freezing_level.from_radar:
         with _passing_over("melting layer", volume):
             work.findings = bright_band.look_for_layer(volume, slot)
 

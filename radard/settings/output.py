@@ -45,6 +45,10 @@ class OutputSettings(Settings):
                 raise ValueError(f"the product {name} needs one of these formats: {', '.join(_ONLY_FORMATS[name])}")
         return self
 
+    @property
+    def shows_flags(self) -> bool:
+        return "volume" in self.wanted("site")
+
     def wanted(self, scope: Scope) -> list[str]:
         names = dict.fromkeys(self.products) if scope in self.scopes else {}
         return [name for name in names if _ONLY_SCOPE.get(name, scope) == scope]

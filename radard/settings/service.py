@@ -68,7 +68,9 @@ class IngestSettings(Settings):
     max_ahead: Duration | None = Field(
         None, description="Scans dated further ahead are rejected. Default: one slot, and at least 2 minutes."
     )
-    decoders: PositiveInt | None = Field(None, description="Processes that read files. Default: one a core, up to 8.")
+    decoders: PositiveInt | None = Field(
+        None, description="Processes that read files, for each worker of `process`. Default: one a core, up to 8."
+    )
     decode_timeout: Interval = Field(timedelta(seconds=60), description="A file that takes longer to read is rejected.")
     decode_memory_mb: int = Field(4096, ge=1024, description="The address space that each decoder may use.")
 

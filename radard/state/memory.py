@@ -2,13 +2,13 @@
 
 import bisect
 import contextlib
-import io
 import threading
 import zipfile
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import structlog
@@ -16,7 +16,7 @@ from cachetools import LRUCache
 
 from radard.model.memory import Memory, Record, ShortMemory, slots_to_recall
 from radard.model.times import IN_NAMES
-from radard.state.npz import write_npz
+from radard.state.npz import read_npz, write_npz
 
 FORMAT_VERSION = 1
 SPARE_SLOTS = 4
@@ -24,21 +24,37 @@ SPARE_SLOTS = 4
 
 _VERSION_KEY = "format_version"
 _NAME = f"{IN_NAMES}.npz"
-_CACHE_BYTES = 512 << 20
-_SLOTS_CACHED = 3
-"""A record unused for so many slots is left to the disk, so that memory does not grow with the past."""
+_CACHE_BYTES = 160 << 20
+_SLOTS_CACHED = 1
+"""A record unused for longer than so many slots is left to the disk, so that memory does not grow with the past."""
 
 log = structlog.get_logger()
+
+
+class Kept(NamedTuple):
+    """A record that has been stored."""
+
+    scope: str
+    name: str
+    slot: datetime
+    most_recalled: int
 
 
 class Store:
     """Safe to use from several threads, as long as each name of each scope has one writer at a time."""
 
-    def __init__(self, state: Path, spare_slots: int = SPARE_SLOTS) -> None:
-        self._state, self._spare_slots = state, spare_slots
+    def __init__(
+        self,
+        state: Path,
+        spare_slots: int = SPARE_SLOTS,
+        *,
+        cache_bytes: int = _CACHE_BYTES,
+        on_keep: Callable[[Kept], None] = lambda _: None,
+    ) -> None:
+        self._state, self._spare_slots, self._on_keep = state, spare_slots, on_keep
         self._restart_points: frozenset[datetime] = frozenset()
         self._lock = threading.Lock()
-        self._cache: LRUCache[object, Record] = LRUCache(_CACHE_BYTES, _size_bytes)
+        self._cache: LRUCache[object, Record] = LRUCache(cache_bytes, lambda each: min(cache_bytes, _size_bytes(each)))
         self._last_used: dict[object, int] = {}
         self._slots_begun = 0
         self._written: dict[tuple[str, str], dict[datetime, Path]] = {}
@@ -82,23 +98,39 @@ class Store:
         return [(each, record) for each, path in paths.items() if (record := self._read(path, key=path)) is not None]
 
     def keep(self, scope: str, name: str, slot: datetime, record: Record, count: int) -> None:
-        _write(path := self._state / f"memory/{scope}/{name}/{slot:{_NAME}}", record)
+        _write(path := self._path_of(kept := Kept(scope, name, slot, count)), record)
         with self._lock:
             self._cache[path], self._last_used[path] = record, self._slots_begun
-            written = self._paths(scope, name)
-            written.pop(slot, None)
-            written[slot] = path
-            # The newest serve live slots, and the last written serve a backlog that is being worked off.
-            in_order = sorted(written)
-            outdated = set(in_order[: -count - self._spare_slots]).difference(list(written)[-count - SPARE_SLOTS :])
-            for point in self._restart_points:
-                outdated.difference_update(in_order[: bisect.bisect_right(in_order, point)][-count:])
-            gone = [written.pop(each) for each in outdated]
-            for each in gone:
-                self._cache.pop(each, None)
-                self._last_used.pop(each, None)
+            gone = self._enter(kept, path)
         for each in gone:
             each.unlink(missing_ok=True)
+        self._on_keep(kept)
+
+    def take_note_of(self, kept: Kept) -> None:
+        """Learn of a record that another process has stored in the same folder, and of those that it replaces."""
+        with self._lock:
+            self._cache.pop(path := self._path_of(kept), None)
+            if (kept.scope, kept.name) in self._written:
+                self._enter(kept, path)
+
+    def _path_of(self, kept: Kept) -> Path:
+        return self._state / f"memory/{kept.scope}/{kept.name}/{kept.slot:{_NAME}}"
+
+    def _enter(self, kept: Kept, path: Path) -> list[Path]:
+        """Return the files that are needed no more. Call it with the lock held."""
+        written, count = self._paths(kept.scope, kept.name), kept.most_recalled
+        written.pop(kept.slot, None)
+        written[kept.slot] = path
+        # The newest serve live slots, and the last written serve a backlog that is being worked off.
+        in_order = sorted(written)
+        outdated = set(in_order[: -count - self._spare_slots]).difference(list(written)[-count - SPARE_SLOTS :])
+        for point in self._restart_points:
+            outdated.difference_update(in_order[: bisect.bisect_right(in_order, point)][-count:])
+        gone = [written.pop(each) for each in outdated]
+        for each in gone:
+            self._cache.pop(each, None)
+            self._last_used.pop(each, None)
+        return gone
 
     def _paths(self, scope: str, name: str) -> dict[datetime, Path]:
         """Call it with the lock held."""
@@ -177,8 +209,7 @@ def _write(path: Path, record: Record) -> None:
 def _load(path: Path) -> Record | None:
     """Set a damaged record aside: a step that has lost part of its past carries on with the rest."""
     try:
-        with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as archive:
-            record = dict(archive)
+        record = read_npz(path)
         if (version := int(record.pop(_VERSION_KEY))) > FORMAT_VERSION:
             raise ValueError(f"format version {version} is from a newer radard")
     except FileNotFoundError:
@@ -191,4 +222,4 @@ def _load(path: Path) -> Record | None:
 
 
 def _size_bytes(record: Record) -> int:
-    return min(_CACHE_BYTES, 2000 + sum(array.nbytes for array in record.values()))
+    return 2000 + sum(array.nbytes for array in record.values())

@@ -34,3 +34,15 @@ def test_a_damaged_record_is_set_aside(tmp_path):
         keep(Store(tmp_path), minute)
     max(tmp_path.rglob("*.npz")).write_bytes(b"PK\3\4 and no more")
     assert recall(Store(tmp_path), 2) == [0]
+
+
+def test_two_stores_that_tell_each_other_act_as_one(tmp_path):
+    stores = [Store(tmp_path / "two", on_keep=lambda kept, n=n: stores[1 - n].take_note_of(kept)) for n in range(2)]
+    alone = Store(tmp_path / "one")
+    for minute in range(12):
+        assert recall(stores[minute % 2], minute) == recall(alone, minute)
+        keep(stores[minute % 2], minute)
+        keep(alone, minute)
+    one, two = (sorted(path.name for path in (tmp_path / name).rglob("*.npz")) for name in ("one", "two"))
+    assert one == two
+    assert len(one) < 12

@@ -1,0 +1,1 @@
+"""`process` on several processes: `workers` take slots in turn, `cleaners` run ahead, and `cluster` uses Dask."""
