@@ -6,9 +6,11 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 import urllib.error
 import urllib.request
+from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -25,6 +27,16 @@ OUTPUT = 'output = {products = ["vmi"], scopes = ["composite"], formats = ["geot
 
 def sabotaged(*lines):
     return [sys.executable, "-c", "\n".join([*lines, "from radard.cli import main", "main()"])]
+
+
+def run_command(*arguments, cwd="."):
+    """Run `radard` to its end as `subprocess.run` would, but without the seconds that its imports take."""
+    with tempfile.TemporaryDirectory() as name:
+        out, errors = Path(name, "out"), Path(name, "errors")
+        start = f"import os; os.chdir({str(Path(cwd).resolve())!r}); os.dup2(os.open({str(out)!r}, os.O_WRONLY), 1)"
+        out.touch()
+        status = Forked(sabotaged(start)[-1], arguments, errors, {}).wait(240)
+        return subprocess.CompletedProcess(arguments, status, out.read_text(), errors.read_text())
 
 
 def free_port():

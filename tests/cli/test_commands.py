@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 
 from radard.settings.reference import reference
-from tests.running import RADARD, free_port, until
+from tests.running import RADARD, free_port, run_command, until
 from tests.scans import even, manifests, write_odim
 
 
 @pytest.fixture
 def radard(tmp_path):
     def run(*arguments, status=0):
-        done = subprocess.run([*RADARD, *map(str, arguments)], capture_output=True, text=True, cwd=tmp_path)
+        done = run_command(*arguments, cwd=tmp_path)
         assert (done.returncode, "Traceback" in done.stderr) == (status, False), done.stderr
         return done
 

@@ -14,8 +14,9 @@ from radard.simulator.network import RADARS, weather
 from tests.running import RADARD, free_port, until
 from tests.scans import MINUTE, NOON, arrays, manifests
 
-SLOTS = 30
+SLOTS = 28
 SETTINGS = """
+ingest.decoders = 1
 grid.resolution_m = 4000
 output = {products = ["vmi", "sri", "srt", "nowcast"], scopes = ["composite"], formats = ["geotiff"]}
 products.srt.hours = [0.5]
@@ -44,7 +45,7 @@ def test_a_cluster_gives_the_serial_products_despite_a_lost_worker_and_an_interr
             volume = replace(radar, rays=90, gates=50, gate_length_m=2000).scan(weather(0), time)
             write_volume(tmp_path / f"in/{radar.site.id}{time:%H%M}.h5", volume, Provenance("", time, time, time, ()))
     serial, spread = process(SETTINGS).manifests, tmp_path / "spread"
-    command = [*RADARD, "process", "in", "-o", spread, "-c", "radard.toml", "--scheduler", address, "--run-length", "6"]
+    command = [*RADARD, "process", "in", "-o", spread, "-c", "radard.toml", "--scheduler", address, "--run-length", "7"]
 
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as interrupted:
         assert "slot published" in interrupted.stderr.readline()

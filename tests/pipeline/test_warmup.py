@@ -26,16 +26,15 @@ print("waited for:", [name for name, kernel in kernels.items() if len(kernel.sig
 
 def outer_kernels():
     """Return the kernels that no other kernel calls."""
-    found = {}
+    found, inner = {}, set()
     for path in (path for path in ROOT.rglob("*.py") if "\n@kernel" in path.read_text()):
         module = importlib.import_module(".".join(path.relative_to(ROOT.parent).with_suffix("").parts))
         functions = (each for each in ast.parse(path.read_text()).body if isinstance(each, ast.FunctionDef))
         own = [each for each in functions if hasattr(getattr(module, each.name), "py_func")]
-        inner = {node.id for each in own for node in ast.walk(each) if isinstance(node, ast.Name)}
-        found |= {
-            f"{module.__name__}.{each.name}": getattr(module, each.name) for each in own if each.name not in inner
-        }
-    return found
+        names = {node.id for each in own for node in ast.walk(each) if isinstance(node, ast.Name)}
+        inner |= {id(getattr(module, name)) for name in names if hasattr(module, name)}
+        found |= {f"{module.__name__}.{each.name}": getattr(module, each.name) for each in own}
+    return {name: kernel for name, kernel in found.items() if id(kernel) not in inner}
 
 
 @pytest.fixture

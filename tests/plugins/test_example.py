@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -54,6 +55,11 @@ def installed(tmp_path_factory):
     folder, faulty = tmp_path_factory.mktemp("installed"), tmp_path_factory.mktemp("faulty")
     options = ["--quiet", "--no-index", "--no-deps", "--no-build-isolation", "--no-compile", "--target", folder]
     subprocess.run([sys.executable, "-m", "pip", "install", *options, ROOT, ROOT / "examples/plugin"], check=True)
+    # Compiling the kernels anew would take most of these tests' time.
+    for source in (ROOT / "radard").rglob("*.py"):
+        shutil.copystat(source, folder / source.relative_to(ROOT))
+    for cache in (ROOT / "radard").rglob("__pycache__"):
+        shutil.copytree(cache, folder / cache.relative_to(ROOT), ignore=shutil.ignore_patterns("*.tmp*"))
     (faulty / "faulty.py").write_text(FAULTY)
     (info := faulty / "faulty-2.0.dist-info").mkdir()
     (info / "METADATA").write_text("Name: faulty\nVersion: 2.0\n")

@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 import structlog
 
-from radard.ingest.assembly import assemble, usable_part
+from radard.ingest.assembly import usable_part
 from radard.ingest.decoder import Decoded
 from radard.model import InputError, Moment, Site, Sweep, Volume
 from radard.model.inputs import Stamp
@@ -97,7 +97,7 @@ class SlotThread(AtOnce):
 
 class QuickProcessor(processor.SlotProcessor):
     def _clean_site(self, slot, inputs, until):
-        volume, past = assemble(self._fetch_all(inputs)), self._store.memory(inputs[0].site, slot)
+        volume, past = self._observe(inputs), self._store.memory(inputs[0].site, slot)
         level = sum(float(sweep.moments["DBZH"].codes[0, 0]) for sweep in volume.sweeps)
         level += sum(float(record["level"]) / 2 for _, record in past.recall("level", 1))
         past.keep("level", {"level": np.array(level)}, 1)

@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from tests.running import OUTPUT, QUICK, RADARD, until
+from tests.running import OUTPUT, QUICK, run_command, until
 from tests.scans import MINUTE, NETWORK, NOON, even, manifests, pixels, write_odim
 
 
@@ -98,5 +98,5 @@ def test_lines_for_the_journal_carry_their_priority(tmp_path):
 
 def test_a_grid_that_holds_no_site_is_refused_at_the_start(daemon):
     daemon.configure(each_site="latitude = 52.0\nlongitude = 5.0")
-    done = subprocess.run([*RADARD, "run", "-c", daemon.settings], capture_output=True, text=True, timeout=120)
+    done = run_command("run", "-c", daemon.settings)
     assert (done.returncode, "holds none of the sites" in done.stderr) == (2, True)

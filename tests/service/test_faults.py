@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.running import QUICK, RADARD, sabotaged, until
+from tests.running import QUICK, RADARD, run_command, sabotaged, until
 from tests.scans import MINUTE, NETWORK, NOON, even, manifests, write_odim
 
 LATER = NOON + 5 * MINUTE
@@ -24,7 +24,7 @@ def decoders_of(daemon):
 
 
 def status(daemon):
-    done = subprocess.run([*RADARD, "status", "-c", daemon.settings, "--json"], capture_output=True, text=True)
+    done = run_command("status", "-c", daemon.settings, "--json")
     found = json.loads(done.stdout)
     assert done.returncode == (not found["is_working"])
     return found
@@ -144,7 +144,7 @@ def test_a_clock_that_is_put_right_loses_no_scan(daemon, tmp_path):
 
 def test_a_second_daemon_on_the_same_state_is_refused(daemon):
     daemon.start()
-    done = subprocess.run([*RADARD, "run", "-c", daemon.settings], capture_output=True, text=True, timeout=120)
+    done = run_command("run", "-c", daemon.settings)
     assert (done.returncode, "another radard is using this state" in done.stderr) == (2, True)
     assert daemon.get("/healthz")[0] == 200
 

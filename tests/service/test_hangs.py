@@ -17,7 +17,7 @@ from radard.service import health, inboxes
 from radard.service.metrics import Metrics
 from radard.settings.loading import load
 from tests.catchments import square, write_geojson
-from tests.running import QUICK, RADARD, sabotaged, until
+from tests.running import QUICK, run_command, sabotaged, until
 from tests.scans import MINUTE, NOON, even, write_odim
 from tests.service import dead_mount
 
@@ -150,7 +150,7 @@ def test_a_deleted_state_is_reported_and_locked_again_and_repeats_no_alert(daemo
     shutil.rmtree(tmp_path / "state")
     (line,) = until(lambda: daemon.logged("state deleted"))
     assert {"lock", "ledger.sqlite", "alerts.sqlite"} <= set(line["restored"])
-    second = subprocess.run([*RADARD, "run", "-c", daemon.settings], capture_output=True, text=True, timeout=120)
+    second = run_command("run", "-c", daemon.settings)
     assert (second.returncode, "another radard is using this state" in second.stderr) == (2, True)
     deliver_rain(2, 3)
     assert sum(each["name"].startswith("cap_") for slot in daemon.slots() for each in slot["products"]) == 1

@@ -2,7 +2,6 @@
 
 import shutil
 import signal
-import subprocess
 from datetime import UTC, datetime
 
 import numpy as np
@@ -13,7 +12,7 @@ from radard.model import SettingsError
 from radard.model.times import slot_of, utc_now
 from radard.offline.status import status
 from radard.settings.loading import load
-from tests.running import OUTPUT, QUICK, RADARD, until
+from tests.running import OUTPUT, QUICK, run_command, until
 from tests.scans import MINUTE, NETWORK, NOON, PLACES, arrays, entry, even, manifests, pixels, place, value_at
 
 SLOT = 5 * MINUTE
@@ -57,7 +56,7 @@ def test_a_trial_an_outage_a_late_file_and_a_moved_grid(daemon):
     daemon.start()
     (line,) = until(lambda: daemon.logged("slot waiting"))
     assert (line["slot"], line["missing"]) == ("2024-06-01T12:00:00Z", ["east"])
-    text = subprocess.run([*RADARD, "status", "-c", daemon.settings], capture_output=True, text=True).stdout
+    text = run_command("status", "-c", daemon.settings).stdout
     assert f"nothing is published yet: slot 2024-06-01T12:00:00Z waits until {line['until']} for east" in text
     assert ("Open slots" in text, "west is silent" in text) == (True, False)
     send(daemon, "east", 0)
