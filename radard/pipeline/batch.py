@@ -102,6 +102,10 @@ def _ledger_in(state: Path) -> Iterator[Ledger]:
 
 
 class _Batch:
+    _slots: list[datetime]
+    _schedule: Slots
+    """Both are known once `here` has its plan."""
+
     def __init__(self, config: Config, ledger: Ledger, make_observers: MakeObservers, progress: Progress) -> None:
         self._make_observers = make_observers
         self._config, self._ledger, self._progress = config, ledger, progress
@@ -115,25 +119,17 @@ class _Batch:
             if not (slots := plan.slots()):
                 return
             self._slots, self._schedule = slots, Slots.of(plan.config, self._ledger)
-            grid, rest = plan.grid(), slots[1:]
             self._progress("slots", 0, len(slots))
-            if min(count := workers or min(core_count(), _USUAL_MOST_WORKERS), len(rest)) < 2 or not _may_fork(workers):
-                self._make(plan.only(slots), grid, decoders)
-                return
-            # This loads the kernels and works out the geometry for all the workers, and shows what memory they need.
-            self._make(plan.only(slots[:1]), grid, decoders)
-        in_turns = min(workers or min(count, room_for_workers()), len(rest)) if can_take_turns(plan.config) else 1
-        if in_turns > 1:
-            assignment = Assignment(plan.only(rest), grid, self._make_observers, self._begin_slot, self._end_slot)
-            self._note_files(make_in_turns(assignment, in_turns), plan.config)
-            self._mend_latest()
-        else:
-            config = plan.config
-            with (
-                started_cleaners(config, count // 2) as cleaners,
-                DecoderPool(config.ingest, config.limits) as decoders,
-            ):
-                self._make(plan.only(rest), grid, decoders, Sharing(cleaners=cleaners))
+            grid, count = plan.grid(), workers or min(core_count(), _USUAL_MOST_WORKERS)
+            is_shared = min(count, len(slots) - 1) > 1 and _may_fork(workers)
+            # The first slot loads the kernels and the geometry for all the workers, and shows what memory they need.
+            self._make(plan.only(slots[:1] if is_shared else slots), grid, decoders)
+        if is_shared:
+            in_turns = min(workers or room_for_workers(), count, len(slots) - 1)
+            if in_turns > 1 and can_take_turns(plan.config):
+                self._make_in_turns(plan.only(slots[1:]), grid, in_turns)
+            else:
+                self._make_with_cleaners(plan.only(slots[1:]), grid, count // 2)
 
     def on_cluster(self, files: list[Path], options: ClusterOptions) -> None:
         with connected(options.scheduler) as cluster:
@@ -158,6 +154,16 @@ class _Batch:
                 self._note_files(result.outcomes, plan.config, with_log=True)
                 self._progress("slots", done := done + len(run.slots), total)
         self._mend_latest()
+
+    def _make_in_turns(self, plan: Plan, grid: Grid, count: int) -> None:
+        assignment = Assignment(plan, grid, self._make_observers, self._begin_slot, self._end_slot)
+        self._note_files(make_in_turns(assignment, count), plan.config)
+        self._mend_latest()
+
+    def _make_with_cleaners(self, plan: Plan, grid: Grid, count: int) -> None:
+        config = plan.config
+        with started_cleaners(config, count) as cleaners, DecoderPool(config.ingest, config.limits) as decoders:
+            self._make(plan, grid, decoders, Sharing(cleaners=cleaners))
 
     def _make(self, plan: Plan, grid: Grid, decoders: DecoderPool, sharing: Sharing = ALONE) -> None:
         archive, config = Archive(plan, decoders, lambda *_: None), plan.config

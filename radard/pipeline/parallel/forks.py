@@ -123,9 +123,12 @@ def _run(work: Callable[[Parent], object], line: Connection) -> None:
     threading.Thread(target=_end_with_parent, name="orphan watch", daemon=True).start()
     structlog.configure([structlog.processors.format_exc_info, forward])
     try:
-        parent.send(Ending(work(parent)))
+        ending = Ending(work(parent))
     except Exception as error:
-        parent.send(Ending(failure=sendable(error)))
+        ending = Ending(failure=sendable(error))
+    # Nothing is left to tidy up.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    parent.send(ending)
 
 
 def _end_with_parent() -> None:

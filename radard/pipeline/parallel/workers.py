@@ -8,9 +8,8 @@ The parent does none of the work. It grants the turns, and keeps the ledger and 
 
 import functools
 import os
-import resource
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from multiprocessing.connection import wait
@@ -34,13 +33,17 @@ from radard.state.memory import Kept, Store
 Outcomes = dict[Path, Arrival | Refusal]
 
 _MOST_BYTES = 4 << 30
+_CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
 
 
 def room_for_workers() -> int:
     """Return for how many there is memory, if each takes as much as this process has done."""
     machine_bytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    own_bytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss << 10
-    return min(_MOST_BYTES, machine_bytes // 4) // own_bytes
+    with suppress(OSError, ValueError):
+        machine_bytes = min(machine_bytes, int(_CONTAINER_LIMIT.read_text()))
+    # The peak that getrusage gives may be that of the program which started this one.
+    peak_kb = int(Path("/proc/self/status").read_bytes().partition(b"VmHWM:")[2].split()[0])
+    return min(_MOST_BYTES, machine_bytes // 4) // (peak_kb << 10)
 
 
 def can_take_turns(config: Config) -> bool:
