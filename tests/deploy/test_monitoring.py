@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 from tests.running import RADARD, free_port, until
+from tests.scans import manifests
 
 ROOT = Path(__file__).parents[2]
 PROMETHEUS = ROOT / "deploy/prometheus"
@@ -77,7 +78,12 @@ def test_prometheus_scrapes_the_demo_and_every_dashboard_query_has_data(tmp_path
     def all_are_answered():
         time.sleep(0.5)
         unanswered.difference_update(list(filter(has_data, unanswered)))
-        return not unanswered
+        return not unanswered or (all("noise_dbz" in query for query in unanswered) and is_noise_hidden())
+
+    def is_noise_hidden():
+        """The demo's weather follows the clock, and for some hours its rain covers the radar that has noise."""
+        published = manifests(tmp_path / "radard-demo/products")
+        return bool(published) and all("rain hides the noise floor" in path.read_text() for path in published)
 
     # Debian's build has defaults of its own for both paths.
     own = ["--config.file=prometheus.yml", "--storage.tsdb.path=data", f"--web.listen-address={server}"]
@@ -93,4 +99,5 @@ def test_prometheus_scrapes_the_demo_and_every_dashboard_query_has_data(tmp_path
             child.wait()
     assert subprocess.run(["promtool", "check", "metrics"], input=metrics).returncode == 0
     exported = set(re.findall(r"^# TYPE (radard_\w+)", metrics.decode(), re.M))
+    assert "radard_site_noise_dbz" in exported
     assert set(re.findall(r"\bradard_\w+", (PROMETHEUS / "rules.yml").read_text())) <= exported
