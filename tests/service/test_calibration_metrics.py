@@ -16,7 +16,8 @@ def test_a_week_with_a_step_in_one_gain_shows_in_the_daemon(daemon):
             write_odim(daemon.inbox / f"{name}{number}.h5", {0.5: dbz}, name, time, gate_m=sweep.gate_length_m)
     daemon.configure(PLACES, more='calibration.monitors = ["clutter", "overlap"]')
     daemon.start()
-    until(lambda: daemon.metric("radard_slots_total") == 4 * len(gains_db))
+    # The newest slot may go first, and is then made and counted a second time.
+    until(lambda: daemon.metric("radard_slots_total") >= 4 * len(gains_db))
     for method in ("clutter", "overlap"):
         offsets_db = [daemon.metric("radard_calibration_offset_db", site=name, method=method) for name in PLACES]
         assert offsets_db == pytest.approx([2.5, 0, 0], abs=0.3)
