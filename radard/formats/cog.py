@@ -10,12 +10,13 @@ import struct
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import deflate
 import numpy as np
-from isal import isal_zlib
 from numba import u1, u2
 from numpy.typing import NDArray
 
-from radard.model.kernel import kernel, kernel_for
+from radard.formats.tile_deflate import deflate_tile
+from radard.model.kernel import kernel_for
 
 Codes = NDArray[Any]
 
@@ -23,12 +24,12 @@ TILE_CELLS = 512
 
 _ASCII, _SHORT, _LONG, _DOUBLE = 2, 3, 4, 12
 _TYPE_BYTES = {_ASCII: 1, _SHORT: 2, _LONG: 4, _DOUBLE: 8}
-_SUBFILE_TYPE, _WIDTH, _LENGTH, _COMPRESSION, _PLANAR = 254, 256, 257, 259, 284
+_SUBFILE_TYPE, _WIDTH, _LENGTH, _COMPRESSION, _PLANAR, _PREDICTOR = 254, 256, 257, 259, 284, 317
 _TILE_WIDTH, _TILE_LENGTH, _TILE_OFFSETS, _TILE_BYTES = 322, 323, 324, 325
 _STRIP_TAGS = (273, 278, 279)
 _OVERVIEW_TAGS = (258, 262, 277, 338, 339, 42113)
 """What overviews repeat: the samples' size, meaning, number and type, and nodata."""
-_DEFLATE, _DEFLATE_LEVEL = 8, 1
+_DEFLATE, _STEPS_ALONG_ROWS = 8, 2
 _STRUCTURE = b"""LAYOUT=IFDS_BEFORE_DATA
 BLOCK_ORDER=ROW_MAJOR
 BLOCK_LEADER=SIZE_AS_UINT4
@@ -60,7 +61,7 @@ def tags_of(tiff: bytes) -> dict[int, Tag]:
     return tags
 
 
-def encode(bands: Iterable[Codes], shape: tuple[int, int], nodata: int, tags: Mapping[int, Tag]) -> list[bytes]:
+def encode(bands: Iterable[Codes], shape: tuple[int, int], tags: Mapping[int, Tag]) -> list[bytes]:
     """Return the file in pieces. Each band is finished with before the next is asked for."""
     shapes = [shape]
     while max(shapes[-1]) > TILE_CELLS:
@@ -68,11 +69,12 @@ def encode(bands: Iterable[Codes], shape: tuple[int, int], nodata: int, tags: Ma
     levels, count = [list[bytes]() for _ in shapes], 0
     for codes in bands:
         count += 1
-        for level, tiles in enumerate(levels):
-            # Averaging would blend no echo with echo, and classes with each other.
-            codes = _every_other(codes) if level else codes
-            tiles += _tiles(codes, nodata)
-    layout = {_COMPRESSION: _short(_DEFLATE), _PLANAR: _short(1 if count == 1 else 2)}
+        for tiles, smaller in zip(levels, [*shapes[1:], (0, 0)], strict=True):
+            overview = np.empty(smaller, codes.dtype)
+            tiles += _tiles(codes, overview)
+            codes = overview
+    layout = {_COMPRESSION: _short(_DEFLATE), _PREDICTOR: _short(_STEPS_ALONG_ROWS)}
+    layout[_PLANAR] = _short(1 if count == 1 else 2)
     layout |= dict.fromkeys((_TILE_WIDTH, _TILE_LENGTH), _short(TILE_CELLS))
     reduced = {number: tags[number] for number in _OVERVIEW_TAGS if number in tags} | {_SUBFILE_TYPE: _longs([1])}
     directories = [
@@ -118,53 +120,48 @@ def _longs(values: Sequence[int]) -> Tag:
     return Tag(_LONG, struct.pack(f"<{len(values)}I", *values))
 
 
-def _tiles(codes: Codes, nodata: int) -> list[bytes]:
+def _tiles(codes: Codes, overview: Codes) -> list[bytes]:
+    """Return the tiles, and fill in the overview on the way."""
     lefts = range(0, codes.shape[1], TILE_CELLS)
     strip, tiles = np.empty((len(lefts), TILE_CELLS, TILE_CELLS), codes.dtype), []
     for top in range(0, codes.shape[0], TILE_CELLS):
-        for tile, left, is_even in zip(strip, lefts, _cut(codes[top : top + TILE_CELLS], nodata, strip), strict=True):
-            if is_even:
-                tiles.append(_even_tile(int(codes[top, left]), codes.dtype.str))
-            else:
-                tiles.append(isal_zlib.compress(tile.data, _DEFLATE_LEVEL))
+        are_even = _cut(codes[top : top + TILE_CELLS], strip, overview[top // 2 :])
+        for tile, left, is_even in zip(strip, lefts, are_even, strict=True):
+            tiles.append(_even_tile(int(codes[top, left]), codes.dtype.str) if is_even else deflate_tile(tile))
     return tiles
 
 
 @functools.lru_cache(maxsize=64)
 def _even_tile(code: int, dtype: str) -> bytes:
-    return isal_zlib.compress(np.full(TILE_CELLS**2, code, dtype).data, _DEFLATE_LEVEL)
+    steps = np.zeros((TILE_CELLS, TILE_CELLS), dtype)
+    steps[:, 0] = code
+    return bytes(deflate.zlib_compress(steps.data))
 
 
-def _every_other(codes: Codes) -> Codes:
-    half = np.empty([-(-side // 2) for side in codes.shape], codes.dtype)
-    _halve(codes, half)
-    return half
+@kernel_for(*((each[:, ::1], each[:, :, ::1], each[:, ::1]) for each in (u1, u2)))
+def _cut(rows: Codes, tiles: Codes, overview: Codes) -> NDArray[np.bool_]:
+    """Say which tiles of these rows hold one code only, and fill the others with the steps along their rows.
 
-
-@kernel
-def _cut(rows: Codes, nodata: int, tiles: Codes) -> NDArray[np.bool_]:
-    """Say which tiles of these rows hold one code only, and fill the others. Memory is read quickest row by row."""
-    is_even = np.ones(len(tiles), np.bool_)
+    Memory is read quickest row by row. The overview takes every other cell, since a mean would blend no echo with
+    echo, and classes with each other.
+    """
+    is_even, one = np.ones(len(tiles), np.bool_), np.uint64(1)
     for row in range(len(rows)):
         for tile in range(len(tiles)):
-            line, first = rows[row, tile * TILE_CELLS : (tile + 1) * TILE_CELLS], rows[0, tile * TILE_CELLS]
+            left, width = np.uint64(tile * TILE_CELLS), np.uint64(min(TILE_CELLS, rows.shape[1] - tile * TILE_CELLS))
             if is_even[tile]:
-                differs = False
-                for column in range(len(line)):
-                    differs |= line[column] != first
+                first, differs = rows[0, left], False
+                for column in range(width):
+                    differs |= rows[row, left + column] != first
                 if not differs:
                     continue
-                is_even[tile], tiles[tile, :row, : len(line)] = False, first
-                tiles[tile, :, len(line) :], tiles[tile, len(rows) :] = nodata, nodata
-            out = tiles[tile, row]
-            for column in range(len(line)):
-                out[column] = line[column]
+                is_even[tile] = False
+                tiles[tile].fill(0)
+                tiles[tile, :row, 0] = first
+            tiles[tile, row, 0] = rows[row, left]
+            for column in range(one, width):
+                tiles[tile, row, column] = rows[row, left + column] - rows[row, left + column - one]
+        if row % 2 == 0:
+            for column in range(np.uint64(overview.shape[1])):
+                overview[row // 2, column] = rows[row, column + column]
     return is_even
-
-
-@kernel_for((u1[:, ::1], u1[:, ::1]), (u2[:, ::1], u2[:, ::1]))
-def _halve(codes: Codes, half: Codes) -> None:
-    for row in range(len(half)):
-        line, out = codes[2 * row], half[row]
-        for column in range(np.uint64(len(out))):
-            out[column] = line[column + column]

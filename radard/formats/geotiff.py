@@ -19,7 +19,7 @@ def write_image(path: Path, image: Image, provenance: Provenance) -> None:
     tags = _tiff_tags(kind, image.grid, names, tuple(_tags(image, provenance).items()))
     tags = tags | {_DATE_TIME_TAG: cog.Tag.of_text(f"{provenance.time:%Y:%m:%d %H:%M:%S}")}
     with path.open("wb", _BUFFER_BYTES) as file:
-        file.writelines(cog.encode(band_codes(image), image.grid.shape, kind.nodata, tags))
+        file.writelines(cog.encode(band_codes(image), image.grid.shape, tags))
 
 
 @functools.lru_cache(maxsize=4096)

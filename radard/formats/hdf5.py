@@ -4,6 +4,7 @@ The usual layout is read by `hdf5_classic.py`. Whatever that leaves, down to a s
 low-level interface, so the library has the last word on what is damaged.
 """
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -23,6 +24,7 @@ DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError,
 """What h5py raises, depending on which part of a file is broken."""
 
 _FILTERS = {4: "SZIP", 307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32015: "Zstandard"}
+_SHORT_MESSAGE = 256
 
 Attribute = str | float | NDArray[np.float64]
 
@@ -47,8 +49,10 @@ class Node:
         if self._known:
             if (address := self._known.members.get(key)) is None:
                 return None
-            with suppress(*classic.UNUSUAL):
+            try:
                 known = classic.Object(self._known.file, address)
+            except classic.UNUSUAL:
+                known = None
         elif not _has_hard_link(self._handle, key):
             return None
         return Node(lambda: h5o.open(self._handle, key), known)
@@ -106,10 +110,12 @@ class Node:
 
     def _read_attribute(self, key: bytes) -> Attribute | None:
         if self._known:
-            if key not in self._known.attributes:
+            if (message := self._known.attributes.get(key)) is None:
                 return None
             try:
-                return _unwrapped(self._known.attribute(key))
+                size = self._known.file.size
+                value = _single_value(message, size) if len(message) <= _SHORT_MESSAGE else None
+                return _unwrapped(classic.items_in(message, size)) if value is None else value
             except classic.UNUSUAL:
                 pass
         return _value_of(h5a.open(self._handle, key)) if h5a.exists(self._handle, key) else None
@@ -140,6 +146,13 @@ def _has_hard_link(group: Any, key: bytes) -> bool:
     return (
         isinstance(group, h5g.GroupID) and group.links.exists(key) and group.links.get_info(key).type == h5l.TYPE_HARD
     )
+
+
+@functools.lru_cache(maxsize=4096)
+def _single_value(message: bytes, address_size: int) -> str | float | None:
+    """Most attributes are the same in all of a radar's sweeps and files."""
+    value = _unwrapped(classic.items_in(message, address_size))
+    return None if isinstance(value, np.ndarray) else value
 
 
 def _unwrapped(items: NDArray[Any]) -> Attribute:

@@ -18,8 +18,11 @@ UNUSUAL = (ValueError, TypeError, LookupError, OverflowError, struct.error)
 _SPACE, _TYPE, _LAYOUT, _FILTERS, _ATTRIBUTE, _CONTINUATION, _SYMBOLS = 1, 3, 8, 11, 12, 16, 17
 _HARMLESS = frozenset({0, 4, 5, 13, 14, 18})
 """The messages that are empty, or give fill values, comments and times."""
-_CONSTANT, _OWN = 1, 4
-"""The flags that a usual message may have."""
+_USUAL_FLAGS = 1 | 4
+"""A message may be constant, and not to be shared."""
+_LONGEST_HEAD = 72
+"""Of an attribute's message, with its name."""
+_FOR_THE_LIBRARY = "this is for the library to read"
 _SOFT_LINK, _STRING, _CHUNKED, _DEFLATE = 2, 0x13, 2, 1
 _MOST_PADDING, _TYPE_BYTES = 16, {"S": 8, "u": 16, "i": 16, "f": 24}
 _HEADER, _MESSAGE, _SIZES = struct.Struct("<BxH4xI"), struct.Struct("<HHB"), struct.Struct("<BxHHH")
@@ -47,22 +50,12 @@ class File:
     def __init__(self, content: bytes) -> None:
         version, self.size = content[8], content[13]
         _expect(version <= 1 and self.size == content[14] and self.size in (4, 8))
-        self.content, self._code = content, "I" if self.size == 4 else "Q"
+        self.content = content
         base, _, end, _, _, self.root = self.addresses(24 + 4 * version, 6)
         _expect(base == 0 and end <= len(content))
 
     def addresses(self, start: int, count: int) -> tuple[int, ...]:
-        return _numbers(count, self._code).unpack_from(self.content, start)
-
-    def shape(self, start: int) -> tuple[int, ...]:
-        """Read a dataspace."""
-        _expect(self.content[start] == 1)
-        return self.addresses(start + 8, rank) if (rank := self.content[start + 1]) else ()
-
-    def dtype(self, start: int) -> np.dtype[Any]:
-        if (kind := self.content[start]) == _STRING:
-            return _text_type(self.content[start + 4 : start + 8])
-        return _NUMBERS[self.content[start : start + (12 if kind == 0x10 else 20)]]
+        return _numbers(count, self.size).unpack_from(self.content, start)
 
 
 class Object:
@@ -71,8 +64,8 @@ class Object:
     def __init__(self, file: File, address: int) -> None:
         self.file, content = file, file.content
         self._messages: dict[int, int] = {}
-        self.attributes: dict[bytes, tuple[int, int, int, int]] = {}
-        """Where the type, the space and the data of each start, and where they end."""
+        self.attributes: dict[bytes, bytes] = {}
+        """The message of each, which `items_in` reads."""
         version, count, size = _HEADER.unpack_from(content, address)
         blocks = [(address + 16, size)]
         for start, length in blocks:
@@ -80,41 +73,26 @@ class Object:
             while start < stop:
                 kind, size, flags = _MESSAGE.unpack_from(content, start)
                 body, start, count = start + 8, start + 8 + size, count - 1
-                _expect(
-                    version == 1
-                    and count >= 0
-                    and start <= stop
-                    and not size % 8
-                    and flags in (0, _CONSTANT, _OWN, _CONSTANT | _OWN)
-                )
+                if count < 0 or start > stop or size % 8 or flags & ~_USUAL_FLAGS:
+                    raise ValueError(_FOR_THE_LIBRARY)
                 if kind == _ATTRIBUTE:
-                    self._note_attribute(body, start)
+                    message = content[body:start]
+                    self.attributes[_layout_of(message[:_LONGEST_HEAD], len(message))[0]] = message
                 elif kind == _CONTINUATION:
                     offset, more = file.addresses(body, 2)
                     blocks.append((offset, more))
                 elif kind not in _HARMLESS:
                     self._messages[kind] = body
-        _expect(count == 0)
+        _expect(version == 1 and count == 0)
         self.is_group = self._messages.keys() == {_SYMBOLS}
         _expect(self.is_group or self._messages.keys() - {_FILTERS} == {_SPACE, _TYPE, _LAYOUT})
         self.members = self._members() if self.is_group else {}
         """The address of each; None for a soft link."""
-        self.shape = () if self.is_group else file.shape(self._messages[_SPACE])
-
-    def attribute(self, name: bytes) -> NDArray[Any]:
-        """Return its items in a row."""
-        dtype_at, shape_at, start, stop = self.attributes[name]
-        dtype, shape = self.file.dtype(dtype_at), self.file.shape(shape_at)
-        # A damaged size would shift the data. A space gives its largest shape too, if its first flag is set.
-        count, lengths = math.prod(shape), len(shape) * (1 + self.file.content[shape_at + 2] % 2)
-        _expect(shape_at - dtype_at == _TYPE_BYTES[dtype.kind])
-        _expect(start - shape_at == _padded(8 + lengths * self.file.size))
-        _expect(count > 0 and 0 <= stop - start - count * dtype.itemsize < _MOST_PADDING)
-        return np.frombuffer(self.file.content, dtype, count, start)
+        self.shape = () if self.is_group else _shape(content, self._messages[_SPACE], file.size)
 
     def chunk(self) -> Chunk:
         file, content, layout, rank = self.file, self.file.content, self._messages[_LAYOUT], len(self.shape)
-        dtype = file.dtype(self._messages[_TYPE])
+        dtype = _dtype(content, self._messages[_TYPE])
         _expect(struct.unpack_from("<BB6xH", content, self._messages[_FILTERS]) == (1, 1, _DEFLATE))
         _expect(dtype.kind != "S" and tuple(content[layout : layout + 3]) == (3, _CHUNKED, rank + 1))
         _expect(struct.unpack_from(f"<{rank}I", content, layout + 3 + file.size) == self.shape)
@@ -124,14 +102,6 @@ class Object:
         (start,) = file.addresses(key + 16 + 8 * rank, 1)
         _expect(not skipped_filters and not any(corner))
         return Chunk(dtype, memoryview(content)[start : start + size])
-
-    def _note_attribute(self, body: int, stop: int) -> None:
-        version, name_size, dtype_size, shape_size = _SIZES.unpack_from(self.file.content, body)
-        dtype_at = body + 8 + _padded(name_size)
-        shape_at = dtype_at + _padded(dtype_size)
-        start, name_end = shape_at + _padded(shape_size), self.file.content.index(0, body + 8)
-        _expect(version == 1 and name_end == body + 7 + name_size and start <= stop)
-        self.attributes[self.file.content[body + 8 : name_end]] = dtype_at, shape_at, start, stop
 
     def _members(self) -> dict[bytes, int | None]:
         file, content, members = self.file, self.file.content, dict[bytes, int | None]()
@@ -157,9 +127,44 @@ class Object:
         return members
 
 
+def items_in(message: bytes, address_size: int) -> NDArray[Any]:
+    """Return an attribute's items in a row."""
+    _, dtype_at, shape_at, start = _layout_of(message[:_LONGEST_HEAD], len(message))
+    dtype, shape = _dtype(message, dtype_at), _shape(message, shape_at, address_size)
+    # A damaged size would shift the data. A space gives its largest shape too, if its first flag is set.
+    count, lengths = math.prod(shape), len(shape) * (1 + message[shape_at + 2] % 2)
+    _expect(shape_at - dtype_at == _TYPE_BYTES[dtype.kind])
+    _expect(start - shape_at == _padded(8 + lengths * address_size))
+    _expect(count > 0 and 0 <= len(message) - start - count * dtype.itemsize < _MOST_PADDING)
+    return np.frombuffer(message, dtype, count, start)
+
+
+@functools.lru_cache(maxsize=4096)
+def _layout_of(head: bytes, length: int) -> tuple[bytes, int, int, int]:
+    """Return an attribute's name, and where its type, its space and its data start."""
+    version, name_size, dtype_size, shape_size = _SIZES.unpack_from(head)
+    dtype_at = 8 + _padded(name_size)
+    shape_at = dtype_at + _padded(dtype_size)
+    start, name_end = shape_at + _padded(shape_size), head.index(0, 8)
+    _expect(version == 1 and name_end == 7 + name_size and start <= length)
+    return head[8:name_end], dtype_at, shape_at, start
+
+
+def _shape(content: bytes, start: int, address_size: int) -> tuple[int, ...]:
+    """Read a dataspace."""
+    _expect(content[start] == 1)
+    return _numbers(content[start + 1], address_size).unpack_from(content, start + 8)
+
+
+def _dtype(content: bytes, start: int) -> np.dtype[Any]:
+    if (kind := content[start]) == _STRING:
+        return _text_type(content[start + 4 : start + 8])
+    return _NUMBERS[content[start : start + (12 if kind == 0x10 else 20)]]
+
+
 @functools.lru_cache(maxsize=256)
-def _numbers(count: int, code: str) -> struct.Struct:
-    return struct.Struct(f"<{count}{code}")
+def _numbers(count: int, size: int) -> struct.Struct:
+    return struct.Struct(f"<{count}{'I' if size == 4 else 'Q'}")
 
 
 @functools.lru_cache(maxsize=256)
@@ -174,4 +179,4 @@ def _padded(size: int) -> int:
 
 def _expect(is_usual: bool) -> None:
     if not is_usual:
-        raise ValueError("this is for the library to read")
+        raise ValueError(_FOR_THE_LIBRARY)

@@ -162,7 +162,7 @@ def _is_value(moment: Moment) -> NDArray[np.bool_]:
 def _has_any(moment: Moment, test: Callable[[NDArray[Any]], NDArray[np.bool_]]) -> bool:
     """A few rays nearly always settle it."""
     for codes in (moment.codes[:1, ::8], moment.codes[:: max(len(moment.codes) // 8, 1)], moment.codes):
-        if test(moment.unpack(codes)).any():
+        if test(Moment(codes, moment.gain, moment.offset, moment.nodata, moment.undetect).values()).any():
             return True
     return False
 

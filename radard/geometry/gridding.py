@@ -128,15 +128,13 @@ def _find_halves(
 @kernel
 def _take_centres(values: Floats, halves: Cells, runs: NDArray[np.intp], shift: int, cells: Floats) -> None:
     for run in range(len(runs) - 1):
-        own, out = halves[runs[run] :], cells[runs[run] : runs[run + 1]]
-        if own[0] < 0:
-            out.fill(NOT_OBSERVED)
-        elif shift:
-            for cell in range(len(out)):
-                out[cell] = values[np.uint32(own[cell]) >> 1]
+        start, stop = np.uint64(runs[run]), np.uint64(runs[run + 1])
+        if halves[start] < 0:
+            for cell in range(start, stop):
+                cells[cell] = NOT_OBSERVED
         else:
-            for cell in range(len(out)):
-                out[cell] = values[np.uint32(own[cell])]
+            for cell in range(start, stop):
+                cells[cell] = values[np.uint32(halves[cell]) >> np.uint32(shift)]
 
 
 @kernel

@@ -121,11 +121,14 @@ def _compare_aloft(
 
 
 @kernel
-def _near(dbz: Floats, ray: int, gate: int) -> np.float32:
-    """Return a gate that may lie across north, or beyond the ray's ends, where it is not observed."""
-    rays, gates = dbz.shape
-    value = dbz[np.uint64(ray if 0 <= ray < rays else ray % rays), np.uint64(min(max(gate, 0), gates - 1))]
-    return np.float32(value if 0 <= gate < gates else np.float32(np.nan))
+def _round_north(ray: int, rays: int) -> np.uint64:
+    return np.uint64(ray if 0 <= ray < rays else ray % rays)
+
+
+@kernel
+def _gate(dbz: Floats, ray: np.uint64, gate: int) -> np.float32:
+    """Return a gate that may lie beyond the ray's ends, where it is not observed."""
+    return np.float32(dbz[ray, np.uint64(gate)] if np.uint64(gate) < np.uint64(dbz.shape[1]) else np.float32(np.nan))
 
 
 @kernel
@@ -133,8 +136,9 @@ def _mean_dbz(dbz: Floats, ray: int, gate: int) -> np.float32:
     """Return the mean in the small box. No echo, and weaker echo, count as 0 dBZ."""
     total, count = np.float32(0), 0
     for turn in range(-_NEAR_GATES, _NEAR_GATES + 1):
+        line = _round_north(ray + turn, len(dbz))
         for shift in range(-_NEAR_GATES, _NEAR_GATES + 1):
-            value = _near(dbz, ray + turn, gate + shift)
+            value = _gate(dbz, line, gate + shift)
             total += value if value > np.float32(0) else np.float32(0)
             count += value == value
     return total / np.float32(count)
@@ -144,10 +148,11 @@ def _mean_dbz(dbz: Floats, ray: int, gate: int) -> np.float32:
 def _mean_curvature(dbz: Floats, rays: Indices, gates: Indices, means: Floats) -> None:
     for index in range(rays.size):
         total, count, first = np.float32(0), 0, gates[index] - _NEAR_GATES
-        for ray in range(rays[index] - _NEAR_GATES, rays[index] + _NEAR_GATES + 1):
-            before, value = _near(dbz, ray, first - 1), _near(dbz, ray, first)
+        for turn in range(-_NEAR_GATES, _NEAR_GATES + 1):
+            line = _round_north(rays[index] + turn, len(dbz))
+            before, value = _gate(dbz, line, first - 1), _gate(dbz, line, first)
             for shift in range(2 * _NEAR_GATES + 1):
-                after = _near(dbz, ray, first + shift + 1)
+                after = _gate(dbz, line, first + shift + 1)
                 size = abs(value + value - before - after)
                 all_echo = size < np.float32(np.inf)
                 total, count = total + (size if all_echo else np.float32(0)), count + int(all_echo)
@@ -162,12 +167,12 @@ def _largest_jump(
     for index in range(rays.size):
         largest, last = 0.0, min(gates[index] + 1, dbz.shape[1] - 1)
         for turn in range(-1, 2):
-            line, beside = dbz[(rays[index] + turn) % len(dbz)], dbz[(rays[index] + turn + 1) % len(dbz)]
+            line, beside = _round_north(rays[index] + turn, len(dbz)), _round_north(rays[index] + turn + 1, len(dbz))
             for gate in range(max(gates[index] - 1, 0), last + 1):
                 if gate < last:
-                    largest = max(largest, _jump(line[gate], line[gate + 1]) / along_km)
+                    largest = max(largest, _jump(dbz[line, gate], dbz[line, gate + 1]) / along_km)
                 if turn < 1:
-                    largest = max(largest, _jump(line[gate], beside[gate]) / across_km[gate])
+                    largest = max(largest, _jump(dbz[line, gate], dbz[beside, gate]) / across_km[gate])
         jumps[index] = largest
 
 
