@@ -162,6 +162,7 @@ def _cut(rows: Codes, tiles: Codes, overview: Codes) -> NDArray[np.bool_]:
             for column in range(one, width):
                 tiles[tile, row, column] = rows[row, left + column] - rows[row, left + column - one]
         if row % 2 == 0:
-            for column in range(np.uint64(overview.shape[1])):
-                overview[row // 2, column] = rows[row, column + column]
+            line, half = rows[row], overview[row // 2 :].reshape(-1)
+            for column in range(overview.shape[1]):
+                half[column] = line[2 * column]
     return is_even

@@ -85,32 +85,36 @@ def _gather(values: Floats, rays: NDArray[np.int64], gates: NDArray[np.int64], f
                 found[point, sector, ring] = NOT_OBSERVED if own_gates[ring] < 0 else line[own_gates[ring]]
 
 
-def box_means(points: Floats) -> Floats:
-    """Return the mean over the points of each box; NaN unless most of them are known."""
+def box_means(points: Floats, others: Floats | None = None) -> Floats:
+    """Return the mean over the points of each box; NaN unless most of them are known, in the others too."""
     *leading, count, sectors, rings = points.shape
     means = np.empty((*leading, sectors, rings), np.float32)
-    _box_means(np.ascontiguousarray(points).reshape(-1, count, sectors * rings), means.reshape(-1, sectors * rings))
+    both = (np.ascontiguousarray(each) for each in (points, points if others is None else others))
+    _box_means(*(each.reshape(-1, count, sectors * rings) for each in both), means.reshape(-1, sectors * rings))
     return means
 
 
 @kernel
-def _box_means(points: Floats, means: Floats) -> None:
+def _box_means(points: Floats, others: Floats, means: Floats) -> None:
     counts, zero = np.empty(means.shape[1], np.float32), np.float32(0)
     for level in range(len(points)):
         sums = means[level]
         sums[:], counts[:] = 0, 0
         for point in range(points.shape[1]):
-            line = points[level, point]
+            line, other = points[level, point], others[level, point]
             for box in range(sums.size):
-                sums[box] += line[box] if line[box] == line[box] else zero
-                counts[box] += np.float32(line[box] == line[box])
+                is_known = (line[box] == line[box]) & (other[box] == other[box])
+                sums[box] += line[box] if is_known else zero
+                counts[box] += np.float32(is_known)
         for box in range(sums.size):
             sums[box] = sums[box] / counts[box] if 2 * counts[box] >= points.shape[1] else np.float32(np.nan)
 
 
 def to_linear(dbz: Floats) -> Floats:
     """Return reflectivity on the scale on which it is averaged, where no echo is 0."""
-    return np.exp(np.minimum(dbz, _STRONGEST_DBZ) * np.float32(math.log(10) / _RAIN_DB))
+    linear = np.minimum(dbz, _STRONGEST_DBZ)
+    linear *= np.float32(math.log(10) / _RAIN_DB)
+    return np.exp(linear, out=linear)
 
 
 def to_decibels(linear: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from radard.model import NOT_OBSERVED, Floats, Image, ImageKind
+from radard.model import NOT_OBSERVED, Floats, Image, ImageKind, Mask
 from radard.model.kernel import kernel
 from radard.model.options import Settings
 from radard.products.product import Product, Scene
@@ -54,28 +54,28 @@ def classify(dbz: Floats, cell_m: tuple[float, float], settings: ConvectionSetti
     11 km, by `peak_db` - Zbg²/180. Echo within 1 to 5 km of a centre is mixed, and the rest is stratiform.
     """
     dbz = np.ascontiguousarray(dbz, np.float32)
-    rows, columns, background = _centres(dbz, cell_m, settings)
-    classes = (dbz >= settings.min_dbz).astype(np.float32)
+    has_echo = dbz >= np.float32(settings.min_dbz)
+    rows, columns, background = _centres(dbz, has_echo, cell_m, settings)
     zones, reaches = np.digitize(background, _MIXED_FROM_DBZ), np.zeros(dbz.shape, np.int32)
     for zone, radius_m in enumerate(_MIXED_RADII_M):
         _mark_discs(rows[zones == zone], columns[zones == zone], _disc(radius_m, cell_m), reaches)
-    _mix(reaches, dbz, classes)
+    classes = _mix(reaches, dbz, has_echo)
     classes[rows, columns] = CONVECTIVE
     return classes
 
 
 def _centres(
-    dbz: Floats, cell_m: tuple[float, float], settings: ConvectionSettings
+    dbz: Floats, has_echo: Mask, cell_m: tuple[float, float], settings: ConvectionSettings
 ) -> tuple[Integers, Integers, Doubles]:
     """Return the row, column and background of each convective centre."""
     linear = np.maximum(dbz, np.float32(-40))
     np.exp(np.multiply(linear, np.float32(math.log(10) / 10), out=linear), out=linear)
-    sums, counts = summed_areas(linear, dbz >= np.float64(settings.min_dbz))
+    sums, counts = summed_areas(linear, has_echo)
 
-    disc, could_be = _disc(_BACKGROUND_M, cell_m), np.zeros(dbz.shape, np.bool_)
+    disc, could_be = _disc(_BACKGROUND_M, cell_m), np.empty(dbz.shape, np.bool_)
     inner = int(len(disc) // 2 / math.sqrt(2))
     boxes = inner, int(disc[len(disc) // 2 + inner]), len(disc) // 2, int(disc.max())
-    limits = float(settings.min_dbz), float(settings.intense_dbz)
+    limits = float(np.float32(settings.min_dbz)), float(settings.intense_dbz)
     least_ratio = 10 ** (float(_excess_db(np.array(settings.intense_dbz), settings)) / 10)
     _screen(dbz, linear, limits, least_ratio, boxes, sums, counts, could_be)
     rows, columns = np.divmod(np.flatnonzero(could_be), dbz.shape[1])
@@ -148,29 +148,45 @@ def _between_rows(upper: NDArray[Any], lower: NDArray[Any], margin: int, out: ND
 def _disc_means(
     sums: Doubles, counts: NDArray[np.int32], rows: Integers, columns: Integers, disc: Integers, means: Doubles
 ) -> None:
-    """Rows of the disc that are equally wide are taken as one box."""
-    starts = np.array([row for row in range(disc.size + 1) if row in (0, disc.size) or disc[row] != disc[row - 1]])
-    last_row, last_column = sums.shape[0] - 1, sums.shape[1] - 1
-    widest, disc_cells = disc.max(), (2 * disc + 1).sum()
-    box_cells = disc.size * (2 * widest + 1)
+    (height, width), reach_rows, reach = sums.shape, len(disc) // 2, disc.max()
+    usual, disc_cells = _corners(disc, reach_rows, reach_rows + 1, reach, reach + 1, width), (2 * disc + 1).sum()
+    flat_sums, flat_counts = sums.reshape(-1), counts.reshape(-1)
+    box = _corners(np.full_like(disc, reach), reach_rows, reach_rows + 1, reach, reach + 1, width)
     for cell in range(rows.size):
-        total, top = 0.0, rows[cell] - disc.size // 2
-        upper, bottom = np.uint64(max(top, 0)), np.uint64(min(top + disc.size, last_row))
-        west, east = np.uint64(max(columns[cell] - widest, 0)), np.uint64(min(columns[cell] + widest + 1, last_column))
-        # In widespread rain the box round the disc is full of echo, which spares the counting.
-        is_full = counts[bottom, east] - counts[bottom, west] - counts[upper, east] + counts[upper, west] == box_cells
-        count = disc_cells if is_full else 0
-        for box in range(len(starts) - 1):
-            lower, reach = np.uint64(min(max(top + starts[box + 1], 0), last_row)), disc[np.uint64(starts[box])]
-            left, right = (
-                np.uint64(max(columns[cell] - reach, 0)),
-                np.uint64(min(columns[cell] + reach + 1, last_column)),
-            )
-            total += sums[lower, right] - sums[lower, left] - sums[upper, right] + sums[upper, left]
-            if not is_full:
-                count += counts[lower, right] - counts[lower, left] - counts[upper, right] + counts[upper, left]
-            upper = lower
-        means[cell] = total / count
+        row, column, place = rows[cell], columns[cell], rows[cell] * width + columns[cell]
+        if reach_rows <= row < height - 1 - reach_rows and reach <= column < width - 1 - reach:
+            # In widespread rain the box round the disc is full of echo, which spares the counting.
+            is_full = _sum_within(flat_counts, place, box) == len(disc) * (2 * reach + 1)
+            count = disc_cells if is_full else _sum_within(flat_counts, place, usual)
+            means[cell] = _sum_within(flat_sums, place, usual) / count
+        else:
+            own = _corners(disc, row, height - 1 - row, column, width - 1 - column, width)
+            means[cell] = _sum_within(flat_sums, place, own) / _sum_within(flat_counts, place, own)
+
+
+@kernel
+def _corners(disc: Integers, north: int, south: int, west: int, east: int, width: int) -> Integers:
+    """Return, relative to a cell, the corners in a summed-area table of the boxes that make up its disc.
+
+    Rows that are equally wide are one box. The table ends so many cells away in each direction.
+    """
+    corners, count, upper = np.empty((len(disc), 4), np.intp), 0, max(-(len(disc) // 2), -north) * width
+    for row in range(len(disc)):
+        if row + 1 == len(disc) or disc[row + 1] != disc[row]:
+            lower = min(max(row + 1 - len(disc) // 2, -north), south) * width
+            left, right = max(-disc[row], -west), min(disc[row] + 1, east)
+            corners[count] = lower + right, lower + left, upper + right, upper + left
+            count, upper = count + 1, lower
+    return corners[:count]
+
+
+@kernel
+def _sum_within(table: NDArray[Any], place: int, corners: Integers) -> Any:
+    total = table[0] * 0
+    for box in range(len(corners)):
+        lower = table[np.uint64(place + corners[box, 0])] - table[np.uint64(place + corners[box, 1])]
+        total += lower - table[np.uint64(place + corners[box, 2])] + table[np.uint64(place + corners[box, 3])]
+    return total
 
 
 @kernel
@@ -201,15 +217,17 @@ def _mark_discs(rows: Integers, columns: Integers, disc: Integers, reaches: NDAr
 
 
 @kernel
-def _mix(reaches: NDArray[np.int32], dbz: Floats, classes: Floats) -> None:
+def _mix(reaches: NDArray[np.int32], dbz: Floats, has_echo: Mask) -> Floats:
+    classes, ends = np.empty_like(dbz), np.empty(dbz.shape[1], np.int32)
     for row in range(dbz.shape[0]):
-        end = 0
+        end = np.int32(0)
         for column in range(dbz.shape[1]):
-            end = max(end, reaches[row, column])
-            if np.isnan(dbz[row, column]):
-                classes[row, column] = NOT_OBSERVED
-            elif column < end and classes[row, column] == STRATIFORM:
-                classes[row, column] = MIXED
+            ends[column] = end = max(end, reaches[row, column])
+        for column in range(dbz.shape[1]):
+            own = np.float32(MIXED if np.int32(column) < ends[column] else STRATIFORM)
+            own = own if has_echo[row, column] else np.float32(NONE)
+            classes[row, column] = NOT_OBSERVED if np.isnan(dbz[row, column]) else own
+    return classes
 
 
 CSD: Product = Product(

@@ -110,8 +110,7 @@ def _ratios(columns: Columns) -> _Ratios | None:
     dbz = to_decibels(box_means(points))
     lowest_dbz = np.take_along_axis(dbz, np.argmax(~np.isnan(dbz), axis=0)[None], axis=0)[0]
     is_rain = ((dbz[:-1] > _DEEP_DBZ[0]) & (dbz[1:] > _DEEP_DBZ[1]) & is_deep).any(axis=0) & (lowest_dbz > _WET_DBZ)
-    # Adding the other sweep's zeros leaves out the points that either did not observe.
-    lower, upper = box_means(points[:-1] + 0 * points[1:]), box_means(points[1:] + 0 * points[:-1])
+    lower, upper = box_means(points[:-1], points[1:]), box_means(points[1:], points[:-1])
     counts = is_rain & (to_decibels(lower) > _WET_DBZ) & (heights_m[1:, None] < _HIGHEST_M)
     lower, upper = (np.where(counts, each, np.float32(0)).swapaxes(1, 2) for each in (lower, upper))
     used = counts.any(axis=1)

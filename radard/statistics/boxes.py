@@ -8,7 +8,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import f4, f8, i2, i4, i8, u1
+from numba import f4, i2, i4, i8, u1
 from numpy.typing import NDArray
 
 from radard.model import Bytes, Floats, Mask
@@ -46,9 +46,10 @@ class Boxes:
 
     def any_within(self, rays: Indices, gates: Indices, radius_gates: NDArray[np.floating] | float) -> Mask:
         """Say whether the box round a circle holds a marked gate. Gate 0 is taken to start at the radar."""
-        radii = np.empty(len(rays))
-        radii[:] = radius_gates
-        return _any_within(self._sums, np.ascontiguousarray(rays), np.ascontiguousarray(gates), radii)
+        sines = radius_gates / (gates + 0.5)
+        angles = np.where(sines < 1, np.arcsin(np.minimum(sines, 1)), math.pi)
+        reaches = (np.ceil(each).astype(np.int64) for each in (angles * (self._rays / math.tau), radius_gates))
+        return self.count(rays, gates, *reaches) > 0
 
 
 @kernel
@@ -68,16 +69,6 @@ def _count(
         counts[index] = _count_round(sums, rays[index], gates[index], reach_rays[index], reach_gates[index])
 
 
-@kernel_for((i4[:, ::1], i8[::1], i8[::1], f8[::1]))
-def _any_within(sums: NDArray[np.int32], rays: Indices, gates: Indices, radii: NDArray[np.float64]) -> Mask:
-    found = np.empty(rays.size, np.bool_)
-    for index in range(rays.size):
-        sine = radii[index] / (gates[index] + 0.5)
-        reach_rays = math.ceil((math.asin(sine) if sine < 1 else math.pi) * ((len(sums) - 1) / math.tau))
-        found[index] = _count_round(sums, rays[index], gates[index], reach_rays, math.ceil(radii[index])) > 0
-    return found
-
-
 @kernel
 def _count_round(sums: NDArray[np.int32], ray: int, gate: int, reach_rays: int, reach_gates: int) -> int:
     turn, length = sums.shape[0] - 1, sums.shape[1] - 1
@@ -90,7 +81,8 @@ def _count_round(sums: NDArray[np.int32], ray: int, gate: int, reach_rays: int, 
 
 def summed_areas(values: Floats, is_counted: Mask) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
     """Return for a map the summed-area tables of the counted values and of their number, zero-padded in front."""
-    sums, counts = np.zeros(np.add(values.shape, 1)), np.zeros(np.add(values.shape, 1), np.int32)
+    sums, counts = np.empty(np.add(values.shape, 1)), np.empty(np.add(values.shape, 1), np.int32)
+    sums[0] = counts[0] = 0
     _accumulate_values(values, is_counted, sums, counts)
     return sums, counts
 
@@ -98,7 +90,7 @@ def summed_areas(values: Floats, is_counted: Mask) -> tuple[NDArray[np.float64],
 @kernel
 def _accumulate_values(values: Floats, is_counted: Mask, sums: NDArray[np.float64], counts: NDArray[np.int32]) -> None:
     for row in range(values.shape[0]):
-        total, count = 0.0, 0
+        total, count = sums[row + 1, 0], counts[row + 1, 0] = 0.0, 0
         for column in range(values.shape[1]):
             if is_counted[row, column]:
                 total += values[row, column]

@@ -105,9 +105,9 @@ def test_damage_gives_an_answer_or_is_left_to_the_library():
             refusals += 1
             continue
         for member in members:
-            for name in member.attributes:
+            for message in member.attributes.values():
                 with suppress(*hdf5_classic.UNUSUAL):
-                    assert member.attribute(name).nbytes < len(content)
+                    assert hdf5_classic.items_in(message, file.size).nbytes < len(content)
     assert 0 < refusals < 600
 
 
