@@ -9,12 +9,14 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
+from numba import f8
 from numpy.typing import NDArray
 
 from radard.geometry.lattice import SECTORS, Lattice, box_means, to_decibels, to_linear
 from radard.geometry.melting_layer import MeltingLayer
 from radard.geometry.vertical_profile import DIRECTIONS, LEVELS_M, STEP_M, Decibels, VerticalProfile, beam_weights
 from radard.model import Floats
+from radard.model.kernel import kernel_for
 from radard.model.memory import Memory
 from radard.products.columns import Columns
 from radard.products.profile_correction import CORE_ALOFT_DBZ, is_above_melting
@@ -34,7 +36,7 @@ _ENOUGH_KM2 = 50.0, 500.0
 
 _RING_ERROR_DB, _BOX_ERROR_DB = 1.5, 5.0
 """The error of a ratio: the part that all boxes of a ring share, and each box's own."""
-_STEPS = 4
+_STEPS, _NEGLIGIBLE = 4, 1e-13
 
 _BAND_DB, _BAND_REACH_M, _SNOW_DB_PER_KM = 6.0, 550.0, -4.0
 _LEVEL_UP_TO_M = 2000.0
@@ -178,6 +180,22 @@ def _robust_weights(misfits_db: Decibels, variances: Matrix) -> Matrix:
 
 def _departure_db(misfits_db: Decibels, weights: Matrix, derivatives: Matrix, covariance: Matrix) -> Decibels:
     """Return the most likely departure from a prior's mean, in a linear model."""
-    scaled = derivatives * np.sqrt(weights)[:, None]
-    system = np.eye(len(covariance)) + scaled.T @ scaled @ covariance
+    system = np.eye(len(covariance)) + _normal_matrix(derivatives, weights) @ covariance
     return np.asarray(covariance @ np.linalg.solve(system, (weights * misfits_db) @ derivatives))
+
+
+@kernel_for((f8[:, ::1], f8[::1]))
+def _normal_matrix(derivatives: Matrix, weights: Matrix) -> Matrix:
+    """Return the transpose of the derivatives, times the weights, times themselves. A ratio bears on few levels."""
+    levels = derivatives.shape[1]
+    matrix = np.zeros((levels, levels))
+    for ratio in range(len(derivatives)):
+        lowest, end = levels, 0
+        for level in range(levels):
+            is_felt = abs(derivatives[ratio, level]) > _NEGLIGIBLE
+            lowest, end = min(lowest, level if is_felt else levels), max(end, level + 1 if is_felt else 0)
+        for level in range(np.uint64(lowest), np.uint64(end)):
+            factor = weights[ratio] * derivatives[ratio, level]
+            for other in range(np.uint64(lowest), np.uint64(end)):
+                matrix[level, other] += factor * derivatives[ratio, other]
+    return matrix

@@ -11,6 +11,7 @@ from radard.model import Floats
 from radard.model.kernel import kernel
 
 _LONGEST_STEP_S = 600
+_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,17 +92,28 @@ def _fill_in(lines: Floats, spacing: int, out: Floats) -> None:
 @kernel
 def _bilinear(values: Floats, rows: Floats, columns: Floats, margin: np.float32, out: Floats) -> None:
     zero, last_row, last_column = np.float32(0), np.float32(values.shape[0] - 1), np.float32(values.shape[1] - 1)
-    for index in range(len(out)):
-        y, x = min(max(rows[index], zero), last_row), min(max(columns[index], zero), last_column)
-        if abs(y - rows[index]) > margin or abs(x - columns[index]) > margin:
-            out[index] = np.nan
-            continue
-        north, west = np.uint32(y), np.uint32(x)
-        down, across = y - np.float32(north), x - np.float32(west)
-        south, east = north + np.uint32(down > 0), west + np.uint32(across > 0)
-        upper = values[north, west] + across * (values[north, east] - values[north, west])
-        lower = values[south, west] + across * (values[south, east] - values[south, west])
-        out[index] = upper + down * (lower - upper)
+    flat, stride, cells = values.reshape(-1), np.int32(values.shape[1]), np.empty((4, _AT_ONCE), np.uint32)
+    corners, shares = np.empty((4, _AT_ONCE), np.float32), np.empty((2, _AT_ONCE), np.float32)
+    # Separate passes, so that all but the look-up compile to vector instructions.
+    for start in range(0, len(out), _AT_ONCE):
+        own_rows, own_columns, found = rows[start:], columns[start:], out[start : start + _AT_ONCE]
+        for index in range(len(found)):
+            row, column = own_rows[index], own_columns[index]
+            y, x = min(row, last_row) if row > 0 else zero, min(column, last_column) if column > 0 else zero
+            north, west = np.int32(y), np.int32(x)
+            down, across = y - np.float32(north), x - np.float32(west)
+            first, east, south = north * stride + west, np.int32(across > 0), stride if down > 0 else np.int32(0)
+            cells[0, index], cells[1, index] = first, first + east
+            cells[2, index], cells[3, index] = first + south, first + south + east
+            is_inside = (abs(y - row) <= margin) & (abs(x - column) <= margin)
+            shares[0, index], shares[1, index] = down if is_inside else np.float32(np.nan), across
+        for corner in range(4):
+            for index in range(len(found)):
+                corners[corner, index] = flat[cells[corner, index]]
+        for index in range(len(found)):
+            upper = corners[0, index] + shares[1, index] * (corners[1, index] - corners[0, index])
+            lower = corners[2, index] + shares[1, index] * (corners[3, index] - corners[2, index])
+            found[index] = upper + shares[0, index] * (lower - upper)
 
 
 @kernel

@@ -25,6 +25,8 @@ _JUMP_FROM_DBZ, _JUMP_TO_DBZ = 12, 55
 """From or to weaker echo even rain jumps: at a storm's edge, or beside a hole that the radar's filter has cut."""
 _ALOFT_M, _MOST_RISE_M = 1000, 6000
 _ALOFT_BEAM_WIDTHS = 0.95
+_AT_ONCE = 144
+"""Gates. With a power of two, their boxes would share a few places in the processor's cache."""
 
 
 class Clues:
@@ -146,18 +148,28 @@ def _mean_dbz(dbz: Floats, ray: int, gate: int) -> np.float32:
 
 @kernel
 def _mean_curvature(dbz: Floats, rays: Indices, gates: Indices, means: Floats) -> None:
-    for index in range(rays.size):
-        total, count, first = np.float32(0), 0, gates[index] - _NEAR_GATES
-        for turn in range(-_NEAR_GATES, _NEAR_GATES + 1):
-            line = _round_north(rays[index] + turn, len(dbz))
-            before, value = _gate(dbz, line, first - 1), _gate(dbz, line, first)
-            for shift in range(2 * _NEAR_GATES + 1):
-                after = _gate(dbz, line, first + shift + 1)
-                size = abs(value + value - before - after)
-                all_echo = size < np.float32(np.inf)
-                total, count = total + (size if all_echo else np.float32(0)), count + int(all_echo)
-                before, value = value, after
-        means[index] = total / np.float32(count)
+    """The boxes of many gates are laid side by side, so that vector instructions can work on them."""
+    side, zero = 2 * _NEAR_GATES + 1, np.float32(0)
+    boxes, sums = np.zeros((side, side + 2, _AT_ONCE), np.float32), np.empty((2, _AT_ONCE), np.float32)
+    for start in range(0, len(rays), _AT_ONCE):
+        found = means[start : start + _AT_ONCE]
+        for index in range(len(found)):
+            ray, gate = rays[start + index] - _NEAR_GATES, gates[start + index] - _NEAR_GATES - 1
+            for turn in range(side):
+                line = _round_north(ray + turn, len(dbz))
+                for shift in range(side + 2):
+                    boxes[turn, shift, index] = _gate(dbz, line, gate + shift)
+        sums.fill(0)
+        for turn in range(side):
+            for shift in range(side):
+                for index in range(_AT_ONCE):
+                    value = boxes[turn, shift + 1, index]
+                    size = abs(value + value - boxes[turn, shift, index] - boxes[turn, shift + 2, index])
+                    all_echo = size < np.float32(np.inf)
+                    sums[0, index] += size if all_echo else zero
+                    sums[1, index] += np.float32(all_echo)
+        for index in range(len(found)):
+            found[index] = sums[0, index] / sums[1, index]
 
 
 @kernel
