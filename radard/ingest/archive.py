@@ -46,7 +46,11 @@ class Reading(NamedTuple):
 
 class Archive:
     def __init__(
-        self, plan: Plan, decoders: DecoderPool, progress: Progress, also: frozenset[str] = frozenset()
+        self,
+        plan: Plan,
+        decoders: DecoderPool,
+        progress: Progress = lambda *_: None,
+        also: frozenset[str] = frozenset(),
     ) -> None:
         """`also` names quantities to decode beyond those that the settings need."""
         self.plan, self.config = plan, plan.config
@@ -70,7 +74,6 @@ class Archive:
 
     def inputs_and_next(self) -> Iterator[tuple[SlotInputs, Reading | None]]:
         """Do as `inputs` does, but yield with each slot the one that follows, which is still being read."""
-        results: dict[Path, Arrival | Refusal] = {}
         pool, now = ThreadPoolExecutor(self._decoders.count), datetime.now(UTC)
         waiting, started = deque(sorted(self._files)), deque[Reading]()
         enough = _FILES_AHEAD * self._decoders.count
@@ -81,14 +84,13 @@ class Archive:
                     started.append(Reading(slot, {path: pool.submit(self.intake.examine, path, now) for path in paths}))
                 self._progress("slots", done, len(self._files))
                 reading = started.popleft()
-                results |= {path: future.result() for path, future in reading.files.items()}
-                self.outcomes |= {path: results[path] for path in reading.files}
+                self.outcomes |= {path: future.result() for path, future in reading.files.items()}
                 if inputs := reading.inputs():
                     yield (reading.slot, inputs), started[0] if started else None
                     self.intake.forget(inputs)
         finally:
             pool.shutdown(cancel_futures=True)
-            log_outcomes(results)
+            log_outcomes({path: each for path, each in self.outcomes.items() if path not in self.plan.refusals})
         self._progress("slots", len(self._files), len(self._files))
 
 

@@ -21,12 +21,13 @@ from radard.model import Grid, RadardError
 from radard.model.inputs import Input, stamp_of, stamp_or_zeros
 from radard.model.times import utc_now
 from radard.model.waiting import in_background
+from radard.pipeline.ancillary import AncillaryData
 from radard.pipeline.batch_state import state_for_batch
 from radard.pipeline.parallel.cleaners import started_cleaners
 from radard.pipeline.parallel.cluster import connected
 from radard.pipeline.parallel.forks import can_fork
 from radard.pipeline.parallel.workers import Assignment, can_take_turns, make_in_turns, room_for_workers
-from radard.pipeline.processor import ALONE, Sharing
+from radard.pipeline.processor import Sharing
 from radard.pipeline.publisher import MakeObservers, Publisher
 from radard.pipeline.reports import SlotReport, log_slot
 from radard.pipeline.slot_output import SlotOutput
@@ -122,14 +123,15 @@ class _Batch:
             self._progress("slots", 0, len(slots))
             grid, count = plan.grid(), workers or min(core_count(), _USUAL_MOST_WORKERS)
             is_shared = min(count, len(slots) - 1) > 1 and _may_fork(workers)
-            # The first slot loads the kernels and the geometry for all the workers, and shows what memory they need.
-            self._make(plan.only(slots[:1] if is_shared else slots), grid, decoders)
+            # The first slot loads kernels, geometry and terrain for all the workers, and shows what memory they need.
+            ancillary = AncillaryData(plan.config)
+            self._make(plan.only(slots[:1] if is_shared else slots), grid, decoders, Sharing(ancillary=ancillary))
         if is_shared:
             in_turns = min(workers or room_for_workers(), count, len(slots) - 1)
             if in_turns > 1 and can_take_turns(plan.config):
-                self._make_in_turns(plan.only(slots[1:]), grid, in_turns)
+                self._make_in_turns(plan.only(slots[1:]), grid, ancillary, in_turns)
             else:
-                self._make_with_cleaners(plan.only(slots[1:]), grid, count // 2)
+                self._make_with_cleaners(plan.only(slots[1:]), grid, ancillary, count // 2)
 
     def on_cluster(self, files: list[Path], options: ClusterOptions) -> None:
         with connected(options.scheduler) as cluster:
@@ -155,18 +157,21 @@ class _Batch:
                 self._progress("slots", done := done + len(run.slots), total)
         self._mend_latest()
 
-    def _make_in_turns(self, plan: Plan, grid: Grid, count: int) -> None:
-        assignment = Assignment(plan, grid, self._make_observers, self._begin_slot, self._end_slot)
+    def _make_in_turns(self, plan: Plan, grid: Grid, ancillary: AncillaryData, count: int) -> None:
+        assignment = Assignment(plan, grid, ancillary, self._make_observers, self._begin_slot, self._end_slot)
         self._note_files(make_in_turns(assignment, count), plan.config)
         self._mend_latest()
 
-    def _make_with_cleaners(self, plan: Plan, grid: Grid, count: int) -> None:
+    def _make_with_cleaners(self, plan: Plan, grid: Grid, ancillary: AncillaryData, count: int) -> None:
         config = plan.config
-        with started_cleaners(config, count) as cleaners, DecoderPool(config.ingest, config.limits) as decoders:
-            self._make(plan, grid, decoders, Sharing(cleaners=cleaners))
+        with (
+            started_cleaners(config, ancillary, count) as cleaners,
+            DecoderPool(config.ingest, config.limits) as decoders,
+        ):
+            self._make(plan, grid, decoders, Sharing(cleaners=cleaners, ancillary=ancillary))
 
-    def _make(self, plan: Plan, grid: Grid, decoders: DecoderPool, sharing: Sharing = ALONE) -> None:
-        archive, config = Archive(plan, decoders, lambda *_: None), plan.config
+    def _make(self, plan: Plan, grid: Grid, decoders: DecoderPool, sharing: Sharing) -> None:
+        archive, config = Archive(plan, decoders), plan.config
         with Publisher(config, grid, archive.intake.fetch, self._make_observers(config), sharing) as publisher:
             for (slot, inputs), following in archive.inputs_and_next():
                 job, ahead = self._begin_slot(slot, inputs), None
@@ -246,6 +251,6 @@ def _expect_when_read(publisher: Publisher, reading: Reading) -> None:
 
 
 def _may_fork(workers: int | None) -> bool:
-    if not can_fork():
+    if not (may := can_fork()):
         (log.warning if workers else log.debug)("no workers started", reason="the calling program runs other threads")
-    return can_fork()
+    return may

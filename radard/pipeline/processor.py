@@ -70,6 +70,8 @@ class Sharing:
     """One that is told what the others keep."""
     await_turn: Callable[[datetime, Turn], object] = lambda _slot, _turn: None
     cleaners: Cleaners | None = None
+    ancillary: AncillaryData | None = None
+    """With the terrain that has been read before the fork."""
 
 
 ALONE = Sharing()
@@ -97,7 +99,7 @@ class SlotProcessor:
         self.config, self.grid = config, grid
         self._fetch, self._store, self._observers = fetch, store, observers
         self._await_turn, self._cleaners = sharing.await_turn, sharing.cleaners
-        self.ancillary = AncillaryData(config, is_daemon=is_daemon)
+        self.ancillary = sharing.ancillary or AncillaryData(config, is_daemon=is_daemon)
         self._pool = ThreadPoolExecutor(max(core_count() - (self._cleaners.count if self._cleaners else 0), 1), "site")
         self._begun: dict[tuple[datetime, str], tuple[list[Input], Future[SiteWork]]] = {}
         self._cells = None
@@ -106,6 +108,7 @@ class SlotProcessor:
 
             self._cells = CellsWriter(config, grid, is_daemon=is_daemon)
         self._costs_s: dict[str, float] = {}
+        self._freed_bytes, self._is_monitored = 0, bool(config.calibration.running(is_daemon=is_daemon))
         self._memory_locks = {site.id: threading.Lock() for site in config.sites}
 
     def __enter__(self) -> Self:
@@ -135,6 +138,10 @@ class SlotProcessor:
                 del self._begun[key]
         if self._cleaners:
             self._cleaners.forget(slot)
+
+    def hand_back(self) -> None:
+        """Return a large network's freed memory. What follows would leave part of it unused, and take more."""
+        hand_back(self._freed_bytes)
 
     def run(
         self,
@@ -194,10 +201,11 @@ class SlotProcessor:
             for product in wanted("site"):
                 write(product, scope)
             if is_mapped and has_rivals and are_maps_enough:
-                freed_bytes.append(work.let_go_of_sweeps())
+                freed_bytes.append(work.let_go_of_sweeps(is_monitored=self._is_monitored))
 
         works = self.run(job, report, vital_sites=vital_sites, then=write_site)
-        hand_back(sum(freed_bytes))
+        self._freed_bytes = sum(freed_bytes)
+        self.hand_back()
         self._await_turn(job.time, Turn.COMPOSITE)
         with report.timing("composite"):
             composite = writer.composite_scope(Composites(works, self.config, self.grid))

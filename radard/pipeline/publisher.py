@@ -72,6 +72,7 @@ class Publisher:
             report.outcome, report.reason = "failed", f"a revision would lose data: {error}"
         finally:
             self.processor.forget(job.time)
+            self.processor.hand_back()
             output.discard()
         return report
 

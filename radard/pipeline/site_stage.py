@@ -87,12 +87,17 @@ class SiteWork:
                 report.figures["freezing_level_meters"] = round(layer.freezing_level_m)
         self.note_failures(slot)
 
-    def let_go_of_sweeps(self) -> int:
-        """Free the corrected reflectivity, which is half of a site's memory, and return its size in bytes."""
+    def let_go_of_sweeps(self, *, is_monitored: bool) -> int:
+        """Free the corrected sweeps, which are most of a site's memory, and return their size in bytes.
+
+        Calibration monitors need the verdicts and the attenuation.
+        """
         if not (self.volume and self.columns):
             return 0
         self.columns.let_go()
-        return sum(vars(each).pop("dbz").nbytes for each in self.volume.sweeps)
+        names = ("dbz",) if is_monitored else ("dbz", "verdicts", "pia")
+        arrays = (vars(each).pop(name) for each in self.volume.sweeps for name in names)
+        return sum(array.nbytes for array in arrays if array is not None)
 
     def note_failures(self, slot: SlotReport) -> None:
         """Report the steps that have failed since the last call."""

@@ -210,7 +210,7 @@ def test_letting_go_of_the_sweeps_changes_no_product(tmp_path, process, monkeypa
         assert not result.failed
         return {path.name: path.read_bytes() for path in result.manifests[-1].parent.glob("*.tif")}
 
-    monkeypatch.setattr(SiteWork, "let_go_of_sweeps", lambda work: freed.append(let_go(work)) or 0)
+    monkeypatch.setattr(SiteWork, "let_go_of_sweeps", lambda work, **how: freed.append(let_go(work, **how)) or 0)
     with_sweeps = products([*names, "vil"], "kept")
     assert not freed
     for wanted in [names] if method else [[name] for name in names]:

@@ -134,20 +134,21 @@ class Cleaners:
 
 
 @contextmanager
-def started_cleaners(config: Config, count: int) -> Iterator[Cleaners]:
+def started_cleaners(config: Config, ancillary: AncillaryData, count: int) -> Iterator[Cleaners]:
     with ExitStack() as threads, ExitStack() as processes:
-        cleaners = [_Cleaner(processes.enter_context(Fork(functools.partial(_serve, config)))) for _ in range(count)]
+        serve = functools.partial(_serve, config, ancillary)
+        cleaners = [_Cleaner(processes.enter_context(Fork(serve))) for _ in range(count)]
         for pool in (pool for cleaner in cleaners for pool in (cleaner.receiving, cleaner.sending)):
             threads.callback(pool.shutdown, cancel_futures=True)
         yield Cleaners(cleaners, config)
 
 
-def _serve(config: Config, parent: Parent) -> NoReturn:
+def _serve(config: Config, ancillary: AncillaryData, parent: Parent) -> NoReturn:
     # It makes no maps, and would hold on to the parent's geometry for them.
     forget_griddings()
     forget_lookups()
     hand_back_all()
-    store, ancillary, last = Store(config.state.directory, cache_bytes=_CACHE_BYTES), AncillaryData(config), None
+    store, last = Store(config.state.directory, cache_bytes=_CACHE_BYTES), None
     while True:
         slot, site, observation = parent.receive()
         if slot != last:

@@ -130,7 +130,7 @@ def make_run(run: Run, make_observers: MakeObservers) -> RunResult:
     with tempfile.TemporaryDirectory(prefix="radard-") as folder, DecoderPool(shared.ingest, shared.limits) as decoders:
         (Path(folder) / "learned").symlink_to(shared.state.directory / "learned")
         config = shared.in_folders(shared.output.directory, Path(folder))
-        archive = Archive(replace(run.plan, config=config), decoders, lambda *_: None)
+        archive = Archive(replace(run.plan, config=config), decoders)
         with Publisher(config, run.grid, archive.intake.fetch, make_observers(config)) as publisher:
             for slot, inputs in archive.inputs():
                 job = SlotJob(slot, inputs)

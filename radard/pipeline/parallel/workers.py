@@ -22,6 +22,7 @@ from radard.ingest.intake import Arrival, Refusal
 from radard.ingest.survey import Plan
 from radard.model import Grid
 from radard.model.inputs import Input
+from radard.pipeline.ancillary import AncillaryData
 from radard.pipeline.parallel.forks import Ending, Fork, Parent
 from radard.pipeline.processor import Sharing, Turn
 from radard.pipeline.publisher import MakeObservers, Publisher
@@ -57,6 +58,7 @@ class Assignment:
 
     plan: Plan
     grid: Grid
+    ancillary: AncillaryData
     make_observers: MakeObservers
     begin: Callable[[datetime, tuple[Input, ...]], SlotJob]
     end: Callable[[SlotJob, SlotReport], None]
@@ -172,7 +174,7 @@ def _work(assignment: Assignment, slots: list[datetime], cores: list[int], paren
     plan, config, kept = assignment.plan.only(slots), assignment.plan.config, list[Kept]()
     store, observers = Store(config.state.directory, on_keep=kept.append), assignment.make_observers(config)
     with DecoderPool(config.ingest, config.limits) as decoders:
-        archive, sharing = Archive(plan, decoders, lambda *_: None), Sharing(store, await_turn)
+        archive, sharing = Archive(plan, decoders), Sharing(store, await_turn, ancillary=assignment.ancillary)
         with Publisher(config, assignment.grid, archive.intake.fetch, observers, sharing) as publisher:
             for slot, inputs in archive.inputs():
                 job = await_turn(slot, Turn.CLEAN, inputs)
