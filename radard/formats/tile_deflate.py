@@ -52,17 +52,29 @@ def _deflate(content: Bytes, words: Words, row_bytes: int, out: Words) -> int:
             continue
         if repeated:
             place, repeated = _put_matches(repeated, codes, lengths, distance, place, out), 0
-        for start in range(piece * np.uint64(_PIECE), (piece + np.uint64(1)) * np.uint64(_PIECE), np.uint64(4)):
-            bits = count = np.uint64(0)
-            for index in range(np.uint64(4)):
-                entry = entries[content[start + index]]
-                bits, count = bits >> (entry & np.uint64(63)) | entry, count + entry
-            count &= np.uint64(63)
-            place = _put(bits >> (np.uint64(64) - count), count, place, out)
+        for word in range(np.uint64(2)):
+            start = piece * np.uint64(_PIECE) + word * np.uint64(8)
+            bits, count = _four_codes(entries, content, start)
+            more, more_count = _four_codes(entries, content, start + np.uint64(4))
+            if count + more_count < np.uint64(64):
+                place = _put(bits | more << count, count + more_count, place, out)
+            else:
+                place = _put(more, more_count, _put(bits, count, place, out), out)
     place = _put_matches(repeated, codes, lengths, distance, place, out)
     written, pending = _put(codes[_END_OF_BLOCK], lengths[_END_OF_BLOCK], place, out)
     out[written >> np.uint64(6)] = pending
     return (int(written) + 7) // 8
+
+
+@kernel
+def _four_codes(entries: Words, content: Bytes, start: np.uint64) -> tuple[np.uint64, np.uint64]:
+    """Return the codes of four bytes, and their length. The entries' own lengths are shifted out below."""
+    bits = count = np.uint64(0)
+    for index in range(np.uint64(4)):
+        entry = entries[content[start + index]]
+        bits, count = bits >> (entry & np.uint64(63)) | entry, count + entry
+    count &= np.uint64(63)
+    return bits >> (np.uint64(64) - count), count
 
 
 @kernel

@@ -11,7 +11,7 @@ from typing import Literal
 
 import numpy as np
 from cachetools import LRUCache, cached
-from numba import f4, i8
+from numba import b1, f4, i4, i8
 from numpy.typing import NDArray
 
 from radard.geometry.beam import Lengths
@@ -46,11 +46,11 @@ class Gridding:
         cells = np.empty(self._lookup.azimuth.shape, np.float32)
         values, flat = np.ascontiguousarray(values[:, : self.bins]), cells.reshape(-1)
         if cell_value == "centre" or self._length < 2:
-            _take_centres(values.reshape(-1), self._places, self._runs, 1, flat)
+            _take_centres(values.reshape(-1), self._places, self._runs, flat)
         else:
-            stretches = np.empty(values.shape, np.float32)
-            (_stretch_maxima if cell_value == "max" else _stretch_means)(values, self._length, stretches)
-            _take_centres(_by_halves(values, stretches, self._length).reshape(-1), self._places, self._runs, 0, flat)
+            is_mean = cell_value == "mean"
+            stretches = _whole_stretches(values, self._length, is_mean)
+            _take_stretches(values, stretches, self._length, is_mean, self._places, self._runs, flat)
         if cell_value == "max":
             _raise_cells(values.reshape(-1), *self._strays, flat)
         elif cell_value == "mean":
@@ -126,7 +126,7 @@ def _find_halves(
 
 
 @kernel
-def _take_centres(values: Floats, halves: Cells, runs: NDArray[np.intp], shift: int, cells: Floats) -> None:
+def _take_centres(values: Floats, halves: Cells, runs: NDArray[np.intp], cells: Floats) -> None:
     for run in range(len(runs) - 1):
         start, stop = np.uint64(runs[run]), np.uint64(runs[run + 1])
         if halves[start] < 0:
@@ -134,7 +134,7 @@ def _take_centres(values: Floats, halves: Cells, runs: NDArray[np.intp], shift: 
                 cells[cell] = NOT_OBSERVED
         else:
             for cell in range(start, stop):
-                cells[cell] = values[np.uint32(halves[cell]) >> np.uint32(shift)]
+                cells[cell] = values[np.uint32(halves[cell]) >> np.uint32(1)]
 
 
 @kernel
@@ -143,53 +143,55 @@ def _stretch_start(place: int, half: int, length: int) -> int:
     return max(place + half * (1 - length % 2) - length // 2, 0)
 
 
-@kernel_for((f4[:, ::1], f4[:, ::1], i8))
-def _by_halves(values: Floats, stretches: Floats, length: int) -> Floats:
-    """Return for each half of each bin the stretch round it, if the bin is observed."""
-    halves, lead = np.empty((len(values), 2 * values.shape[1]), np.float32), min(length // 2, values.shape[1])
-    for ray in range(len(values)):
-        for half in range(2 * lead):
-            stretch = stretches[ray, _stretch_start(half // 2, half % 2, length)]
-            halves[ray, half] = np.float32(NOT_OBSERVED) if np.isnan(values[ray, half // 2]) else stretch
-        line, near, far, out = (
-            values[ray, lead:],
-            stretches[ray],
-            stretches[ray, 1 - length % 2 :],
-            halves[ray, 2 * lead :],
-        )
-        for index in range(line.size):
-            value, before, after = line[index], near[index], far[index]
-            out[2 * index], out[2 * index + 1] = before if value == value else value, after if value == value else value
-    return halves
-
-
-@kernel_for((f4[:, ::1], i8, f4[:, ::1]))
-def _stretch_maxima(values: Floats, length: int, maxima: Floats) -> None:
-    """Find the maximum of the observed among the `length` bins from each bin on."""
-    for ray in range(values.shape[0]):
-        highest = maxima[ray]
-        highest[:] = -np.inf
+@kernel_for((f4[:, ::1], i8, b1))
+def _whole_stretches(values: Floats, length: int, is_mean: bool) -> Floats:
+    """Return, flat, the mean or maximum of the stretch round each bin's near half; NaN unless it has all its bins."""
+    (rays, bins), lead, stretches = values.shape, length // 2, np.empty(values.size + 1, np.float32)
+    for ray in range(rays):
+        own = stretches[ray * bins : (ray + 1) * bins + 1]
+        found, line = own[lead : lead + max(bins - length + 1, 0)], values[ray]
+        own[:lead], own[lead + len(found) :] = np.nan, np.nan
         for shift in range(length):
-            line = values[ray, shift:]
-            for index in range(line.size):
-                highest[index] = line[index] if line[index] > highest[index] else highest[index]
+            further = line[shift:]
+            for index in range(len(found)):
+                value, so_far = further[index], found[index]
+                highest = so_far if (so_far >= value) | (so_far != so_far) else value
+                found[index] = value if shift == 0 else so_far + value if is_mean else highest
+        for index in range(len(found) if is_mean else 0):
+            found[index] /= np.float32(length)
+    return stretches
 
 
-@kernel_for((f4[:, ::1], i8, f4[:, ::1]))
-def _stretch_means(values: Floats, length: int, means: Floats) -> None:
-    """Find the mean of the observed among the `length` bins from each bin on."""
-    counts, zero, one = np.empty(values.shape[1], np.float32), np.float32(0), np.float32(1)
-    for ray in range(values.shape[0]):
-        totals = means[ray]
-        totals[:], counts[:] = 0, 0
-        for shift in range(length):
-            line = values[ray, shift:]
-            for index in range(line.size):
-                is_observed = line[index] == line[index]
-                totals[index] += line[index] if is_observed else zero
-                counts[index] += one if is_observed else zero
-        for index in range(totals.size):
-            totals[index] /= counts[index]
+@kernel_for((f4[:, ::1], f4[::1], i8, b1, i4[::1], i8[::1], f4[::1]))
+def _take_stretches(
+    values: Floats, stretches: Floats, length: int, is_mean: bool, halves: Cells, runs: NDArray[np.intp], cells: Floats
+) -> None:
+    """With an even length, a bin's far half has the stretch of the next bin's near half."""
+    lean, one, flat = np.uint32(1 - length % 2), np.uint32(1), values.reshape(-1)
+    for run in range(len(runs) - 1):
+        start, stop = np.uint64(runs[run]), np.uint64(runs[run + 1])
+        if halves[start] < 0:
+            for cell in range(start, stop):
+                cells[cell] = NOT_OBSERVED
+            continue
+        for cell in range(start, stop):
+            half = np.uint32(halves[cell])
+            value = stretches[half + lean >> one]
+            if np.isnan(value) and not np.isnan(flat[half >> one]):
+                value = _broken_stretch(values, np.int64(half), length, is_mean)
+            cells[cell] = value
+
+
+@kernel
+def _broken_stretch(values: Floats, half: np.int64, length: int, is_mean: bool) -> np.float32:
+    """Return the mean or maximum of the observed bins in a stretch that has a gap, or ends with its ray."""
+    ray, place = divmod(int(half) // 2, values.shape[1])
+    first = _stretch_start(place, int(half) % 2, length)
+    total, count, highest = np.float32(0), np.float32(0), np.float32(-np.inf)
+    for index in range(first, min(first + length, values.shape[1])):
+        if not np.isnan(values[ray, index]):
+            total, count, highest = total + values[ray, index], count + np.float32(1), max(highest, values[ray, index])
+    return total / count if is_mean else highest
 
 
 @kernel

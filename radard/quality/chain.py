@@ -1,5 +1,7 @@
 """Run the steps on a volume, and report what they did."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,15 +11,16 @@ from numpy.typing import NDArray
 from radard.model import Floats, Moment, QualityLayer, Sweep, Volume
 from radard.quality.index import at_gates, indices, total_index, why_ungraded
 from radard.quality.settings import QualitySettings
-from radard.quality.step import Stage, Step
+from radard.quality.step import BySweep, Stage, Step
 from radard.quality.steps import FLAG_BITS, STEPS
 from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork
 
 
 def run_stage(stage: Stage, volume: VolumeWork, settings: QualitySettings) -> None:
-    for step in STEPS:
-        if step.stage == stage and is_called_for(step, volume, settings):
-            _run_step(step, volume, settings)
+    steps = (step for step in STEPS if step.stage == stage and is_called_for(step, volume, settings))
+    for _, alike in itertools.groupby(steps, lambda step: isinstance(step.run, BySweep) or step.name):
+        for _ in itertools.zip_longest(*(_running(step, volume, settings) for step in alike)):
+            pass
     if stage == "correct":
         removed = sum(
             work.dbz.size - np.count_nonzero(work.verdicts) for work in volume.sweeps if work.verdicts is not None
@@ -35,13 +38,16 @@ def _some_rays(work: SweepWork) -> SweepWork:
     return replace(work, **{name: array[::5].copy() for name, array in arrays.items() if array is not None})
 
 
-def _run_step(step: Step, volume: VolumeWork, settings: QualitySettings) -> None:
+def _running(step: Step, volume: VolumeWork, settings: QualitySettings) -> Iterator[None]:
     """A map without one filter is better than none, so a step that raises is recorded and passed over."""
     if reason := step.lacks(volume, settings.of(step)):
         volume.skipped[step.name] = reason
         return
     try:
-        step.run(volume, settings.of(step))
+        if isinstance(step.run, BySweep):
+            yield from step.run.sweeps(volume, settings.of(step))
+        else:
+            step.run(volume, settings.of(step))
     except Exception as error:
         if step.is_vital or isinstance(error, OSError):
             raise

@@ -1,6 +1,6 @@
 """What a quality step declares about itself."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
 
@@ -9,6 +9,21 @@ from radard.quality.work import VolumeWork
 
 Stage = Literal["noise", "clean", "network", "correct"]
 """Noise and cleaning need one site alone. The network check and then correcting follow when the slot has closed."""
+
+
+@dataclass(frozen=True)
+class BySweep:
+    """A `run` that yields after each of the volume's sweeps, and changes no other sweep than that one.
+
+    Such steps go through the volume together, so that a sweep is fetched from memory once for them all. When one is at
+    a sweep, those below it may therefore have been through the later steps. Before its first yield, none has.
+    """
+
+    sweeps: Callable[[VolumeWork, Any], Iterator[None]]
+
+    def __call__(self, volume: VolumeWork, settings: Any) -> None:
+        for _ in self.sweeps(volume, settings):
+            pass
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Clutter by how fast it fades upwards: the ground leaves the beam within a beam width, and rain does not."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
@@ -12,7 +12,7 @@ from radard.model import Bytes, Floats, Sweep
 from radard.model.kernel import kernel
 from radard.model.options import Settings
 from radard.quality.clutter.vertical import Indices, clear_rise_deg, gates_above, lacks_second_sweep, sweeps_above
-from radard.quality.step import Step
+from radard.quality.step import BySweep, Step
 from radard.quality.work import SweepWork, VolumeWork
 
 MOST_EVIDENCE = 70
@@ -75,10 +75,12 @@ def _raise_to_drop(
             found[gate] = max(np.int32(found[gate]), np.int32(against))
 
 
-def _run(volume: VolumeWork, settings: GradientSettings) -> None:
+@BySweep
+def _run(volume: VolumeWork, settings: GradientSettings) -> Iterator[None]:
     beam_width_deg = volume.site.assumed_beam_width_deg
     for work in volume.sweeps:
         work.add_evidence("gradient", gradient_evidence(work, volume.sweeps, beam_width_deg, settings))
+        yield
 
 
 STEPS = (

@@ -4,6 +4,7 @@ The pattern is the second difference along the ray, so neither a drifting calibr
 as staying. The step finds no clutter itself. It changes the weight of what the other filters find.
 """
 
+from collections.abc import Iterator
 from datetime import timedelta
 
 import numpy as np
@@ -14,7 +15,7 @@ from radard.model.memory import Record
 from radard.quality.clutter.sweep_records import layout_of, match, pack, unpack
 from radard.quality.clutter.vertical import low_gates
 from radard.quality.clutter.weight import Factor, multiply_weights, per_cent_table
-from radard.quality.step import Step
+from radard.quality.step import BySweep, Step
 from radard.quality.work import SweepWork, VolumeWork, looked_up
 from radard.statistics.boxes import Marks, box_mean_per_cent
 
@@ -72,7 +73,8 @@ def _mark_likeness(now: Bytes, before: Bytes, marks: Marks) -> None:
             found[gate] = np.int32(alike) if (abs(a) >= _STEPS_PER_DB * _ROUGH_DB) & (most < _NOT_OBSERVED) else -1
 
 
-def _run(volume: VolumeWork, _: None) -> None:
+@BySweep
+def _run(volume: VolumeWork, _: None) -> Iterator[None]:
     steepest_deg = volume.sweeps[0].sweep.elevation_deg + _MOST_RISE_DEG
     low = [work for work in volume.sweeps if work.sweep.elevation_deg <= steepest_deg]
     parts: list[Record] = [{"layout": layout_of(work.sweep), "dbz": packed(work)} for work in low]
@@ -90,6 +92,7 @@ def _run(volume: VolumeWork, _: None) -> None:
             weights = looked_up(likeness(now, before, work.dbz), _WEIGHTS)
             weights[:, gates:] = 100
             multiply_weights(work, weights)
+        yield
 
 
 STEPS = (Step(NAME, "clean", _run),)

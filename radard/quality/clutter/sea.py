@@ -5,6 +5,8 @@ echo that is spiky, as waves and ships are. Other echo is judged by the stronges
 and goes for lack of a top only where that sweep is lower than any rain's.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from pydantic import Field, PositiveFloat
 
@@ -12,7 +14,7 @@ from radard.geometry.beam import beam_height_m
 from radard.model import Bytes, Floats, Mask, Sweep
 from radard.model.options import Settings
 from radard.quality.clutter.vertical import gates_above, lacks_second_sweep, sweeps_above
-from radard.quality.step import Step
+from radard.quality.step import BySweep, Step
 from radard.quality.work import ENOUGH_TO_REMOVE, SweepWork, VolumeWork
 from radard.statistics.boxes import box_mean_per_cent
 
@@ -94,7 +96,8 @@ def _share_of_steps(dbz: Floats, step_db: float) -> Floats:
     return box_mean_per_cent(marks, dbz, _BOX, 1).astype(np.float32)
 
 
-def _run(volume: VolumeWork, settings: SeaSettings) -> None:
+@BySweep
+def _run(volume: VolumeWork, settings: SeaSettings) -> Iterator[None]:
     assert volume.terrain is not None
     for work in volume.sweeps:
         upper = next(sweeps_above(work, volume.sweeps), None)
@@ -102,6 +105,7 @@ def _run(volume: VolumeWork, settings: SeaSettings) -> None:
             is_sea = volume.terrain.sea_below(work.sweep)
             assert is_sea is not None
             work.add_evidence("sea", sea_evidence(work, upper, is_sea, volume, settings))
+        yield
 
 
 def _has_sea_mask(volume: VolumeWork, _: SeaSettings) -> bool:

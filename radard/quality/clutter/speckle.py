@@ -1,12 +1,14 @@
 """Specks: echo with too little other echo round it to be weather (Picciotti et al. 2018, section 2.1)."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PositiveInt
 
 from radard.model import NO_ECHO, NOT_OBSERVED, Floats, Mask
 from radard.model.options import OddInt, Settings
-from radard.quality.step import Step
+from radard.quality.step import BySweep, Step
 from radard.quality.work import REMOVED, VolumeWork, gates_between
 from radard.statistics.boxes import find_isolated
 
@@ -29,7 +31,8 @@ def beside_gaps(dbz: Floats, indices: NDArray[np.intp]) -> Mask:
     return np.asarray(np.isnan(dbz.take(indices - (gates > 0)) + dbz.take(indices + (gates < dbz.shape[1] - 1))))
 
 
-def _run(volume: VolumeWork, settings: SpeckleSettings) -> None:
+@BySweep
+def _run(volume: VolumeWork, settings: SpeckleSettings) -> Iterator[None]:
     for work in volume.sweeps:
         specks = find_specks(work.dbz, settings)
         work.flag(_FLAG_BIT, specks)
@@ -38,6 +41,7 @@ def _run(volume: VolumeWork, settings: SpeckleSettings) -> None:
         work.ensure_verdicts().put(indices, REMOVED)
         # A speck that is left in a field of removed clutter does not show that the sky is dry.
         work.dbz.put(indices, np.where(beside_gaps(work.dbz, indices), NOT_OBSERVED, NO_ECHO))
+        yield
 
 
 STEPS = (Step("speckle", "clean", _run, settings=SpeckleSettings, flags={"speckle": _FLAG_BIT}),)

@@ -5,6 +5,7 @@ a gate counts only if it stands above the gates on both sides by some decibels.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from pydantic import Field, PositiveFloat
@@ -12,7 +13,7 @@ from pydantic import Field, PositiveFloat
 from radard.model import Bytes, Floats, Sweep
 from radard.model.kernel import kernel
 from radard.model.options import OddInt, Settings
-from radard.quality.step import Step
+from radard.quality.step import BySweep, Step
 from radard.quality.work import ENOUGH_TO_REMOVE, VolumeWork
 from radard.statistics.boxes import Indices
 
@@ -112,15 +113,19 @@ def _drop_short_arcs(marks: Bytes, windows: Indices, share: float, evidence: Byt
                     evidence[ray, gate] = 0
 
 
-def _run_spike(volume: VolumeWork, settings: SpikeSettings) -> None:
+@BySweep
+def _run_spike(volume: VolumeWork, settings: SpikeSettings) -> Iterator[None]:
     for work in volume.sweeps:
         work.add_evidence("spike", spike_evidence(work.dbz, settings))
+        yield
 
 
-def _run_ring(volume: VolumeWork, settings: RingSettings) -> None:
+@BySweep
+def _run_ring(volume: VolumeWork, settings: RingSettings) -> Iterator[None]:
     for work in volume.sweeps:
         if work.sweep.gate_length_m * math.sin(math.radians(work.sweep.elevation_deg)) <= _STEEPEST_GATE_M:
             work.add_evidence("ring", ring_evidence(work.sweep, work.dbz, settings))
+        yield
 
 
 _PRESETS = {"lawr": {"window_gates": 5, "step_db": 3.0, "share": 0.6}}

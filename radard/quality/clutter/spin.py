@@ -1,5 +1,6 @@
 """Clutter by how often the slope along the ray reverses (SPIN; Hubbert et al. 2009, Lengfeld et al. 2014, eq. 3, 4)."""
 
+from collections.abc import Iterator
 from typing import Literal
 
 import numpy as np
@@ -9,7 +10,7 @@ from radard.model import Bytes, Floats
 from radard.model.kernel import kernel
 from radard.model.options import OddInt, Settings
 from radard.quality.clutter.vertical import low_gates
-from radard.quality.step import Step
+from radard.quality.step import BySweep, Step
 from radard.quality.work import VolumeWork
 from radard.statistics.boxes import Marks, box_mean_per_cent
 
@@ -68,16 +69,24 @@ def _mark_reversals(dbz: Floats, both_steps_db: np.float32, marks: Marks) -> Non
             found[gate] = np.int16(is_reversal) if size < np.float32(np.inf) else np.int16(-1)
 
 
-def _run(volume: VolumeWork, settings: SpinSettings) -> None:
-    usual_db, noisy_db = usual_step_db(volume.site.assumed_beam_width_deg), 0.0
-    # From the top down, so that a sweep without rain aloft takes the noise of the one above it.
+def _steps_above_noise_db(volume: VolumeWork) -> list[float]:
+    """Return one for each sweep. A sweep without rain aloft takes the noise of the one above it."""
+    steps_db, noisy_db = [], 0.0
     for work in reversed(volume.sweeps):
-        gates = low_gates(work.sweep)
         if work.sweep.elevation_deg >= _ABOVE_DUCTS_DEG:
-            aloft = work.dbz[:, low_gates(work.sweep, _ABOVE_MOST_CLUTTER_M) : gates]
+            aloft = work.dbz[:, low_gates(work.sweep, _ABOVE_MOST_CLUTTER_M) : low_gates(work.sweep)]
             noisy_db = step_above_noise_db(aloft) or noisy_db
+        steps_db.append(noisy_db)
+    return steps_db[::-1]
+
+
+@BySweep
+def _run(volume: VolumeWork, settings: SpinSettings) -> Iterator[None]:
+    usual_db = usual_step_db(volume.site.assumed_beam_width_deg)
+    for work, noisy_db in zip(volume.sweeps, _steps_above_noise_db(volume), strict=True):
         step_db = settings.step_db or max(usual_db, noisy_db)
-        work.add_evidence("spin", spin_evidence(work.dbz, gates, step_db, settings))
+        work.add_evidence("spin", spin_evidence(work.dbz, low_gates(work.sweep), step_db, settings))
+        yield
 
 
 STEPS = (

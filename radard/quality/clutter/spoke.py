@@ -4,6 +4,8 @@ The radar takes that power for an echo and corrects it for range, so a spoke has
 dBZ - 20 log10(r) is the same all along it, it is narrow, and it mostly runs to the end of the ray.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat
@@ -11,7 +13,7 @@ from pydantic import Field, PositiveFloat
 from radard.model import Bytes, Floats, Mask, Sweep
 from radard.model.kernel import kernel
 from radard.model.options import Settings
-from radard.quality.step import Step
+from radard.quality.step import BySweep, Step
 from radard.quality.work import ENOUGH_TO_REMOVE, VolumeWork
 
 _SAMPLES = 100
@@ -155,9 +157,11 @@ def _count_weaker(
                 found[gate] += np.uint8(line[gate] - other[gate] >= step_db)
 
 
-def _run(volume: VolumeWork, settings: SpokeSettings) -> None:
+@BySweep
+def _run(volume: VolumeWork, settings: SpokeSettings) -> Iterator[None]:
     for work in volume.sweeps:
         work.add_evidence("spoke", spoke_evidence(work.sweep, work.dbz, settings))
+        yield
 
 
 STEPS = (Step("spoke", "clean", _run, settings=SpokeSettings, flags={"spoke": 6}),)

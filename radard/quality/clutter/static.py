@@ -8,6 +8,7 @@ The step applies the map to every scan, and keeps it up to date from a scan now 
 """
 
 import math
+from collections.abc import Iterator
 from datetime import timedelta
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from radard.model.kernel import kernel_for
 from radard.model.memory import Memory, Record
 from radard.model.options import Duration, Settings
 from radard.quality.clutter.sweep_records import layout_of, match, pack, unpack
-from radard.quality.step import Step
+from radard.quality.step import BySweep, Step
 from radard.quality.work import SweepWork, VolumeWork
 
 NAME = "static"
@@ -197,7 +198,8 @@ def part_of(sweep: Sweep, tally: Tally, counted_s: float) -> Record:
     return {"layout": layout_of(sweep), "counted_s": np.array(counted_s), **tally._asdict()}
 
 
-def run_static(volume: VolumeWork, settings: StaticSettings) -> None:
+@BySweep
+def run_static(volume: VolumeWork, settings: StaticSettings) -> Iterator[None]:
     parts, learned_id = _latest(volume.memory, settings)
     now_s, period_s = volume.measured.time.timestamp(), settings.period.total_seconds()
     counted: dict[int, Record] = {}
@@ -210,6 +212,7 @@ def run_static(volume: VolumeWork, settings: StaticSettings) -> None:
                 work.add_evidence(NAME, static_evidence(work.dbz, clutter, settings))
         if period_s and (part := _counted(work, None if place is None else parts[place], now_s, settings)):
             counted[len(parts) + len(counted) if place is None else place] = part
+        yield
     volume.figures["static_clutter_ratio"] = mapped / sum(work.dbz.size for work in volume.sweeps)
     if counted:
         oldest_s = now_s - _FORGOTTEN_AFTER_PERIODS * period_s

@@ -1,5 +1,7 @@
 """Clutter by the mean squared step along the ray (TDBZ; Hubbert et al. 2009, Lengfeld et al. 2014, eq. 2)."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from pydantic import Field
 
@@ -7,7 +9,7 @@ from radard.model import Bytes, Floats
 from radard.model.kernel import kernel
 from radard.model.options import OddInt, Settings
 from radard.quality.clutter.vertical import low_gates
-from radard.quality.step import Step
+from radard.quality.step import BySweep, Step
 from radard.quality.work import VolumeWork
 from radard.statistics.boxes import Marks, box_mean_per_cent
 
@@ -42,9 +44,11 @@ def _mark_steps(dbz: Floats, marks: Marks) -> None:
             found[gate] = np.int32(min(mark, np.float32(32767)) if mark < np.float32(np.inf) else np.float32(-1))
 
 
-def _run(volume: VolumeWork, settings: TdbzSettings) -> None:
+@BySweep
+def _run(volume: VolumeWork, settings: TdbzSettings) -> Iterator[None]:
     for work in volume.sweeps:
         work.add_evidence("tdbz", tdbz_evidence(work.dbz, low_gates(work.sweep), settings))
+        yield
 
 
 STEPS = (

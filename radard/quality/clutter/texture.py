@@ -1,6 +1,7 @@
 """Clutter by its texture in a box of gates (Picciotti et al. 2018, eq. 1 and 2)."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numba import f4, i8, u1
@@ -10,7 +11,7 @@ from radard.model import Bytes, Floats
 from radard.model.kernel import kernel, kernel_for
 from radard.model.options import OddInt, Settings
 from radard.quality.clutter.vertical import low_gates
-from radard.quality.step import Step
+from radard.quality.step import BySweep, Step
 from radard.quality.work import VolumeWork
 
 _VECTOR = 32
@@ -97,9 +98,11 @@ def _add_squares(centres: Floats, others: Floats, squares: Floats, counts: Float
         squares[gate], counts[gate] = _with((squares[gate], counts[gate]), centres[gate] - others[gate])
 
 
-def _run(volume: VolumeWork, settings: TextureSettings) -> None:
+@BySweep
+def _run(volume: VolumeWork, settings: TextureSettings) -> Iterator[None]:
     for work in volume.sweeps:
         work.add_evidence("texture", texture_evidence(work.dbz, low_gates(work.sweep), settings))
+        yield
 
 
 STEPS = (

@@ -5,7 +5,7 @@ same sign (`Step.ambiguous_sign`), it is first multiplied by the gate's weight, 
 """
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Annotated, Literal
 
 import numpy as np
@@ -19,7 +19,7 @@ from radard.model.kernel import kernel, kernel_for
 from radard.model.options import AnyCase, Settings
 from radard.quality.clutter.vertical import beam_above, clear_rise_deg
 from radard.quality.clutter.weight import weigh
-from radard.quality.step import Step
+from radard.quality.step import BySweep, Step
 from radard.quality.work import (
     DOUBTFUL,
     ENOUGH_TO_DOUBT,
@@ -185,10 +185,10 @@ def _judge(total: Bytes, verdicts: Bytes, dbz: Floats) -> None:
             line[index] = np.float32(np.nan) if block[index] >= ENOUGH_TO_REMOVE else line[index]
 
 
-def _run(filters: Sequence[Step], volume: VolumeWork, settings: VerdictSettings) -> None:
-    if with_evidence := [work for work in volume.sweeps if work.evidence]:
-        unfiltered = how_unfiltered(volume, settings)
-        for work in with_evidence:
+def _run(filters: Sequence[Step], volume: VolumeWork, settings: VerdictSettings) -> Iterator[None]:
+    unfiltered = how_unfiltered(volume, settings)
+    for work in volume.sweeps:
+        if work.evidence:
             if settings.rule == "any":
                 unweighted = total = _strongest(work.evidence.values())
             else:
@@ -202,6 +202,7 @@ def _run(filters: Sequence[Step], volume: VolumeWork, settings: VerdictSettings)
             judge(work, total)
             work.evidence.clear()
             work.weights = None
+        yield
 
 
 def verdict_step(filters: Sequence[Step]) -> Step:
@@ -209,7 +210,7 @@ def verdict_step(filters: Sequence[Step]) -> Step:
     return Step(
         "verdict",
         "clean",
-        functools.partial(_run, filters),
+        BySweep(functools.partial(_run, filters)),
         settings=VerdictSettings,
         # Lengfeld et al. 2014, section 3.2.2, remove what any one filter finds.
         presets={"lawr": {"rule": "any"}},
