@@ -38,7 +38,7 @@ STAGES = ("headers", "clean", "network", "sites", "composite")
 def nearest_gates(volume, sweep, grid):
     """Return the flat indices of the cells under a sweep, and of the gate over each."""
     lookup = look_from(volume.site, reach_m(volume.sweeps), grid)
-    gates = slant_range_m(lookup.distance_m(), sweep.elevation_deg) // sweep.gate_length_m
+    gates = slant_range_m(lookup.distance_m, sweep.elevation_deg) // sweep.gate_length_m
     rays, seen = lookup.azimuth.astype(int) * sweep.rays // STEPS, gates < sweep.gates
     cells = np.arange(grid.rows * grid.columns).reshape(grid.shape)[lookup.window.slices]
     return cells[seen], (rays * sweep.gates + gates)[seen].astype(int)

@@ -145,22 +145,27 @@ def _cut(rows: Codes, tiles: Codes, overview: Codes) -> NDArray[np.bool_]:
     Memory is read quickest row by row. The overview takes every other cell, since a mean would blend no echo with
     echo, and classes with each other.
     """
-    is_even, one = np.ones(len(tiles), np.bool_), np.uint64(1)
+    is_even, flat, one = np.ones(len(tiles), np.bool_), rows.reshape(-1), np.uint64(1)
     for row in range(len(rows)):
         for tile in range(len(tiles)):
-            left, width = np.uint64(tile * TILE_CELLS), np.uint64(min(TILE_CELLS, rows.shape[1] - tile * TILE_CELLS))
+            left, width = tile * TILE_CELLS, np.uint64(min(TILE_CELLS, rows.shape[1] - tile * TILE_CELLS))
+            start = np.uint64(row * rows.shape[1] + left)
             if is_even[tile]:
-                first, differs = rows[0, left], False
+                first, differs = flat[left], False
                 for column in range(width):
-                    differs |= rows[row, left + column] != first
+                    differs |= flat[start + column] != first
                 if not differs:
                     continue
                 is_even[tile] = False
-                tiles[tile].fill(0)
+                tiles[tile, :row].fill(0)
+                tiles[tile, len(rows) :].fill(0)
                 tiles[tile, :row, 0] = first
-            tiles[tile, row, 0] = rows[row, left]
-            for column in range(one, width):
-                tiles[tile, row, column] = rows[row, left + column] - rows[row, left + column - one]
+            # The first column needs no step, but makes the vectors whole.
+            for column in range(np.uint64(start == 0), width):
+                tiles[tile, row, column] = flat[start + column] - flat[start + column - one]
+            tiles[tile, row, 0] = flat[start]
+            for column in range(width, np.uint64(TILE_CELLS)):
+                tiles[tile, row, column] = 0
         if row % 2 == 0:
             line, half = rows[row], overview[row // 2 :].reshape(-1)
             for column in range(overview.shape[1]):

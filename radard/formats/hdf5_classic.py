@@ -26,6 +26,7 @@ _FOR_THE_LIBRARY = "this is for the library to read"
 _SOFT_LINK, _STRING, _CHUNKED, _DEFLATE = 2, 0x13, 2, 1
 _MOST_PADDING, _TYPE_BYTES = 16, {"S": 8, "u": 16, "i": 16, "f": 24}
 _HEADER, _MESSAGE, _SIZES = struct.Struct("<BxH4xI"), struct.Struct("<HHB"), struct.Struct("<BxHHH")
+_NODE, _ENTRIES = struct.Struct("<5sxH"), {4: struct.Struct("<IIB23x"), 8: struct.Struct("<QQB23x")}
 
 _NUMBERS = {
     **{
@@ -110,19 +111,19 @@ class Object:
         if content[tree : tree + 8] == b"TREE\0\0\0\0":
             return members
         length, _, names = file.addresses(heap + 8, 3)
-        waiting, seen = [tree], set[int]()
+        waiting, seen, entry = [tree], set[int](), _ENTRIES[file.size]
         while waiting:
             _expect((node := waiting.pop()) not in seen)
             seen.add(node)
-            mark, count = struct.unpack_from("<5sxH", content, node)
+            mark, count = _NODE.unpack_from(content, node)
             if mark == b"TREE\0":
                 waiting += file.addresses(node + 8 + 2 * file.size, 2 * count)[::-2]
                 continue
-            _expect(mark == b"SNOD\1")
-            for entry in range(node + 8, node + 8 + count * (2 * file.size + 24), 2 * file.size + 24):
-                offset, address = file.addresses(entry, 2)
+            stop = node + 8 + count * entry.size
+            _expect(mark == b"SNOD\1" and stop <= len(content))
+            for offset, address, kind in entry.iter_unpack(content[node + 8 : stop]):
                 name = content[names + offset : content.index(0, names + offset, names + length)]
-                members[name] = None if content[entry + 2 * file.size] == _SOFT_LINK else address
+                members[name] = None if kind == _SOFT_LINK else address
         _expect(list(members) == sorted(members) and b"" not in members)
         return members
 

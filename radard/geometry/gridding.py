@@ -54,7 +54,7 @@ class Gridding:
         if cell_value == "max":
             _raise_cells(values.reshape(-1), *self._strays, flat)
         elif cell_value == "mean":
-            totals, counts = np.zeros(flat.size, np.float32), np.zeros(flat.size, np.float32)
+            totals, counts = np.empty_like(flat), np.empty_like(flat)
             _average_cells(values, *self._near_cells, totals, counts, flat)
         return cells
 
@@ -236,6 +236,9 @@ def _average_cells(
     values: Floats, cells_of_bins: Cells, narrow: int, totals: Floats, counts: Floats, cells: Floats
 ) -> None:
     """Average the cells that hold any of each ray's first `narrow` bins. All their bins are in `cells_of_bins`."""
+    for cell in cells_of_bins.reshape(-1):
+        if cell >= 0:
+            totals[cell] = counts[cell] = 0
     for ray in range(values.shape[0]):
         for index in range(cells_of_bins.shape[1]):
             cell = cells_of_bins[ray, index]

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from radard.geometry.projection import bearing, outline, to_degrees, to_map, travel
 from radard.model import Floats, Grid, Site, Window
 from radard.model.kernel import kernel
+from radard.model.once import once_property
 
 STEPS = 65536
 """Azimuth and distance are held in this many steps: 0.005 degrees, and 4 m at a reach of 250 km."""
@@ -42,6 +43,7 @@ class Lookup:
     def step_m(self) -> float:
         return self.reach_m / OUT_OF_REACH
 
+    @once_property
     def distance_m(self) -> Floats:
         return self.distance * np.float32(self.step_m)
 
@@ -66,7 +68,7 @@ def window_round(x: NDArray[np.float64], y: NDArray[np.float64], grid: Grid) -> 
 
 
 def _size_bytes(lookup: Lookup | None) -> int:
-    return min(_CACHE_BYTES, 4096 + (2 * lookup.azimuth.nbytes + lookup.spokes.nbytes if lookup else 0))
+    return min(_CACHE_BYTES, 4096 + (4 * lookup.azimuth.nbytes + lookup.spokes.nbytes if lookup else 0))
 
 
 @cached(LRUCache(_CACHE_BYTES, _size_bytes), lock=threading.Lock())

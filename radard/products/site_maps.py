@@ -126,7 +126,7 @@ class VolumeMaps(SiteMaps):
         return self._to_map(self._columns.surface_height_m())
 
     def _make_distance(self) -> Floats:
-        return self._lookup.distance_m()
+        return self._lookup.distance_m
 
 
 class ImageMaps(SiteMaps):

@@ -76,6 +76,13 @@ def _steps(sweep: Sweep, step_m: float, antenna_m: float, half_beam_rad: float) 
     return beam.gates, heights_m.astype(np.float32), (beam.ranges_m * half_beam_rad).astype(np.float32)
 
 
+@per_geometry
+def _gate_places(sweep: Sweep, half_beam_rad: float) -> tuple[Places, Floats, Floats]:
+    """Return the direction of each ray, and the distance and the beam's radius at each gate."""
+    radii_m = sweep.ranges_m * half_beam_rad
+    return places_at(sweep.azimuths_deg, 1), gate_distances_m(sweep).astype(np.float32), radii_m.astype(np.float32)
+
+
 class SweepView:
     """One sweep, sampled at even steps of ground distance."""
 
@@ -91,8 +98,8 @@ class SweepView:
     def gate_set(self, flat: Indices) -> GateSet:
         sweep = self.work.sweep
         rays, gates = np.divmod(flat, sweep.gates)
-        places = places_at(sweep.azimuths_deg, 1)[rays] * self.distances_m.astype(np.float32)[gates]
-        radii_m = (sweep.ranges_m * self._view.half_beam_rad).astype(np.float32)
+        directions, distances_m, radii_m = _gate_places(sweep, self._view.half_beam_rad)
+        places = directions[rays] * distances_m[gates]
         return GateSet(places, self.gate_heights_m[gates], radii_m[gates], np.full(len(flat), self.time_s))
 
     def gates_at(self, positions: Positions, asked: Indices) -> Indices:

@@ -37,7 +37,7 @@ def test_the_lookup_follows_true_geodesics_where_grid_north_is_not_north():
     azimuth, distance = true_bearings(lookup)
     seen = lookup.distance != OUT_OF_REACH
     assert (seen == (distance < 200_000)).mean() > 0.9999
-    assert np.abs(lookup.distance_m() - distance)[seen].max() < 5
+    assert np.abs(lookup.distance_m - distance)[seen].max() < 5
     across = ((lookup.azimuth / STEPS * 360 - azimuth + 180) % 360 - 180) * np.pi / 180 * distance
     assert np.abs(across[seen]).max() < 25
 

@@ -60,7 +60,7 @@ def _ridges(dbz: Floats, turn: int, shift: int, settings: SpikeSettings) -> Byte
 
 
 def _line_evidence(marks: Bytes, box: tuple[int, int], settings: SpikeSettings) -> Bytes:
-    evidence, fewest = np.empty_like(marks), math.ceil(settings.share * settings.window_gates / 1.000001)
+    evidence, fewest = np.zeros_like(marks), math.ceil(settings.share * settings.window_gates / 1.000001)
     _find_lines(marks, box[0] // 2, box[1] // 2, np.uint16(fewest), evidence)
     return evidence
 
@@ -83,20 +83,23 @@ def _find_lines(marks: Bytes, across: int, along: int, fewest: np.uint16, eviden
     padded, counts = np.zeros(gates + 2 * along, np.uint16), np.empty(gates, np.uint16)
     columns = padded[along : along + gates]
     for ray in range(-2 * across, rays):
-        entering, leaving, total = marks[(ray + across) % rays], marks[(ray - across) % rays], np.uint32(0)
+        entering, leaving = marks[(ray + across) % rays], marks[(ray - across) % rays]
+        total, most = np.uint32(0), np.uint16(0)
         for gate in range(gates):
             columns[gate] += entering[gate]
-            total = np.uint32(total + columns[gate])
+            total, most = np.uint32(total + columns[gate]), max(most, columns[gate])
         if ray < 0:
             continue
-        counts[:] = 0
         # Most rays have too few ridges for a line, wherever they lie.
-        for shift in range(np.uint64(2 * along + 1 if total >= fewest else 0)):
-            for gate in range(np.uint64(gates)):
-                counts[gate] += padded[gate + shift]
-        line, found = marks[ray], evidence[ray]
+        if min(total, most * (2 * along + 1)) >= fewest:
+            counts[:] = 0
+            for shift in range(np.uint64(2 * along + 1)):
+                for gate in range(np.uint64(gates)):
+                    counts[gate] += padded[gate + shift]
+            line, found = marks[ray], evidence[ray]
+            for gate in range(gates):
+                found[gate] = ENOUGH_TO_REMOVE if (line[gate] > 0) & (counts[gate] >= fewest) else 0
         for gate in range(gates):
-            found[gate] = ENOUGH_TO_REMOVE if (line[gate] > 0) & (counts[gate] >= fewest) else 0
             columns[gate] -= leaving[gate]
 
 
