@@ -115,7 +115,7 @@ def _code_lengths(counts: Integers) -> Integers:
             lengths[symbol] -= 1
     order, room = np.argsort(-counts << lengths, kind="mergesort"), _room_of(0)
     for length in lengths:
-        room -= _room_of(length)
+        room -= _room_of(int(length))
     while room:
         for symbol in order:
             if lengths[symbol] > 1 and _room_of(lengths[symbol]) <= room:

@@ -89,8 +89,9 @@ def box_means(points: Floats, others: Floats | None = None) -> Floats:
     """Return the mean over the points of each box; NaN unless most of them are known, in the others too."""
     *leading, count, sectors, rings = points.shape
     means = np.empty((*leading, sectors, rings), np.float32)
-    both = (np.ascontiguousarray(each) for each in (points, points if others is None else others))
-    _box_means(*(each.reshape(-1, count, sectors * rings) for each in both), means.reshape(-1, sectors * rings))
+    both = points, points if others is None else others
+    own, other = (np.ascontiguousarray(each).reshape(-1, count, sectors * rings) for each in both)
+    _box_means(own, other, means.reshape(-1, sectors * rings))
     return means
 
 

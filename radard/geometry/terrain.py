@@ -48,11 +48,11 @@ class Terrain:
         """The height of the highest ground; NaN without a terrain model."""
         return math.nan if self.heights_m is None else float(np.fmax.reduce(self.heights_m, axis=None))
 
-    def sea_below(self, sweep: Sweep) -> Mask | None:
-        """Return the gates of the sweep that lie over the sea."""
+    def sea_below(self, sweep: Sweep, gates: int | None = None) -> Mask | None:
+        """Return which gates of the sweep, or of so many of each ray's first, lie over the sea."""
         if self.is_sea is None:
             return None
-        distances_m = gate_distances_m(sweep)
+        distances_m = gate_distances_m(sweep)[:gates]
         return _at(self.is_sea, sweep.azimuths_deg, distances_m / (self.sea_bin_length_m or self.bin_length_m))
 
 

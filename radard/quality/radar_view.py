@@ -255,7 +255,7 @@ def _summarise_columns(
     dbz: Floats, rays: Indices, edges: Indices, heights_m: Floats, minima: Floats, bases_m: Floats, tops_m: Floats
 ) -> None:
     turn, gates = dbz.shape
-    echoes, has_echo = np.zeros(gates + 1, np.int32), np.empty(heights_m.size, np.bool_)
+    has_echo = np.empty(heights_m.size, np.bool_)
     starts, stops = edges[:-1].astype(np.uint32), np.maximum(edges[1:], edges[:-1] + 1).astype(np.uint32)
     for column_ray in range(rays.size - 1):
         for offset in range(max((rays[column_ray + 1] - rays[column_ray]) % turn, 1)):
@@ -264,13 +264,12 @@ def _summarise_columns(
                 value = line[gate] if line[gate] > -math.inf else np.float32(np.inf)
                 minima[gate] = value if value < minima[gate] else minima[gate]
                 end = max(end, np.int32(gate + 1 if line[gate] >= np.float32(ECHO_DBZ) else 0))
-            so_far, running = np.int32(0), echoes[1:]
-            for gate in range(end):
-                so_far += line[gate] >= np.float32(ECHO_DBZ)
-                running[gate] = so_far
             columns = np.searchsorted(starts, end)
             for column in range(columns):
-                has_echo[column] = echoes[min(stops[column], np.uint32(end))] > echoes[starts[column]]
+                place, stop = starts[column], min(stops[column], np.uint32(end))
+                while place < stop and not line[place] >= np.float32(ECHO_DBZ):
+                    place += np.uint32(1)
+                has_echo[column] = place < stop
             bases, tops = bases_m[column_ray], tops_m[column_ray]
             for column in range(columns):
                 height_m, base_m, top_m = heights_m[column], bases[column], tops[column]

@@ -44,13 +44,15 @@ class SeaSettings(Settings):
     )
 
 
-def sea_evidence(work: SweepWork, upper: SweepWork, is_sea: Mask, volume: VolumeWork, settings: SeaSettings) -> Bytes:
+def sea_evidence(work: SweepWork, upper: SweepWork, volume: VolumeWork, settings: SeaSettings) -> Bytes:
     """Return 100 for the echo over the sea that has none above it, or that is rough and fades fast upwards."""
     evidence, sweep = np.zeros(work.dbz.shape, np.uint8), work.sweep
     rays, gates = gates_above(sweep, upper.sweep, settings.max_height_m - volume.antenna_m)
     near = np.s_[:, : len(gates)]
     dbz = np.ascontiguousarray(work.dbz[near])
-    is_echo = is_sea[near] & (dbz >= _ECHO_DBZ) & _meets_the_sea(sweep, volume)[: len(gates)]
+    is_sea = volume.terrain.sea_below(sweep, len(gates)) if volume.terrain else None
+    assert is_sea is not None
+    is_echo = is_sea & (dbz >= _ECHO_DBZ) & _meets_the_sea(sweep, volume)[: len(gates)]
     if not is_echo.any():
         return evidence
     # A gate that was not observed may hold echo.
@@ -98,13 +100,10 @@ def _share_of_steps(dbz: Floats, step_db: float) -> Floats:
 
 @BySweep
 def _run(volume: VolumeWork, settings: SeaSettings) -> Iterator[None]:
-    assert volume.terrain is not None
     for work in volume.sweeps:
         upper = next(sweeps_above(work, volume.sweeps), None)
         if upper and _meets_the_sea(work.sweep, volume).any():
-            is_sea = volume.terrain.sea_below(work.sweep)
-            assert is_sea is not None
-            work.add_evidence("sea", sea_evidence(work, upper, is_sea, volume, settings))
+            work.add_evidence("sea", sea_evidence(work, upper, volume, settings))
         yield
 
 

@@ -91,7 +91,7 @@ def _find_lines(marks: Bytes, across: int, along: int, fewest: np.uint16, eviden
         if ray < 0:
             continue
         # Most rays have too few ridges for a line, wherever they lie.
-        if min(total, most * (2 * along + 1)) >= fewest:
+        if total >= fewest and int(most) * (2 * along + 1) >= fewest:
             counts[:] = 0
             for shift in range(np.uint64(2 * along + 1)):
                 for gate in range(np.uint64(gates)):
