@@ -25,6 +25,7 @@ DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError,
 
 _FILTERS = {4: "SZIP", 307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32015: "Zstandard"}
 _SHORT_MESSAGE = 256
+"""In bytes. A longer attribute is an array or a long text, and is not cached."""
 
 Attribute = str | float | NDArray[np.float64]
 

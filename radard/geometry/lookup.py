@@ -25,7 +25,8 @@ _LATTICE_M = 4000
 """Geodesics are solved this far apart and interpolated between, which errs by less than a metre."""
 _KNOTS = 17
 """Along each spoke. Interpolating between them and between the spokes errs by some ten metres at 250 km."""
-_CACHE_BYTES = 512 << 20
+_CACHE_BYTES = 1 << 30
+"""Half of it is for `distance_m`, which only some products ask for."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -122,4 +122,4 @@ def _checksum_of(file: str) -> int:
 
 @functools.cache
 def _announce_compiling() -> None:
-    structlog.get_logger("radard").info("compiling kernels", note="this takes about a minute, once for each version")
+    structlog.get_logger("radard").info("compiling kernels", note="this takes a minute or two, once for each version")
