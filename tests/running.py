@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import signal
 import socket
 import subprocess
@@ -23,6 +24,9 @@ ingest = {settle = "0.3s", patience = "0.5s", rescan = "0.5s", poll = "0.2s", de
 quality.steps = []
 """
 OUTPUT = 'output = {products = ["vmi"], scopes = ["composite"], formats = ["geotiff"]}\n'
+SERVER_PORTS = range(20_000, 32_768)  # below those that Linux gives to outgoing connections
+PORTS_HELD = 16  # more than any test uses
+_claims = []
 
 
 def sabotaged(*lines):
@@ -40,8 +44,24 @@ def run_command(*arguments, cwd="."):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
+    """Return a port that stays free until its server starts, and between its restarts.
+
+    One that the system chose could go to any outgoing connection meanwhile. The UDP port of the same number is held, so
+    that tests in other processes pass this one by.
+    """
+    for port in random.Random().sample(SERVER_PORTS, 100):
+        claim = socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            claim.bind(("127.0.0.1", port))
+            socket.create_server(("127.0.0.1", port)).close()
+        except OSError:
+            claim.close()
+            continue
+        _claims.append(claim)
+        if len(_claims) > PORTS_HELD:
+            _claims.pop(0).close()
+        return port
+    raise AssertionError("found no free port")
 
 
 def until(condition, seconds=120):
