@@ -14,7 +14,6 @@ import structlog
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_jit = functools.partial(numba.njit, nogil=True, error_model="numpy")
 _declared: list[tuple[Any, tuple[Any, ...]]] = []
 
 
@@ -24,25 +23,39 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
     There is no blanket `fastmath`: it assumes that NaN and infinity never occur, and here they carry
     meaning. The disk cache notices changes to a kernel's own file, and to those of the kernels that it calls by name.
     """
-    compiled = _jit(function)
+    return _compiled(function, is_light=False)
+
+
+def light_kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Do as `kernel` does, for one that makes no array, returns none, and calls no kernel that returns one.
+
+    Numba then counts no references. It would do so for every row that is taken or passed on, each time waiting until
+    all earlier writes have reached the cache.
+    """
+    return _compiled(function, is_light=True)
+
+
+def _compiled(function: Callable[P, R], *, is_light: bool) -> Callable[P, R]:
+    jit = functools.partial(numba.njit, nogil=True, error_model="numpy", _nrt=not is_light)
+    compiled = jit(function)
     # Numba raises a RuntimeError if it finds no folder for the cache.
     with contextlib.suppress(RuntimeError):
         try:
             _attach_forgiving_cache(compiled, function)
         except (ImportError, AttributeError, TypeError):
             # That rests on Numba's private classes. Should a release change them, its own cache serves.
-            compiled = _jit(function, cache=True)
+            compiled = jit(function, cache=True)
     return cast("Callable[P, R]", compiled)
 
 
-def kernel_for(*signatures: tuple[Any, ...]) -> Callable[[Callable[P, R]], Callable[P, R]]:
+def kernel_for(*signatures: tuple[Any, ...], is_light: bool = False) -> Callable[[Callable[P, R]], Callable[P, R]]:
     """Do as `kernel` does, for one that only some data call for, so that the warm-up's trial slots may miss it.
 
     Each signature gives the Numba types of the arguments, for `compile_declared`.
     """
 
     def declare(function: Callable[P, R]) -> Callable[P, R]:
-        compiled = kernel(function)
+        compiled = _compiled(function, is_light=is_light)
         _declared.extend((compiled, signature) for signature in signatures)
         return compiled
 

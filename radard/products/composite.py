@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from radard.model import NOT_OBSERVED, Floats, Window
-from radard.model.kernel import kernel
+from radard.model.kernel import light_kernel
 from radard.model.options import AnyCase, Settings
 
 Method = Literal["max", "nearest", "mean", "quality", "lowest", "blend"]
@@ -22,6 +22,8 @@ _BLEND_DISTANCE_M = 50_000.0
 """At this distance the widening beam has halved the weight."""
 _LEAST_QUALITY, _LEAST_INSIDE, _HIGHEST_M = 0.05, 0.01, 20_000.0
 """No weight is 0, so that a site's values stand wherever it is alone."""
+_STRIP_CELLS = 1 << 16
+"""All sites are merged into so many cells before the next are begun, so that these stay in the processor's cache."""
 
 
 class CompositeSettings(Settings):
@@ -57,13 +59,16 @@ class Tile:
     values: Floats
 
 
-_RANKS: dict[Method, Callable[[Tile], Floats]] = {
-    "max": lambda tile: tile.values,
-    "nearest": lambda tile: -tile.site.distance_m(),
-    "mean": lambda tile: -tile.site.distance_m(),
-    "quality": lambda tile: tile.site.composite_weight(),
-    "lowest": lambda tile: -tile.site.height_m(),
-    "blend": lambda tile: tile.site.blend_weight(),
+_Piece = tuple[Tile, slice, int, int]
+"""A tile, its rows within a strip, and the row and column of the strip at which they start."""
+
+_RANKS: dict[Method, Callable[[Tile, slice], Floats]] = {
+    "max": lambda tile, rows: tile.values[rows],
+    "nearest": lambda tile, rows: -tile.site.distance_m()[rows],
+    "mean": lambda tile, rows: -tile.site.distance_m()[rows],
+    "quality": lambda tile, rows: tile.site.composite_weight()[rows],
+    "lowest": lambda tile, rows: -tile.site.height_m()[rows],
+    "blend": lambda tile, rows: tile.site.blend_weight()[rows],
 }
 
 
@@ -86,9 +91,11 @@ def merge(tiles: Sequence[Tile], shape: tuple[int, int], method: Method, *, in_d
         return _blend(tiles, shape, in_decibels)
     if method != "max":
         return pick(tiles, choose(tiles, shape, method))
-    merged = np.full(shape, NOT_OBSERVED, np.float32)
-    for tile in tiles:
-        _raise_cells(tile.site.window.row, tile.site.window.column, tile.values, merged)
+    merged = np.empty(shape, np.float32)
+    for strip, pieces in _strips(tiles, shape):
+        merged[strip] = NOT_OBSERVED
+        for tile, rows, top, left in pieces:
+            _raise_cells(top, left, tile.values[rows], merged[strip])
     return merged
 
 
@@ -97,21 +104,38 @@ def choose(tiles: Sequence[Tile], shape: tuple[int, int], method: Method) -> Sou
 
     The nearer site wins a tie, and stands for a mean. The heaviest stands for a blend.
     """
-    sources, ranks, distances = np.zeros(shape, np.uint16), np.empty(shape, np.float32), np.empty(shape, np.float32)
-    for tile in tiles:
-        window, rank, distance = tile.site.window, _RANKS[method](tile), tile.site.distance_m()
-        _take_better_cells(
-            tile.number, window.row, window.column, tile.values, rank, distance, sources, ranks, distances
-        )
+    sources, best = np.zeros(shape, np.uint16), np.empty((2, _strip_rows(shape), shape[1]), np.float32)
+    for strip, pieces in _strips(tiles, shape):
+        for tile, rows, top, left in pieces:
+            own = tile.values[rows], _RANKS[method](tile, rows), tile.site.distance_m()[rows]
+            _take_better_cells(tile.number, top, left, *own, sources[strip], best[0], best[1])
     return sources
 
 
 def pick(tiles: Sequence[Tile], sources: Sources) -> Floats:
     """Return each cell's value from the site named for it."""
-    picked = np.full(sources.shape, NOT_OBSERVED, np.float32)
-    for tile in tiles:
-        _pick_cells(tile.number, tile.site.window.row, tile.site.window.column, tile.values, sources, picked)
+    picked = np.empty(sources.shape, np.float32)
+    for strip, pieces in _strips(tiles, sources.shape):
+        picked[strip] = NOT_OBSERVED
+        for tile, rows, top, left in pieces:
+            _pick_cells(tile.number, top, left, tile.values[rows], sources[strip], picked[strip])
     return picked
+
+
+def _strips(tiles: Sequence[Tile], shape: tuple[int, ...]) -> list[tuple[slice, list[_Piece]]]:
+    """Return the map's rows a few at a time, with the tiles that reach into them, in their order."""
+    height = _strip_rows(shape)
+    strips = [(slice(start, start + height), list[_Piece]()) for start in range(0, shape[0], height)]
+    for tile in tiles:
+        window = tile.site.window
+        for strip, pieces in strips[window.row // height : -(-(window.row + window.rows) // height)]:
+            rows = slice(max(strip.start - window.row, 0), strip.stop - window.row)
+            pieces.append((tile, rows, max(window.row - strip.start, 0), window.column))
+    return strips
+
+
+def _strip_rows(shape: tuple[int, ...]) -> int:
+    return -(-_STRIP_CELLS // shape[1])
 
 
 def _mean(tiles: Sequence[Tile], shape: tuple[int, int], in_decibels: bool) -> Floats:
@@ -127,15 +151,17 @@ def _mean(tiles: Sequence[Tile], shape: tuple[int, int], in_decibels: bool) -> F
 
 
 def _blend(tiles: Sequence[Tile], shape: tuple[int, int], in_decibels: bool) -> Floats:
-    mean, weights = np.full(shape, NOT_OBSERVED, np.float32), np.zeros(shape, np.float32)
-    for tile in tiles:
-        linear = np.exp(tile.values * np.float32(np.log(10) / 10)) if in_decibels else tile.values
-        _add_to_blend(tile.site.window.row, tile.site.window.column, linear, tile.site.blend_weight(), mean, weights)
+    mean, weights = np.empty(shape, np.float32), np.empty((_strip_rows(shape), shape[1]), np.float32)
+    for strip, pieces in _strips(tiles, shape):
+        mean[strip], weights[:] = NOT_OBSERVED, 0
+        for tile, rows, top, left in pieces:
+            linear = np.exp(tile.values[rows] * np.float32(np.log(10) / 10)) if in_decibels else tile.values[rows]
+            _add_to_blend(top, left, linear, tile.site.blend_weight()[rows], mean[strip], weights)
     with np.errstate(divide="ignore"):
         return np.float32(10) * np.log10(mean) if in_decibels else mean
 
 
-@kernel
+@light_kernel
 def _raise_cells(top: int, left: int, values: Floats, maxima: Floats) -> None:
     for row in range(values.shape[0]):
         line, highest = values[row], maxima[top + row, left:]
@@ -144,7 +170,7 @@ def _raise_cells(top: int, left: int, values: Floats, maxima: Floats) -> None:
             highest[column] = value if (value > so_far) | (so_far != so_far) else so_far
 
 
-@kernel
+@light_kernel
 def _pick_cells(number: int, top: int, left: int, values: Floats, sources: Sources, picked: Floats) -> None:
     for row in range(values.shape[0]):
         line, chosen, out = values[row], sources[top + row, left:], picked[top + row, left:]
@@ -153,7 +179,7 @@ def _pick_cells(number: int, top: int, left: int, values: Floats, sources: Sourc
             out[column] = value if chosen[column] == np.uint16(number) else so_far
 
 
-@kernel
+@light_kernel
 def _add_to_blend(top: int, left: int, values: Floats, weight: Floats, means: Floats, weights: Floats) -> None:
     for row in range(values.shape[0]):
         mean, total = means[top + row, left:], weights[top + row, left:]
@@ -164,7 +190,7 @@ def _add_to_blend(top: int, left: int, values: Floats, weight: Floats, means: Fl
                 mean[column] = mean[column] + own / total[column] * (value - mean[column]) if before else value
 
 
-@kernel
+@light_kernel
 def _take_better_cells(
     number: int,
     top: int,

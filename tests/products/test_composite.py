@@ -1,13 +1,15 @@
 """The products of two radars that see even rain of different strength."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from radard.model import Grid, Image, ImageSet, SettingsError, Site, Window
 from radard.model.image import RAIN_RATE
-from radard.products.composite import Tile, merge
+from radard.products import composite
+from radard.products.composite import Tile, choose, merge
 from radard.products.site_maps import ImageMaps
 from radard.products.table import ProductSettings
 from tests.scans import NETWORK, NOON, describe, entry, even, pixels, place, value_at, write_odim
@@ -117,3 +119,27 @@ def test_images_blend_without_a_seam_at_their_edges():
     across = merge(tiles, grid.shape, "blend", in_decibels=False)[50]
     assert (across[0], across[-1]) == (2, 4)
     assert np.abs(np.diff(across)).max() < 0.1 * (4 - 2)
+
+
+@pytest.mark.parametrize("method", ["max", "nearest", "quality", "lowest", "blend"])
+@pytest.mark.parametrize("strip_rows", [1, 7, 100])
+def test_strips_leave_no_trace_in_a_composite(monkeypatch, method, strip_rows):
+    random, shape, tiles = np.random.default_rng(5), (40, 30), []
+    monkeypatch.setattr(composite, "_STRIP_CELLS", strip_rows * shape[1])
+    values, ranks = np.full((2, 5, *shape), np.nan, np.float32)
+    for number, place_and_size in enumerate(
+        [(0, 0, 14, 20), (7, 10, 33, 20), (5, 3, 1, 9), (13, 0, 16, 25), (38, 0, 2, 4)]
+    ):
+        window = Window(*place_and_size)
+        own, rank = random.uniform(1, 50, (2, window.rows, window.columns)).astype(np.float32)
+        own[random.random(own.shape) < 0.2] = np.nan
+        values[number][window.slices], ranks[number][window.slices] = own, rank
+        views = dict.fromkeys(("distance_m", "height_m", "composite_weight", "blend_weight"), rank.copy)
+        tiles.append(Tile(number + 1, SimpleNamespace(window=window, **views), own))
+    is_seen = ~np.isnan(values)
+    best = np.where(is_seen, {"max": values, "nearest": -ranks, "lowest": -ranks}.get(method, ranks), -np.inf).argmax(0)
+    expected = np.take_along_axis(values, best[np.newaxis], 0)[0]
+    if method == "blend":
+        expected = np.ma.average(np.ma.masked_invalid(values), 0, np.nan_to_num(ranks)).filled(np.nan)
+    np.testing.assert_array_equal(choose(tiles, shape, method), np.where(is_seen.any(0), best + 1, 0))
+    np.testing.assert_allclose(merge(tiles, shape, method, in_decibels=False), expected, rtol=1e-5)
