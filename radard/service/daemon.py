@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import json
 import sqlite3
 import threading
@@ -121,6 +122,10 @@ class _Service:
                 with contextlib.suppress(OSError, sqlite3.Error):
                     self._look_after_state()
             compiling.result()
+        # The libraries' objects last for ever, and each full collection of them would hold a slot up.
+        gc.unfreeze()
+        gc.collect()
+        gc.freeze()
         notify(READY=1, STATUS="Reading the backlog")
 
     def _work(self, ledger: Ledger, stack: contextlib.ExitStack) -> Config | None:

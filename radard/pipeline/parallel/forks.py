@@ -4,6 +4,7 @@ The threads of one process spend much of their time waiting for the interpreter,
 the loaded kernels and the geometry, which a fresh process would take seconds to get.
 """
 
+import gc
 import multiprocessing
 import os
 import pickle
@@ -116,6 +117,8 @@ def _run(work: Callable[[Parent], object], line: Connection) -> None:
     def drop(*_: object) -> NoReturn:
         raise structlog.DropEvent
 
+    # A full collection would write to every object that is shared with the parent, and so have it copied.
+    gc.freeze()
     parent = Parent(line)
     # Ctrl-C reaches every process of the command, and it is for the parent to end the others.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
