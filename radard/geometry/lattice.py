@@ -12,7 +12,7 @@ from radard.geometry.beam import Lengths, beam_sigma_m
 from radard.geometry.cache import per_geometry
 from radard.geometry.sampling import beam_over, rays_at
 from radard.model import NOT_OBSERVED, Floats, Sweep
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, light_kernel
 
 SECTORS = 36
 _AZIMUTHS_IN_SECTOR, _DISTANCES_IN_RING = 5, 3
@@ -75,7 +75,7 @@ class Lattice:
         return beam.heights_m, np.hypot(beam_sigma_m(beam.ranges_m, beam_width_deg), climb_m / math.sqrt(12))
 
 
-@kernel
+@light_kernel
 def _gather(values: Floats, rays: NDArray[np.int64], gates: NDArray[np.int64], found: Floats) -> None:
     for point in range(len(found)):
         own_rays, own_gates = rays[point // len(gates)], gates[point % len(gates)]

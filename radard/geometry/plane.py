@@ -17,7 +17,7 @@ from radard.geometry.cache import per_geometry
 from radard.geometry.lookup import OUT_OF_REACH
 from radard.geometry.sampling import beam_over, rays_at
 from radard.model import NO_ECHO, NOT_OBSERVED, Floats, Sweep
-from radard.model.kernel import kernel
+from radard.model.kernel import light_kernel
 
 _MAX_SUBDIVISION = 8
 _MAX_CELLS = 8_000_000
@@ -48,7 +48,7 @@ class Trace:
         return Trace(self.rays, self.first_bin + skipped, self.gates[skipped:], self.heights_m[skipped:], in_step)
 
 
-@kernel
+@light_kernel
 def take_gates(line: Floats, gates: Indices, in_step: int, values: Floats) -> None:
     """Fill in a ray's reflectivity at rising gates. Most are in step or dry, and need no look-up of their own."""
     if not len(gates):

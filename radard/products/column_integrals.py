@@ -8,7 +8,7 @@ import numpy as np
 
 from radard.geometry.plane import Indices, take_gates
 from radard.model import NO_ECHO, Floats
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, light_kernel
 from radard.products.columns import EMPTY_DBZ, Columns
 from radard.products.lone_echoes import without_lone_echoes
 
@@ -72,9 +72,10 @@ def integrate_columns(
         (dbz, each.rays, each.first_bin, each.gates, each.in_step, each.heights_m + np.float32(columns.altitude_m))
         for dbz, each in zip(beams, columns.traces, strict=True)
     ]
+    room = np.empty((4, plane.shape[1]), np.float32), np.empty((2, plane.shape[1]), np.uint32)
     for start in range(0, len(steps), _AT_ONCE):
         some = steps[start : start + _AT_ONCE]
-        _add_beams(tuple((some * _AT_ONCE)[:_AT_ONCE]), len(some), limits, powers, means, found)
+        _add_beams(tuple((some * _AT_ONCE)[:_AT_ONCE]), len(some), limits, powers, means, room, found)
     return ColumnIntegrals(*found)
 
 
@@ -87,21 +88,21 @@ def _tables(max_dbz: float) -> tuple[Floats, Floats]:
     return powers, (((1 + 10 ** (-steps_db / 10)) / 2) ** _EXPONENT).astype(np.float32)
 
 
-@kernel
+@light_kernel
 def _add_beams(
     beams: tuple[_Beam, ...],
     count: int,
     limits: Floats,
     powers: Floats,
     means: Floats,
+    room: tuple[Floats, Indices],
     found: tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats, Floats],
 ) -> None:
     """Take each ray up through the first `count` beams, while its columns are in the processor's cache."""
     top_m, fall, peak_dbz, core_top_m, warm, cold, highest_dbz, highest_m = found
-    rays, bins = top_m.shape
-    values, below, below_m = np.empty(bins, np.float32), np.empty(bins, np.float32), np.empty(bins, np.float32)
-    highs, gaps, layers = np.empty(bins, np.uint32), np.empty(bins, np.uint32), np.empty(bins, np.float32)
-    for ray in range(rays):
+    values, below, below_m, layers = room[0][0], room[0][1], room[0][2], room[0][3]
+    highs, gaps = room[1][0], room[1][1]
+    for ray in range(len(top_m)):
         for level in range(count):
             dbz, own_rays, first, gates, in_step, axis_m = beams[level]
             above = values[: len(gates)]
@@ -113,7 +114,7 @@ def _add_beams(
             _raise_tops(above[:end], axis_m, below, below_m, limits, *tops)
 
 
-@kernel
+@light_kernel
 def _step_up(above: Floats, above_m: Floats, last: Floats, last_m: Floats, below: Floats, below_m: Floats) -> int:
     """Fill in what lies below each gate, NaN where that is not observed. Return where the echo of both ends."""
     end = np.int32(0)
@@ -128,7 +129,7 @@ def _step_up(above: Floats, above_m: Floats, last: Floats, last_m: Floats, below
     return int(end)
 
 
-@kernel
+@light_kernel
 def _mean_powers(
     above: Floats,
     below: Floats,
@@ -153,7 +154,7 @@ def _step_of(dbz: np.float32, max_dbz: np.float32) -> np.int32:
     return np.int32((bounded - weakest) * np.float32(_STEPS_PER_DB) + np.float32(0.5))
 
 
-@kernel
+@light_kernel
 def _add_layers(powers: Floats, above_m: Floats, below_m: Floats, limits: Floats, warm: Floats, cold: Floats) -> None:
     freezing_m, floor_m, ceiling_m, zero = limits[2], limits[4], limits[5], np.float32(0)
     for index in range(len(powers)):
@@ -164,7 +165,7 @@ def _add_layers(powers: Floats, above_m: Floats, below_m: Floats, limits: Floats
         cold[index] += powers[index] * (depth_m - warm_m)
 
 
-@kernel
+@light_kernel
 def _raise_tops(
     aboves: Floats,
     aboves_m: Floats,

@@ -13,7 +13,7 @@ from radard.geometry.terrain import Terrain
 from radard.geometry.vertical_profile import VerticalProfile
 from radard.model import Bytes, Floats, Mask, Site
 from radard.model.arrays import RAIN_DBZ
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, light_kernel
 from radard.model.once import OnceCache, once_property
 from radard.products.hybrid_scan import NO_BEAM, Beam, Surface, find_hidden, find_surface
 
@@ -169,9 +169,9 @@ class Columns:
         return found
 
     def _maximum(self, pairs: list[tuple[Beam, Trace]]) -> Floats:
-        highest = self.plane.blank()
+        highest, room = self.plane.blank(), np.empty(self.plane.shape[1], np.float32)
         for beam, trace in pairs:
-            _raise_to(beam.dbz, trace.rays, trace.first_bin, trace.gates, trace.in_step, highest)
+            _raise_to(beam.dbz, trace.rays, trace.first_bin, trace.gates, trace.in_step, room, highest)
         return highest
 
     def _surface(self) -> Surface:
@@ -184,9 +184,10 @@ class Columns:
         return surface
 
 
-@kernel
-def _raise_to(dbz: Floats, rays: Indices, first_bin: int, gates: Indices, in_step: int, highest: Floats) -> None:
-    values = np.empty(gates.size, np.float32)
+@light_kernel
+def _raise_to(
+    dbz: Floats, rays: Indices, first_bin: int, gates: Indices, in_step: int, values: Floats, highest: Floats
+) -> None:
     for ray in range(rays.size):
         take_gates(dbz[rays[ray]], gates, in_step, values)
         top = highest[ray, first_bin:]
@@ -195,7 +196,7 @@ def _raise_to(dbz: Floats, rays: Indices, first_bin: int, gates: Indices, in_ste
             top[index] = value if (value > so_far) | (so_far != so_far) else so_far
 
 
-@kernel
+@light_kernel
 def _copy_lowest(values: Floats, rays: Indices, first_bin: int, gates: Indices, levels: Bytes, surface: Floats) -> None:
     for ray in range(rays.size):
         line, found, copies = values[rays[ray]], levels[ray, first_bin:], surface[ray, first_bin:]

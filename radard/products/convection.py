@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from radard.model import NOT_OBSERVED, Floats, Image, ImageKind, Mask
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, light_kernel
 from radard.model.options import Settings
 from radard.products.product import Product, Scene
 from radard.products.profile_correction import without_bright_band
@@ -135,7 +135,7 @@ def _screen(
             found[column] = (line[column] >= min_dbz) & ((line[column] >= intense_dbz) | could_be_peak)
 
 
-@kernel
+@light_kernel
 def _between_rows(upper: NDArray[Any], lower: NDArray[Any], margin: int, out: NDArray[Any]) -> None:
     """Subtract two rows of a summed-area table, and carry the ends on into the margins."""
     middle = out[margin:]
@@ -180,7 +180,7 @@ def _corners(disc: Integers, north: int, south: int, west: int, east: int, width
     return corners[:count]
 
 
-@kernel
+@light_kernel
 def _sum_within(table: NDArray[Any], place: int, corners: Integers) -> Any:
     total = table[0] * 0
     for box in range(len(corners)):
@@ -189,7 +189,7 @@ def _sum_within(table: NDArray[Any], place: int, corners: Integers) -> Any:
     return total
 
 
-@kernel
+@light_kernel
 def _level_spikes(dbz: Floats, rows: Integers, columns: Integers, disc: Integers, values: Doubles) -> None:
     """Give a cell its neighbours' mean dBZ if it exceeds that by two standard deviations. No echo counts as 0 dBZ."""
     for cell in range(rows.size):

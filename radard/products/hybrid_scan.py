@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from radard.geometry.plane import Indices, Trace
 from radard.model import Bytes, Floats, Mask, Sweep
 from radard.model.arrays import RAIN_DBZ
-from radard.model.kernel import kernel
+from radard.model.kernel import light_kernel
 from radard.model.verdicts import DOUBTFUL, REMOVED, WEATHER
 
 NO_BEAM = 255
@@ -97,7 +97,7 @@ def find_hidden(beams: Sequence[Beam], traces: Sequence[Trace], heights_m: Float
     return is_hidden
 
 
-@kernel
+@light_kernel
 def _add_to_surface(
     dbz: Floats,
     verdicts: Bytes,
@@ -130,7 +130,7 @@ def _add_to_surface(
                     found[index], values[index] = level, value
 
 
-@kernel
+@light_kernel
 def _take_upper(
     dbz: Floats,
     verdicts: Bytes,
@@ -156,7 +156,7 @@ def _take_upper(
                     levels[ray, bins[index]], surface[ray, bins[index]] = level + 1, rain
 
 
-@kernel
+@light_kernel
 def _falls_to(line: Floats, gate: int, step: int, dbz: float) -> bool:
     """Say whether one of the next two gates in this direction is so weak."""
     last = line.size - 1

@@ -76,15 +76,19 @@ def _find_lone_gates(
     rays, gates = dbz.shape
     states = np.zeros((rays, gates), np.uint8)
     lone, patch = [0][:0], [(0, 0)][:0]
+    places, suspects = np.maximum(gates_below[first_gate:], 0).astype(np.uint32), np.empty(gates, np.uint32)
     for ray in range(rays):
         line, under = dbz[ray], lower[rays_below[ray]]
         aloft, end = line[first_gate:], np.int32(0)
         for gate in range(aloft.size):
             end = max(end, np.int32(gate + 1 if aloft[gate] >= echo_dbz else 0))
+        count = np.uint64(0)
         for index in range(end):
-            value, gate, gate_below = aloft[index], first_gate + index, gates_below[np.uint64(first_gate + index)]
-            stands_out = (gate_below >= 0) & (under[np.uint64(max(gate_below, 0))] < value - _WEAKER_BELOW_DB)
-            if not (stands_out & (value >= echo_dbz)) or states[ray, gate] != _UNTRACED:
+            suspects[count] = index
+            count += np.uint64((under[places[index]] < aloft[index] - _WEAKER_BELOW_DB) & (aloft[index] >= echo_dbz))
+        for suspect in range(count):
+            gate = first_gate + int(suspects[suspect])
+            if gates_below[gate] < 0 or states[ray, gate] != _UNTRACED:
                 continue
             if _trace(dbz, ray, gate, echo_dbz, most_rays[gate], most_gates, states, patch):
                 peak, support = -np.inf, -np.inf

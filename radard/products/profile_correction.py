@@ -15,7 +15,7 @@ from radard.geometry.melting_layer import MeltingLayer, storm_freezing_level_m
 from radard.geometry.plane import Indices, Plane, Trace
 from radard.geometry.vertical_profile import DIRECTIONS, LEVELS_M, STEP_M, Decibels, VerticalProfile, beam_weights
 from radard.model import Bytes, Floats, Mask
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, light_kernel
 from radard.products.columns import Columns
 
 CORE_ALOFT_DBZ = 30.0, 38.0
@@ -158,7 +158,7 @@ def _beam_samples(plane: Plane, trace: Trace, antenna_m: float, width_deg: float
     return some, beam_weights(heights_m.astype(np.float64), sigmas_m)
 
 
-@kernel
+@light_kernel
 def _fill_between(bins: NDArray[np.intp], seen_db: Decibels, table_db: Floats) -> None:
     for direction in range(DIRECTIONS):
         line, known = table_db[direction], seen_db[:, direction]
@@ -261,7 +261,7 @@ def _correct(
                 corrected[ray, index] = value - stratiform[ray, index] * min(-loss * _band_share(value), limits_db[1])
 
 
-@kernel
+@light_kernel
 def _subtract(
     dbz: Floats,
     rays: Indices,

@@ -20,7 +20,7 @@ from radard.geometry.gridding import Gridding, gridding
 from radard.geometry.lookup import look_from
 from radard.geometry.melting_layer import USUAL_FREEZING_LEVEL_M, storm_freezing_level_m
 from radard.model import NOT_OBSERVED, Floats, Image, ImageKind, Mask, Window
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, light_kernel
 from radard.model.once import OnceCache, once_property
 from radard.model.options import Settings
 from radard.products.column_integrals import CORE_DBZ, integrate_columns
@@ -164,7 +164,7 @@ def _fill_cones_of_silence(composite: Floats, formula: Formula, scene: Scene, se
     return result
 
 
-@kernel
+@light_kernel
 def _raise_to_bounds(bounds: Floats, top: int, left: int, tops_m: Floats, result: Floats) -> None:
     for row in range(len(bounds)):
         line, heights_m, values = bounds[row], tops_m[top + row, left:], result[top + row, left:]

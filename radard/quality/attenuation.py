@@ -22,7 +22,7 @@ from pydantic import Field
 from radard.geometry.melting_layer import attenuating_below_m
 from radard.geometry.sampling import gate_heights_m
 from radard.model import Band, Bytes, Floats, Mask
-from radard.model.kernel import kernel, kernel_for
+from radard.model.kernel import kernel, kernel_for, light_kernel
 from radard.model.options import AnyCase, Settings
 from radard.quality.extinction import LEAST_LOSS_DB, remove_extinguished
 from radard.quality.step import Step
@@ -190,7 +190,7 @@ def _correct(
             line[gate] = min(line[gate] + added, max_dbz) if line[gate] < max_dbz else line[gate]
 
 
-@kernel
+@light_kernel
 def _follow_phase(path: Floats, constraints: Floats, feedback: float, own_feedback: float) -> bool:
     """Turn S into PIA, if the phase is usable. Outside its stretch, and within its noise, reflectivity decides."""
     near, far = int(constraints[0]), int(constraints[1])
@@ -207,7 +207,7 @@ def _follow_phase(path: Floats, constraints: Floats, feedback: float, own_feedba
     return True
 
 
-@kernel
+@light_kernel
 def _convert(path: Floats, start: float, scale: float, feedback: float, before_db: float) -> None:
     total, pia_db = start, before_db
     for gate in range(path.size):

@@ -279,12 +279,17 @@ def _summarise_columns(
 
 @kernel_for((f4[:, ::1], f8[::1], i8[::1]))
 def _count_clear_gates(dbz: Floats, losses_db: NDArray[np.float64], clear: Indices) -> None:
+    entries, last = np.empty(dbz.shape[1], np.uint32), np.float32(losses_db.size - 1)
+    # Weak gates look up a loss of 0, which is quicker than passing them over.
+    counted_db = np.append(losses_db, 0.0)
     for ray in range(dbz.shape[0]):
-        line, total_db = dbz[ray], 0.0
-        clear[ray] = line.size
+        line, total_db, end = dbz[ray], 0.0, np.int32(0)
         for gate in range(line.size):
-            if line[gate] > 10:
-                total_db += losses_db[int(min(line[gate], losses_db.size - 1))]
-                if total_db > _CLEAR_PATH_DB:
-                    clear[ray] = gate
-                    break
+            entries[gate] = np.int32(min(line[gate], last) if line[gate] > np.float32(10) else last + np.float32(1))
+            end = max(end, np.int32(gate + 1 if line[gate] > np.float32(10) else 0))
+        clear[ray] = line.size
+        for gate in range(end):
+            total_db += counted_db[entries[gate]]
+            if total_db > _CLEAR_PATH_DB:
+                clear[ray] = gate
+                break

@@ -142,11 +142,14 @@ def _find_between(codes: Bytes, least: np.uint8, most: np.uint8) -> NDArray[np.i
     is_between = words.view(np.uint8)
     for index in range(codes.size):
         is_between[index] = (codes[index] >= least) & (codes[index] <= most)
+    filled, found = np.empty(words.size, np.uint32), np.uint64(0)
     for word in range(words.size):
-        if words[word]:
-            for index in range(8 * word, 8 * word + 8):
-                indices[count] = index
-                count += is_between[index]
+        filled[found] = word
+        found += np.uint64(words[word] != 0)
+    for word in filled[:found]:
+        for bit in range(8):
+            indices[count] = place = np.uint64(8 * word + bit)
+            count += is_between[place]
     return indices[:count].copy()
 
 

@@ -116,7 +116,10 @@ def box_mean_per_cent(marks: Marks, dbz: Floats, box: tuple[int, int], threshold
     return per_cent
 
 
-@kernel_for(*((i2[:, ::1], f4[:, ::1], i8, i8, i8, f4, i8, each[::1], each[::1], u1[:, ::1]) for each in (i4, i8)))
+@kernel_for(
+    *((i2[:, ::1], f4[:, ::1], i8, i8, i8, f4, i8, each[::1], each[::1], u1[:, ::1]) for each in (i4, i8)),
+    is_light=True,
+)
 def _box_mean_per_cent(
     marks: Marks,
     dbz: Floats,

@@ -1,6 +1,12 @@
+import importlib
+import inspect
+import pkgutil
+import typing
+
 import numba.core.caching
 import pytest
 
+import radard
 from radard.model import kernel
 
 
@@ -51,3 +57,21 @@ def test_a_change_to_a_called_kernel_in_another_file_is_noticed(tmp_path):
 
     for factor in (2, 3):
         assert defined("outer", "inner(value) + 1", inner=defined("inner", f"{factor} * value"))(10) == 10 * factor + 1
+
+
+def test_no_light_kernel_returns_an_array_or_is_handed_one_by_another():
+    """It would never be freed. Numba itself refuses only a light kernel that makes an array."""
+
+    def holds_array(hint):
+        return "ndarray" in repr(hint) or "list" in repr(hint)
+
+    names = (each.name for each in pkgutil.walk_packages(radard.__path__, "radard."))
+    modules = [importlib.import_module(name) for name in names if name != "radard.__main__"]
+    kernels = {each for module in modules for _, each in inspect.getmembers(module, numba.extending.is_jitted)}
+    light = [each.py_func for each in kernels if not each.targetoptions["_nrt"]]
+    assert len(light) > 10
+    assert any(holds_array(typing.get_type_hints(each.py_func)["return"]) for each in kernels)
+    for function in light:
+        named = map(function.__globals__.get, function.__code__.co_names)
+        for each in [function, *(each.py_func for each in named if numba.extending.is_jitted(each))]:
+            assert not holds_array(typing.get_type_hints(each)["return"]), (function, each)

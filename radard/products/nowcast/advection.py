@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from radard.model import Floats
-from radard.model.kernel import kernel
+from radard.model import Floats, Mask
+from radard.model.kernel import kernel, light_kernel
 
 _LONGEST_STEP_S = 600
 _AT_ONCE = 256
@@ -64,7 +64,8 @@ def resample(values: Floats, sources: Floats, spacing: int, shape: tuple[int, ..
 def carry(values: NDArray[Any], sources: Floats, spacing: int, out: NDArray[Any], outside: float = math.nan) -> None:
     """Do as `resample` does, but from the nearest cell, which blurs nothing and is quicker."""
     rows, columns = (_along_rows(each + np.float32(0.5), spacing, out.shape[1]) for each in sources)
-    _nearest(values, rows, columns, spacing, out.dtype.type(outside), out)
+    room = np.empty(out.shape[1], np.uint32), np.empty(out.shape[1], np.bool_)
+    _nearest(values, rows, columns, spacing, out.dtype.type(outside), room, out)
 
 
 @kernel
@@ -116,13 +117,18 @@ def _bilinear(values: Floats, rows: Floats, columns: Floats, margin: np.float32,
             found[index] = upper + shares[0, index] * (lower - upper)
 
 
-@kernel
+@light_kernel
 def _nearest(
-    values: NDArray[Any], rows: Floats, columns: Floats, spacing: int, outside: Any, out: NDArray[Any]
+    values: NDArray[Any],
+    rows: Floats,
+    columns: Floats,
+    spacing: int,
+    outside: Any,
+    room: tuple[NDArray[np.uint32], Mask],
+    out: NDArray[Any],
 ) -> None:
     height, width, flat = np.float32(values.shape[0]), np.float32(values.shape[1]), values.reshape(-1)
-    stride, cells = np.int32(values.shape[1]), np.empty(out.shape[1], np.uint32)
-    is_inside = np.empty(out.shape[1], np.bool_)
+    stride, (cells, is_inside) = np.int32(values.shape[1]), room
     # Separate passes, so that all but the look-up compile to vector instructions.
     for row in range(len(out)):
         node, share, line = row // spacing, np.float32(row % spacing / spacing), out[row]
@@ -181,7 +187,7 @@ def mean_rate(earlier: Rates, later: Rates, flow: Flow, seconds: float) -> Float
     return out
 
 
-@kernel
+@light_kernel
 def _average_along_path(before: Rates, after: Rates, shifts: Floats, margin: int, work: Floats, out: Floats) -> None:
     """The motion is taken as uniform within a block, which makes each step a sum of shifted rows."""
     zero, height, width = np.float32(0), work.shape[1], work.shape[2]
@@ -214,7 +220,7 @@ def _average_along_path(before: Rates, after: Rates, shifts: Floats, margin: int
                     line[column] = mean * np.float32(RATE_MM_H)
 
 
-@kernel
+@light_kernel
 def _any_seen(rows: Rates, left: int, width: int) -> bool:
     for row in range(len(rows)):
         for code in rows[row, left : left + width]:

@@ -16,7 +16,7 @@ from pydantic import AfterValidator, Field
 
 from radard.model import Bytes, Floats, Image, ImageKind
 from radard.model.image import PackedBands
-from radard.model.kernel import kernel, kernel_for
+from radard.model.kernel import kernel, kernel_for, light_kernel
 from radard.model.options import Settings, in_rising_order
 from radard.products.nowcast.advection import UNSEEN, Flow, between_nodes, carry, coded, mean_rate
 from radard.products.nowcast.fading import Faded, Fading
@@ -68,7 +68,8 @@ def _packed_forecast(scene: Scene, leads_minutes: Sequence[float]) -> PackedBand
         if faded.detail is None:
             _to_codes(faded.coarse.reshape(-1), np.float32(FLOOR_DBZ), codes.reshape(-1))
         else:
-            _enlarge_to_codes(faded.coarse, faded.detail, np.float32(faded.weight), np.float32(FLOOR_DBZ), codes)
+            room = np.empty(faded.coarse.shape[1] + 2, np.float32), np.empty(codes.shape[1], np.float32)
+            _enlarge_to_codes(faded.coarse, faded.detail, np.float32(faded.weight), np.float32(FLOOR_DBZ), *room, codes)
         carry(codes, sources, motion.flow.spacing, band, kind.nodata)
     return PackedBands(kind, bands)
 
@@ -151,15 +152,22 @@ def _to_dbz(values: Floats, floor_dbz: np.float32) -> None:
         values[index] = np.float32(-np.inf) if value < np.float32(_FAINTEST_DB) else value + floor_dbz
 
 
-@kernel_for((f4[:, ::1], f4[:, ::1], f4, f4, u1[:, ::1]))
-def _enlarge_to_codes(coarse: Floats, detail: Floats, weight: np.float32, floor_dbz: np.float32, codes: Bytes) -> None:
-    line, values = np.empty(coarse.shape[1] + 2, np.float32), np.empty(codes.shape[1], np.float32)
+@kernel_for((f4[:, ::1], f4[:, ::1], f4, f4, f4[::1], f4[::1], u1[:, ::1]), is_light=True)
+def _enlarge_to_codes(
+    coarse: Floats,
+    detail: Floats,
+    weight: np.float32,
+    floor_dbz: np.float32,
+    line: Floats,
+    values: Floats,
+    codes: Bytes,
+) -> None:
     for row in range(len(codes)):
         enlarge_row(coarse, detail, weight, row, line, values)
         _to_codes(values, floor_dbz, codes[row])
 
 
-@kernel
+@light_kernel
 def _to_codes(values: Floats, floor_dbz: np.float32, codes: Bytes) -> None:
     for index in range(len(values)):
         value = values[index]

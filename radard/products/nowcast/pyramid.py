@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from radard.model import Floats, Grid
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, light_kernel
 from radard.products.nowcast.advection import Flow
 
 
@@ -58,7 +58,7 @@ def filled(values: Floats) -> Floats:
     return np.where(unseen, enlarge(filled(shrink(values)), np.zeros_like(values), 0), values)
 
 
-@kernel
+@light_kernel
 def _shrink(values: Floats, sums: Floats, weights: Floats, smaller: Floats) -> None:
     zero, three = np.float32(0), np.float32(3)
     inner_sums, inner_weights = sums[1:], weights[1:]
@@ -78,13 +78,13 @@ def _shrink(values: Floats, sums: Floats, weights: Floats, smaller: Floats) -> N
             out[column] = total / (weights[at] + three * (weights[at + 1] + weights[at + 2]) + weights[at + 3])
 
 
-@kernel
+@light_kernel
 def _enlarge(coarse: Floats, detail: Floats, weight: np.float32, line: Floats, larger: Floats) -> None:
     for row in range(len(larger)):
         enlarge_row(coarse, detail, weight, row, line, larger[row])
 
 
-@kernel
+@light_kernel
 def enlarge_row(coarse: Floats, detail: Floats, weight: np.float32, row: int, line: Floats, out: Floats) -> None:
     """Make one row of `enlarge`. `line` is room for two cells more than a coarse row has."""
     near, far = np.float32(0.75), np.float32(0.25)
@@ -159,7 +159,12 @@ class Thumbnail:
         return Flow.calm(self.values.shape, NODE_CELLS)
 
 
+@kernel
 def above_floor(dbz: Floats) -> Floats:
     """Return dB above the floor: 0 for no echo, and NaN for not observed."""
-    values = dbz - np.float32(FLOOR_DBZ)
-    return np.clip(values, 0, _SPAN_DB, out=values)
+    values, zero, span = np.empty(dbz.shape, np.float32), np.float32(0), np.float32(_SPAN_DB)
+    for row in range(len(dbz)):
+        for column in range(dbz.shape[1]):
+            value = dbz[row, column] - np.float32(FLOOR_DBZ)
+            values[row, column] = zero if value < zero else span if value > span else value
+    return values

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from radard.geometry.sampling import gate_distances_m, gate_heights_m, matching_rays
 from radard.model import Bytes, Floats
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, light_kernel
 from radard.quality.clutter.vertical import beam_above
 from radard.quality.work import SweepWork, VolumeWork
 from radard.statistics.boxes import Indices, byte_means
@@ -133,14 +133,14 @@ def _gate(dbz: Floats, ray: np.uint64, gate: int) -> np.float32:
     return np.float32(dbz[ray, np.uint64(gate)] if np.uint64(gate) < np.uint64(dbz.shape[1]) else np.float32(np.nan))
 
 
-@kernel
+@light_kernel
 def _mean_dbz(dbz: Floats, ray: int, gate: int) -> np.float32:
     """Return the mean in the small box. No echo, and weaker echo, count as 0 dBZ."""
-    total, count = np.float32(0), 0
+    total, count, is_inner = np.float32(0), 0, _NEAR_GATES <= gate < dbz.shape[1] - _NEAR_GATES
     for turn in range(-_NEAR_GATES, _NEAR_GATES + 1):
         line = _round_north(ray + turn, len(dbz))
         for shift in range(-_NEAR_GATES, _NEAR_GATES + 1):
-            value = _gate(dbz, line, gate + shift)
+            value = dbz[line, np.uint64(gate + shift)] if is_inner else _gate(dbz, line, gate + shift)
             total += value if value > np.float32(0) else np.float32(0)
             count += value == value
     return total / np.float32(count)

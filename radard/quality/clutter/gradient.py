@@ -9,7 +9,7 @@ from radard.geometry.beam import beam_height_m
 from radard.geometry.cache import per_geometry
 from radard.geometry.plane import count_in_step, take_gates
 from radard.model import Bytes, Floats, Sweep
-from radard.model.kernel import kernel
+from radard.model.kernel import light_kernel
 from radard.model.options import Settings
 from radard.quality.clutter.vertical import Indices, clear_rise_deg, gates_above, lacks_second_sweep, sweeps_above
 from radard.quality.step import BySweep, Step
@@ -36,8 +36,8 @@ def gradient_evidence(
     lower, evidence = work.sweep, np.zeros(work.dbz.shape, np.uint8)
     for upper in sweeps_above(work, sweeps):
         rays, gates, in_step, allowed_db = _pairs(lower, upper.sweep, settings.max_height_m, settings.rain_db_per_km)
-        scale = np.float32(100 / settings.drop_db)
-        _raise_to_drop(work.dbz, upper.dbz, rays, gates, in_step, allowed_db, scale, evidence)
+        scale, room = np.float32(100 / settings.drop_db), np.empty_like(allowed_db)
+        _raise_to_drop(work.dbz, upper.dbz, rays, gates, in_step, allowed_db, scale, room, evidence)
         if upper.sweep.elevation_deg - lower.elevation_deg >= clear_rise_deg(beam_width_deg):
             break
     return evidence
@@ -54,7 +54,7 @@ def _pairs(
     return rays, gates, count_in_step(gates), (rain_db_per_km * (above_m - below_m) / 1000).astype(np.float32)
 
 
-@kernel
+@light_kernel
 def _raise_to_drop(
     dbz: Floats,
     upper: Floats,
@@ -63,9 +63,10 @@ def _raise_to_drop(
     in_step: int,
     allowed_db: Floats,
     scale: np.float32,
+    above: Floats,
     evidence: Bytes,
 ) -> None:
-    zero, above = np.float32(0), np.empty_like(allowed_db)
+    zero = np.float32(0)
     for ray in range(rays.size):
         line, found = dbz[ray], evidence[ray]
         take_gates(upper[rays[ray]], gates, in_step, above)

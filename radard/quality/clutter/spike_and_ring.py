@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat
 
 from radard.model import Bytes, Floats, Sweep
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, light_kernel
 from radard.model.options import OddInt, Settings
 from radard.quality.step import BySweep, Step
 from radard.quality.work import ENOUGH_TO_REMOVE, VolumeWork
@@ -65,7 +65,7 @@ def _line_evidence(marks: Bytes, box: tuple[int, int], settings: SpikeSettings) 
     return evidence
 
 
-@kernel
+@light_kernel
 def _mark_ridges(dbz: Floats, turn: int, shift: int, step_db: np.float32, marks: Bytes) -> None:
     rays = len(dbz)
     for ray in range(rays):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic import Field, PositiveFloat
 
 from radard.model import Bytes, Floats, Mask, Sweep
-from radard.model.kernel import kernel
+from radard.model.kernel import kernel, light_kernel
 from radard.model.options import Settings
 from radard.quality.step import BySweep, Step
 from radard.quality.work import ENOUGH_TO_REMOVE, VolumeWork
@@ -145,7 +145,7 @@ def _clearance(dbz: Floats, rays: NDArray[np.int64], reach: int, step_db: float)
     return np.asarray(np.minimum(left, right))
 
 
-@kernel
+@light_kernel
 def _count_weaker(
     dbz: Floats, rays: NDArray[np.int64], reach: int, side: int, step_db: np.float32, counts: Bytes
 ) -> None:

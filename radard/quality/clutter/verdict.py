@@ -15,7 +15,7 @@ from pydantic import Field
 
 from radard.geometry.sampling import matching_rays
 from radard.model import Bytes, Floats, Mask
-from radard.model.kernel import kernel, kernel_for
+from radard.model.kernel import kernel, kernel_for, light_kernel
 from radard.model.options import AnyCase, Settings
 from radard.quality.clutter.vertical import beam_above, clear_rise_deg
 from radard.quality.clutter.weight import weigh
@@ -170,7 +170,7 @@ def _flag(flags: NDArray[np.uint32], bit: np.uint32, evidence: Bytes, unweighted
         flags[index] |= bit if has_part | (own >= ENOUGH_TO_DOUBT) else np.uint32(0)
 
 
-@kernel
+@light_kernel
 def _judge(total: Bytes, verdicts: Bytes, dbz: Floats) -> None:
     for index in range(total.size):
         against = total[index]
