@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, Self
 
 from radard.model import Grid, RadardError
@@ -15,6 +16,7 @@ from radard.pipeline.slot_output import SlotOutput
 from radard.pipeline.slots import SlotJob
 from radard.settings.config import Config
 from radard.state.memory import SPARE_SLOTS, Store
+from radard.state.product_folder import drop_from_page_cache, slot_folder
 from radard.state.remakes import RECENT_SLOTS
 
 MakeObservers = Callable[[Config], Observers]
@@ -46,6 +48,7 @@ class Publisher:
         # The slot that is begun while it still waits for a site takes one more.
         store = sharing.store or Store(config.state.directory, RECENT_SLOTS + 1 if is_daemon else SPARE_SLOTS)
         self.processor = SlotProcessor(config, grid, fetch, store, observers, sharing, is_daemon=is_daemon)
+        self._last_folders: list[Path] = []
 
     def __enter__(self) -> Self:
         return self
@@ -77,11 +80,16 @@ class Publisher:
         return report
 
     def publish_or_stop(self, job: SlotJob) -> SlotReport:
-        """For a command that does not try again."""
+        """For a command that goes through an archive, and does not try again."""
         try:
-            return self.publish(job)
+            report = self.publish(job)
         except OSError as error:
             raise RadardError(f"{error.filename or 'the products cannot be written'}: {error.strerror}") from error
+        # Products that nobody reads soon would fill the machine's memory. Each is sent to the disk, and dropped later.
+        self._last_folders = [*self._last_folders[-1:], slot_folder(self._config.output.directory, job.time)]
+        for folder in self._last_folders:
+            drop_from_page_cache(folder)
+        return report
 
     def rehearse(self, job: SlotJob) -> None:
         """Make the slot only for what it leaves in the memory, and write no product."""

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -60,6 +61,18 @@ def slot_folders(
                 yield time, directory / name
 
     return below("", 0)
+
+
+def drop_from_page_cache(folder: Path) -> None:
+    """Have the system free the memory that holds a slot's files. What is not on the disk yet, it only sends there."""
+    with contextlib.suppress(OSError):
+        for path in folder.iterdir():
+            # Opening a named pipe would wait for its other end.
+            descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+            try:
+                os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
+            finally:
+                os.close(descriptor)
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

@@ -1,9 +1,12 @@
+import errno
 import gc
 import gzip
 import itertools
 import json
+import os
 import shutil
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -34,6 +37,32 @@ def test_no_settings_are_needed(tmp_path):
     assert {site["status"] for site in manifest["sites"].values()} == {"ok"}
     listed = {"manifest.json", *(product["path"] for product in manifest["products"])}
     assert {path.name for path in result.manifests[0].parent.iterdir()} == listed
+
+
+def test_products_are_sent_to_the_disk_at_once_and_leave_the_page_cache_a_slot_later(tmp_path, process, monkeypatch):
+    for minute in (0, 5, 10):
+        write_odim(tmp_path / f"in/{minute}.h5", time=NOON + minute * MINUTE)
+    advised = []
+    monkeypatch.setattr(os, "posix_fadvise", lambda file, *advice: advised.append((path_of(file), advice)))
+    folders = [path.parent for path in process(PLAIN).manifests]
+    assert {path for path, _ in advised} == {path for folder in folders for path in folder.iterdir()}
+    assert {advice for _, advice in advised} == {(0, 0, os.POSIX_FADV_DONTNEED)}
+    order = [folders.index(path.parent) for path, _ in advised if path.name == "manifest.json"]
+    assert order == [0, 0, 1, 1, 2]
+
+
+def path_of(descriptor):
+    return Path(f"/proc/self/fd/{descriptor}").resolve()
+
+
+def test_a_file_system_that_takes_no_advice_stops_nothing(tmp_path, process, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr(os, "posix_fadvise", refuse)
+    write_odim(tmp_path / "in/one.h5")
+    result = process(PLAIN)
+    assert (len(result.manifests), result.failed) == (1, [])
 
 
 def test_bad_files_are_rejected_with_their_cause_and_stop_nothing(tmp_path, process):
