@@ -10,7 +10,7 @@ from typing import Any
 import deflate
 import h5py
 import numpy as np
-from h5py import h5a, h5s, h5t
+from h5py import h5a, h5d, h5p, h5s, h5t
 
 from radard.formats.odim.how import common_to
 from radard.formats.packing import pack
@@ -211,7 +211,10 @@ def add_legend(group: h5py.Group, legend: Mapping[int, str]) -> None:
     entry.insert(b"key", 0, _string_type(64))
     entry.insert(b"value", 64, _string_type(32))
     rows = np.array([(text.encode()[:63], str(value).encode()) for value, text in legend.items()], entry.dtype)
-    h5py.h5d.create(group.id, b"legend", entry, h5s.create_simple(rows.shape)).write(h5s.ALL, h5s.ALL, rows, entry)
+    # With the time of writing in it, the file would differ whenever its slot was made again.
+    options = h5p.create(h5p.DATASET_CREATE)
+    options.set_obj_track_times(False)
+    h5d.create(group.id, b"legend", entry, h5s.create_simple(rows.shape), options).write(h5s.ALL, h5s.ALL, rows, entry)
 
 
 def _set(holder: Any, name: str, value: Any) -> None:

@@ -89,6 +89,18 @@ def test_odim_files_have_the_prescribed_types_and_quality_groups(tmp_path, proce
     assert tasks >= {"nme", "flags", "tqi", "sys", "ran", "att"}
 
 
+def test_no_odim_file_records_when_it_was_written(tmp_path, process):
+    """A slot that is made again is a revision only if its bytes differ."""
+    write_odim(tmp_path / "in/scan.h5")
+    (manifest,) = process(NETWORK + EVERYTHING).manifests
+    times = {}
+    for path in manifest.parent.glob("*.h5"):
+        with h5py.File(path) as file:
+            file.visititems(lambda name, each, path=path: times.update({path / name: h5py.h5o.get_info(each.id).ctime}))
+    assert any(path.name == "legend" for path in times)
+    assert [path for path, time in times.items() if time] == []
+
+
 def test_a_geotiff_is_cloud_optimised_and_says_what_it_holds(tmp_path, process):
     write_odim(tmp_path / "in/scan.h5", {0.5: even(-np.inf)})
     (manifest,) = process("grid.resolution_m = 100").manifests
