@@ -14,6 +14,7 @@ import numpy as np
 from numba import f4, u1
 from pydantic import AfterValidator, Field
 
+from radard.formats.packing import code_of, packing_of
 from radard.model import Bytes, Floats, Image, ImageKind
 from radard.model.image import PackedBands
 from radard.model.kernel import kernel, kernel_for, light_kernel
@@ -25,8 +26,8 @@ from radard.products.nowcast.pyramid import FLOOR_DBZ, above_floor, enlarge_row
 from radard.products.product import NotMadeError, Product, Scene
 from radard.products.rain_rate import RainSettings, rain_rate, reflectivity_of
 
-_GAIN_DB, _OFFSET_DBZ = 0.5, -32
-FORECAST_REFLECTIVITY = ImageKind("nowcast", "dBZ", "MAX", "DBZH", "uint8", gain=_GAIN_DB, offset=_OFFSET_DBZ)
+FORECAST_REFLECTIVITY = ImageKind("nowcast", "dBZ", "MAX", "DBZH", "uint8", gain=0.5, offset=-32)
+_PACKING = packing_of(FORECAST_REFLECTIVITY)
 
 _FAINTEST_DB = 0.5
 _GROWTH_LIFETIME_S, _GROWTH_STEP_S, _LARGEST_GROWTH_DB = 2700, 300, 8
@@ -148,8 +149,12 @@ def _growth_on_the_way(rates_db_s: Floats, cell: int, flow: Flow, leads_s: Seque
 @kernel
 def _to_dbz(values: Floats, floor_dbz: np.float32) -> None:
     for index in range(len(values)):
-        value = values[index]
-        values[index] = np.float32(-np.inf) if value < np.float32(_FAINTEST_DB) else value + floor_dbz
+        values[index] = _dbz_of(values[index], floor_dbz)
+
+
+@kernel
+def _dbz_of(value: np.float32, floor_dbz: np.float32) -> np.float32:
+    return np.float32(-np.inf) if value < np.float32(_FAINTEST_DB) else value + floor_dbz
 
 
 @kernel_for((f4[:, ::1], f4[:, ::1], f4, f4, f4[::1], f4[::1], u1[:, ::1]), is_light=True)
@@ -170,10 +175,7 @@ def _enlarge_to_codes(
 @light_kernel
 def _to_codes(values: Floats, floor_dbz: np.float32, codes: Bytes) -> None:
     for index in range(len(values)):
-        value = values[index]
-        code = (value + floor_dbz - np.float32(_OFFSET_DBZ)) * np.float32(1 / _GAIN_DB) + np.float32(0.5)
-        code = np.float32(0) if value < np.float32(_FAINTEST_DB) else min(code, np.float32(254))
-        codes[index] = np.int32(code if value == value else np.float32(255))
+        codes[index] = code_of(_dbz_of(values[index], floor_dbz), _PACKING)
 
 
 NOWCAST = Product(
