@@ -4,9 +4,11 @@ No echo is the bottom of the product's scale, and not observed is NaN.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -35,10 +37,21 @@ def read_published(path: Path, file_format: str, product: str, odim_factor: floa
         raise InputError(f"it cannot be read: {error.__cause__ or error}") from error
 
 
-def _from_geotiff(path: Path, _product: str, _odim_factor: float | None) -> Published:
+@contextmanager
+def open_geotiff(path: Path) -> Iterator[tuple[Any, Grid]]:
+    """Yield a published GeoTIFF as rasterio opens it, and its grid."""
     with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"), rasterio.open(path, driver="GTiff") as file:
         width, _, west, _, height, north = file.transform[:6]
-        grid = Grid(file.crs.to_wkt(version="WKT2_2019"), west, north, width, -height, *file.shape)
+        yield file, Grid(file.crs.to_wkt(version="WKT2_2019"), west, north, width, -height, *file.shape)
+
+
+def odim_grid(file: Any) -> Grid:
+    """Return the grid of a published ODIM image that h5py has opened."""
+    return _grid_where(tuple(file["where"].attrs.items()))
+
+
+def _from_geotiff(path: Path, _product: str, _odim_factor: float | None) -> Published:
+    with open_geotiff(path) as (file, grid):
         scales = zip(file.read(), file.scales, file.offsets, strict=True)
         return Published(grid, [Moment(*each, file.nodata) for each in scales], file.offsets[0])
 
@@ -54,10 +67,7 @@ def _from_odim(path: Path, _product: str, factor: float | None) -> Published:
     if factor is None:
         raise InputError("its unit is known only to the plug-in that made it, which is not installed")
     with h5py.File(path, locking=False) as file:
-        where, bands = file["where"].attrs, list[Moment]()
-        corners = {name: (where[f"{name}_lon"], where[f"{name}_lat"]) for name in ("UL", "LR")}
-        shape, cell_m = (int(where["ysize"]), int(where["xsize"])), (float(where["xscale"]), float(where["yscale"]))
-        grid = _odim_grid(where["projdef"].decode(), tuple(corners.items()), shape, cell_m)
+        grid, bands = odim_grid(file), list[Moment]()
         while data := file.get(f"dataset{len(bands) + 1}/data1"):
             what = data["what"].attrs
             bands.append(Moment(data["data"][:], what["gain"] / factor, what["offset"] / factor, what["nodata"]))
@@ -65,13 +75,11 @@ def _from_odim(path: Path, _product: str, factor: float | None) -> Published:
 
 
 @functools.lru_cache(maxsize=64)
-def _odim_grid(
-    projdef: str,
-    corners: tuple[tuple[str, tuple[float, float]], ...],
-    shape: tuple[int, int],
-    cell_m: tuple[float, float],
-) -> Grid:
-    return grid_from_corners(projdef, dict(corners), shape, cell_m)[0]
+def _grid_where(attributes: tuple[tuple[str, Any], ...]) -> Grid:
+    where = dict(attributes)
+    corners = {name: (where[f"{name}_lon"], where[f"{name}_lat"]) for name in ("UL", "LR")}
+    shape, cell_m = (int(where["ysize"]), int(where["xsize"])), (float(where["xscale"]), float(where["yscale"]))
+    return grid_from_corners(where["projdef"].decode(), corners, shape, cell_m)[0]
 
 
 READERS: dict[str, Callable[[Path, str, float | None], Published]] = {

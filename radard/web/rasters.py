@@ -1,6 +1,5 @@
 """Read radard's own maps back, from GeoTIFF or ODIM, with the same result from either."""
 
-import functools
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,10 +8,9 @@ from typing import Any, Literal
 
 import h5py
 import numpy as np
-import rasterio
 from numpy.typing import NDArray
 
-from radard.formats.georeference import grid_from_corners
+from radard.formats.published import odim_grid, open_geotiff
 from radard.geometry.projection import to_map
 from radard.model import Floats, Grid, Moment
 from radard.products.table import PRODUCTS
@@ -60,8 +58,8 @@ class Raster:
 def open_raster(slot: Slot, entry: Entry) -> Iterator[Raster]:
     kind, path = _KINDS.get(entry["name"]), slot.path(entry)
     if entry["format"] == "geotiff":
-        with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="EMPTY_DIR"), rasterio.open(path, driver="GTiff") as file:
-            yield _of_geotiff(file, kind is None or kind.has_no_echo)
+        with open_geotiff(path) as (file, grid):
+            yield _of_geotiff(file, grid, kind is None or kind.has_no_echo)
     else:
         with h5py.File(path, locking=False) as file:
             yield _of_odim(file, kind.odim_factor if kind else 1)
@@ -79,14 +77,13 @@ def odim_members(dataset: Any, kind: Literal["data", "quality"]) -> dict[str, An
     return {dataset[name][group].attrs[attribute].decode(): dataset[name] for name in dataset if name.startswith(kind)}
 
 
-def _of_geotiff(file: Any, has_no_echo: bool) -> Raster:
+def _of_geotiff(file: Any, grid: Grid, has_no_echo: bool) -> Raster:
     def read(band: int, cells: Cells) -> Moment:
         window = tuple(span.indices(size)[:2] for span, size in zip(cells, file.shape, strict=True))
         codes = file.read(band + 1, window=window)
         return Moment(codes, file.scales[band], file.offsets[band], file.nodata, 0 if has_no_echo else None)
 
-    width, _, west, _, height, north = file.transform[:6]
-    return Raster(Grid(file.crs.to_wkt(), west, north, width, -height, *file.shape), file.count, file.tags(), read)
+    return Raster(grid, file.count, file.tags(), read)
 
 
 def _of_odim(file: Any, factor: float) -> Raster:
@@ -94,12 +91,4 @@ def _of_odim(file: Any, factor: float) -> Raster:
         return odim_moment(file[f"dataset{band + 1}/data1"], cells, factor)
 
     bands = sum(name.startswith("dataset") for name in file)
-    return Raster(_odim_grid(tuple(file["where"].attrs.items())), bands, dict(file["how"].attrs), read)
-
-
-@functools.lru_cache(maxsize=64)
-def _odim_grid(attributes: tuple[tuple[str, Any], ...]) -> Grid:
-    where = dict(attributes)
-    corners = {name: (where[f"{name}_lon"], where[f"{name}_lat"]) for name in ("UL", "LR")}
-    shape, cell_m = (int(where["ysize"]), int(where["xsize"])), (float(where["xscale"]), float(where["yscale"]))
-    return grid_from_corners(where["projdef"].decode(), corners, shape, cell_m)[0]
+    return Raster(odim_grid(file), bands, dict(file["how"].attrs), read)
