@@ -1,7 +1,7 @@
 """Go through files and folders slot by slot, as `process` and the commands that learn or measure do."""
 
 import functools
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -18,7 +18,6 @@ from radard.ingest.intake import Arrival, Intake, Refusal
 from radard.ingest.survey import Plan, Survey
 from radard.model import InputError, SettingsError
 from radard.model.inputs import Input, stamp_or_zeros
-from radard.model.times import slot_of
 from radard.settings.config import Config
 
 Progress = Callable[[str, int, int], None]
@@ -57,9 +56,10 @@ class Archive:
         self.intake = Intake(plan.config, decoders, plan.directory, also)
         self.outcomes: dict[Path, Arrival | Refusal] = {}
         self._decoders, self._progress = decoders, progress
-        self._files: dict[datetime, list[Path]] = defaultdict(list)
-        for header in sorted(plan.headers, key=lambda header: stamp_or_zeros(header.path).modified_ns):
-            self._files[slot_of(header.time, plan.config.slot)].append(header.path)
+        self._files = {
+            slot: sorted((each.path for each in headers), key=lambda path: stamp_or_zeros(path).modified_ns)
+            for slot, headers in plan.by_slot().items()
+        }
         self.outcomes |= plan.refusals
         log_outcomes(plan.refusals)
 
@@ -75,7 +75,7 @@ class Archive:
     def inputs_and_next(self) -> Iterator[tuple[SlotInputs, Reading | None]]:
         """Do as `inputs` does, but yield with each slot the one that follows, which is still being read."""
         pool, now = ThreadPoolExecutor(self._decoders.count), datetime.now(UTC)
-        waiting, started = deque(sorted(self._files)), deque[Reading]()
+        waiting, started = deque(self._files), deque[Reading]()
         enough = _FILES_AHEAD * self._decoders.count
         try:
             for done in range(len(waiting)):

@@ -39,7 +39,14 @@ class Plan:
         return self.config.within_limit(self._fitting_grid())
 
     def slots(self) -> list[datetime]:
-        return sorted({slot_of(header.time, self.config.slot) for header in self.headers})
+        return list(self.by_slot())
+
+    def by_slot(self) -> dict[datetime, list[FileHeader]]:
+        """Return the headers of each slot, oldest slot first."""
+        found: dict[datetime, list[FileHeader]] = {}
+        for header in self.headers:
+            found.setdefault(slot_of(header.time, self.config.slot), []).append(header)
+        return dict(sorted(found.items()))
 
     def only(self, slots: Iterable[datetime]) -> Self:
         """Return the plan of some slots, without the refusals. Its own `grid` need not be that of the whole."""

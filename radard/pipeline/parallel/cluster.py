@@ -9,7 +9,6 @@ import hashlib
 import itertools
 import math
 import tempfile
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -24,7 +23,6 @@ from radard.ingest.intake import Arrival, Refusal
 from radard.ingest.survey import Plan
 from radard.model import Grid, RadardError, SettingsError
 from radard.model.inputs import stamp_or_zeros
-from radard.model.times import slot_of
 from radard.pipeline.publisher import MakeObservers, Publisher
 from radard.pipeline.reports import SlotReport
 from radard.pipeline.slots import SlotJob
@@ -74,10 +72,8 @@ class Cluster:
 
     def cut(self, plan: Plan, lead_in: timedelta | None, length: int | None) -> list[Run]:
         """By default a run is at least four lead-ins long, unless that would leave a worker idle."""
-        config, grid, headers = plan.config, plan.grid(), defaultdict[datetime, list[FileHeader]](list)
-        for header in plan.headers:
-            headers[slot_of(header.time, config.slot)].append(header)
-        slots, lead_in = sorted(headers), usual_lead_in(config) if lead_in is None else lead_in
+        config, grid, headers = plan.config, plan.grid(), plan.by_slot()
+        slots, lead_in = list(headers), usual_lead_in(config) if lead_in is None else lead_in
         share = math.ceil(len(slots) / self._workers)
         length = length or min(share, max(min(share // _RUNS_A_WORKER, _LONGEST_RUN), 4 * (lead_in // config.slot), 1))
         runs = []
