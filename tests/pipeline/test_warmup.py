@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -27,7 +28,7 @@ print("waited for:", [name for name, kernel in kernels.items() if len(kernel.sig
 def outer_kernels():
     """Return the kernels that no other kernel calls."""
     found, inner = {}, set()
-    for path in (path for path in ROOT.rglob("*.py") if "\n@kernel" in path.read_text()):
+    for path in (path for path in ROOT.rglob("*.py") if re.search(r"\n@(light_)?kernel", path.read_text())):
         module = importlib.import_module(".".join(path.relative_to(ROOT.parent).with_suffix("").parts))
         functions = (each for each in ast.parse(path.read_text()).body if isinstance(each, ast.FunctionDef))
         own = [each for each in functions if hasattr(getattr(module, each.name), "py_func")]
