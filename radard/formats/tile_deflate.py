@@ -30,7 +30,7 @@ _HEADER_WORDS = 32
 
 
 def deflate_tile(steps: NDArray[Any]) -> bytes:
-    """Return the zlib stream of a C array whose rows are a multiple of 16 bytes long, and no more than 32,768."""
+    """Return the zlib stream of a C array whose rows come in eights, and are multiples of 16 bytes up to 32,768."""
     content, row_bytes = steps.reshape(-1).view(np.uint8), steps.strides[0]
     out = np.empty(_HEADER_WORDS + len(content) * _LONGEST_CODE // 64, np.uint64)
     length = _deflate(content, content.view(np.uint64), row_bytes, out)
@@ -46,20 +46,24 @@ def _deflate(content: Bytes, words: Words, row_bytes: int, out: Words) -> int:
     # A byte's entry has its code at the top and that code's length at the bottom.
     entries = (codes << 64 - lengths | lengths).view(np.uint64)
     place, repeated = _put_header(lengths, distance[0], out), 0
-    for piece in range(np.uint64(len(is_new))):
-        if not is_new[piece]:
-            repeated += _PIECE
+    for eight, any_new in enumerate(is_new.view(np.uint64)):
+        if not any_new:
+            repeated += 8 * _PIECE
             continue
-        if repeated:
-            place, repeated = _put_matches(repeated, codes, lengths, distance, place, out), 0
-        for word in range(np.uint64(2)):
-            start = piece * np.uint64(_PIECE) + word * np.uint64(8)
-            bits, count = _four_codes(entries, content, start)
-            more, more_count = _four_codes(entries, content, start + np.uint64(4))
-            if count + more_count < np.uint64(64):
-                place = _put(bits | more << count, count + more_count, place, out)
-            else:
-                place = _put(more, more_count, _put(bits, count, place, out), out)
+        for piece in range(np.uint64(8 * eight), np.uint64(8 * eight + 8)):
+            if not is_new[piece]:
+                repeated += _PIECE
+                continue
+            if repeated:
+                place, repeated = _put_matches(repeated, codes, lengths, distance, place, out), 0
+            for word in range(np.uint64(2)):
+                start = piece * np.uint64(_PIECE) + word * np.uint64(8)
+                bits, count = _four_codes(entries, content, start)
+                more, more_count = _four_codes(entries, content, start + np.uint64(4))
+                if count + more_count < np.uint64(64):
+                    place = _put(bits | more << count, count + more_count, place, out)
+                else:
+                    place = _put(more, more_count, _put(bits, count, place, out), out)
     place = _put_matches(repeated, codes, lengths, distance, place, out)
     written, pending = _put(codes[_END_OF_BLOCK], lengths[_END_OF_BLOCK], place, out)
     out[written >> np.uint64(6)] = pending
@@ -80,10 +84,11 @@ def _four_codes(entries: Words, content: Bytes, start: np.uint64) -> tuple[np.ui
 @kernel
 def _find_new(words: Words, row_words: int) -> Mask:
     """Say of each piece whether it differs from the one above it."""
-    is_new = np.ones(len(words) // 2, np.bool_)
-    below, found = words[row_words:], is_new[row_words // 2 :]
-    for piece in range(len(found)):
-        found[piece] = (below[2 * piece] != words[2 * piece]) | (below[2 * piece + 1] != words[2 * piece + 1])
+    differs = np.ones(len(words), np.uint8)
+    below, found = words[row_words:], differs[row_words:]
+    for word in range(len(found)):
+        found[word] = below[word] != words[word]
+    is_new: Mask = differs.view(np.uint16) != 0
     return is_new
 
 
