@@ -8,6 +8,7 @@ import numpy as np
 
 from radard.geometry.plane import Indices, take_gates
 from radard.model import NO_ECHO, Floats
+from radard.model.choices import either
 from radard.model.kernel import kernel, light_kernel
 from radard.products.columns import EMPTY_DBZ, Columns
 from radard.products.lone_echoes import without_lone_echoes
@@ -185,16 +186,17 @@ def _raise_tops(
     for index in range(end):
         above, above_m, below, below_m = aboves[index], aboves_m[index], belows[index], belows_m[index]
         share = (below - top_dbz) / (below - max(above, empty_dbz))
-        crossing_m, old_m = below_m + share * (above_m - below_m), top_m[index]
-        top_m[index] = above_m if above >= top_dbz else crossing_m if below >= top_dbz else old_m
+        reached_m = above_m if above >= top_dbz else below_m + share * (above_m - below_m)
+        top_m[index] = either((above >= top_dbz) | (below >= top_dbz), reached_m, top_m[index])
     for index in range(end):
-        above, below, old, peak = aboves[index], belows[index], fall[index], peak_dbz[index]
+        above, below, peak = aboves[index], belows[index], peak_dbz[index]
         faded = top_dbz - _UNSEEN_DB if above == NO_ECHO else above
         fading = np.float32((below - faded) / (aboves_m[index] - belows_m[index]))
-        fall[index] = np.float32(0) if above >= top_dbz else fading if below >= top_dbz else old
-        peak_dbz[index] = max(peak, above) if above >= top_dbz else peak
+        fading = np.float32(0) if above >= top_dbz else fading
+        fall[index] = either((above >= top_dbz) | (below >= top_dbz), fading, fall[index])
+        peak_dbz[index] = max(peak, above if above >= top_dbz else NO_ECHO)
     for index in range(core_end):
         above, above_m, below, below_m = aboves[index], aboves_m[index], belows[index], belows_m[index]
-        if max(above, below) >= core_dbz:
-            part = 1.0 if above >= CORE_DBZ else (below - CORE_DBZ) / (below - max(above, empty_dbz))
-            core_top_m[index] = below_m + part * (above_m - below_m)
+        part = 1.0 if above >= core_dbz else (below - CORE_DBZ) / (below - max(above, empty_dbz))
+        reached_m = np.float32(below_m + part * (above_m - below_m))
+        core_top_m[index] = either(max(above, below) >= core_dbz, reached_m, core_top_m[index])

@@ -13,6 +13,7 @@ from radard.geometry.terrain import Terrain
 from radard.geometry.vertical_profile import VerticalProfile
 from radard.model import Bytes, Floats, Mask, Site
 from radard.model.arrays import RAIN_DBZ
+from radard.model.choices import higher
 from radard.model.kernel import kernel, light_kernel
 from radard.model.once import OnceCache, once_property
 from radard.products.hybrid_scan import NO_BEAM, Beam, Surface, find_hidden, find_surface
@@ -192,8 +193,7 @@ def _raise_to(
         take_gates(dbz[rays[ray]], gates, in_step, values)
         top = highest[ray, first_bin:]
         for index in range(gates.size):
-            value, so_far = values[index], top[index]
-            top[index] = value if (value > so_far) | (so_far != so_far) else so_far
+            top[index] = higher(top[index], values[index])
 
 
 @light_kernel

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from radard.model import NOT_OBSERVED, Floats, Window
+from radard.model.choices import either, higher
 from radard.model.kernel import light_kernel
 from radard.model.options import AnyCase, Settings
 
@@ -166,8 +167,7 @@ def _raise_cells(top: int, left: int, values: Floats, maxima: Floats) -> None:
     for row in range(values.shape[0]):
         line, highest = values[row], maxima[top + row, left:]
         for column in range(line.size):
-            value, so_far = line[column], highest[column]
-            highest[column] = value if (value > so_far) | (so_far != so_far) else so_far
+            highest[column] = higher(highest[column], line[column])
 
 
 @light_kernel
@@ -175,8 +175,7 @@ def _pick_cells(number: int, top: int, left: int, values: Floats, sources: Sourc
     for row in range(values.shape[0]):
         line, chosen, out = values[row], sources[top + row, left:], picked[top + row, left:]
         for column in range(line.size):
-            value, so_far = line[column], out[column]
-            out[column] = value if chosen[column] == np.uint16(number) else so_far
+            out[column] = either(chosen[column] == np.uint16(number), line[column], out[column])
 
 
 @light_kernel
@@ -184,10 +183,11 @@ def _add_to_blend(top: int, left: int, values: Floats, weight: Floats, means: Fl
     for row in range(values.shape[0]):
         mean, total = means[top + row, left:], weights[top + row, left:]
         for column in range(values.shape[1]):
-            value, own, before = values[row, column], weight[row, column], total[column]
-            if value == value and own > 0:
-                total[column] = before + own
-                mean[column] = mean[column] + own / total[column] * (value - mean[column]) if before else value
+            value, own, before, so_far = values[row, column], weight[row, column], total[column], mean[column]
+            counts = (value == value) & (own > 0)
+            blended = so_far + own / (before + own) * (value - so_far) if before else value
+            total[column] = either(counts, before + own, before)
+            mean[column] = either(counts, blended, so_far)
 
 
 @light_kernel
@@ -205,9 +205,9 @@ def _take_better_cells(
     for row in range(values.shape[0]):
         chosen, best, nearest = sources[top + row, left:], ranks[top + row, left:], distances[top + row, left:]
         for column in range(values.shape[1]):
-            if np.isnan(values[row, column]):
-                continue
-            own_rank = np.float32(-np.inf) if np.isnan(rank[row, column]) else rank[row, column]
-            is_nearer = distance[row, column] < nearest[column]
-            if chosen[column] == 0 or own_rank > best[column] or (own_rank == best[column] and is_nearer):
-                chosen[column], best[column], nearest[column] = number, own_rank, distance[row, column]
+            own_rank, own_m = higher(np.float32(-np.inf), rank[row, column]), distance[row, column]
+            rival, rival_rank, rival_m = chosen[column], best[column], nearest[column]
+            is_better = (rival == 0) | (own_rank > rival_rank) | ((own_rank == rival_rank) & (own_m < rival_m))
+            wins = is_better & (values[row, column] == values[row, column])
+            chosen[column] = np.uint16(number) if wins else rival
+            best[column], nearest[column] = either(wins, own_rank, rival_rank), either(wins, own_m, rival_m)

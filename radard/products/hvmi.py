@@ -10,6 +10,7 @@ from radard.geometry.gridding import Gridding
 from radard.geometry.lookup import look_from
 from radard.geometry.plane import reach_m
 from radard.model import Floats, Grid, Image, ImageKind
+from radard.model.choices import higher
 from radard.model.kernel import kernel
 from radard.model.options import Settings
 from radard.products.cappi import profiles
@@ -73,9 +74,8 @@ def _project(values: Floats, places: Floats, by_row: Floats, by_column: Floats) 
                 continue
             profile, along, across = values[int(places[row, column])], by_row[row], by_column[column]
             for level in range(len(profile)):
-                value, first, second = profile[level], along[level], across[level]
-                along[level] = value if (value > first) | (first != first) else first
-                across[level] = value if (value > second) | (second != second) else second
+                value = profile[level]
+                along[level], across[level] = higher(along[level], value), higher(across[level], value)
 
 
 HVMI = Product(REFLECTIVITY_VIEWS, from_scene=make_hvmi, settings=HvmiSettings, needs=("vmi",))

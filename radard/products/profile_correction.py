@@ -250,15 +250,10 @@ def _correct(
 ) -> None:
     for ray in range(len(dbz)):
         for index in range(dbz.shape[1]):
-            value, loss = dbz[ray, index], loss_db[ray, index]
-            if not np.isfinite(value):
-                corrected[ray, index] = value
-            elif loss > 0:
-                corrected[ray, index] = value + stratiform[ray, index] * min(
-                    loss, limits_db[0], max(_CORE_DBZ[0] - value, 0)
-                )
-            else:
-                corrected[ray, index] = value - stratiform[ray, index] * min(-loss * _band_share(value), limits_db[1])
+            value, loss, share = dbz[ray, index], loss_db[ray, index], stratiform[ray, index]
+            raised = value + share * min(loss, limits_db[0], max(_CORE_DBZ[0] - value, 0))
+            lowered = value - share * min(-loss * _band_share(value), limits_db[1])
+            corrected[ray, index] = np.float32(raised if loss > 0 else lowered) if np.isfinite(value) else value
 
 
 @light_kernel
@@ -275,10 +270,11 @@ def _subtract(
     for ray in range(len(rays)):
         first, share = int(directions[ray]), np.float32(directions[ray] % 1)
         before_db, after_db = excess_db[first % DIRECTIONS], excess_db[(first + 1) % DIRECTIONS]
+        line, lowered = dbz[rays[ray]], plain[rays[ray]]
         for index in range(len(bins)):
-            value = dbz[rays[ray], gates[index]]
+            value = line[gates[index]]
             if value > _KEPT_DBZ:
                 place = np.uint64(bins[index])
                 own_db = before_db[place] * (np.float32(1) - share) + after_db[place] * share
                 taken_db = own_db * stratiform[ray, place] * _band_share(value)
-                plain[rays[ray], gates[index]] = max(value - taken_db, _KEPT_DBZ)
+                lowered[gates[index]] = max(value - taken_db, _KEPT_DBZ)

@@ -22,6 +22,7 @@ from pydantic import Field
 from radard.geometry.melting_layer import attenuating_below_m
 from radard.geometry.sampling import gate_heights_m
 from radard.model import Band, Bytes, Floats, Mask
+from radard.model.choices import either
 from radard.model.kernel import kernel, kernel_for, light_kernel
 from radard.model.options import AnyCase, Settings
 from radard.quality.extinction import LEAST_LOSS_DB, remove_extinguished
@@ -162,7 +163,7 @@ def _correct(
         line, steps = dbz[ray], pia[ray]
         end = np.int32(0)
         for gate in range(liquid):
-            bounded = min(line[gate], ceilings[gate]) if line[gate] > zero else zero
+            bounded = min(max(zero, line[gate]), ceilings[gate])
             entries[gate] = np.int32(bounded * np.float32(_TABLE_STEPS_PER_DB) + half)
             end = max(end, np.int32(gate + 1 if bounded > zero else 0))
         total = zero
@@ -185,9 +186,9 @@ def _correct(
             elif is_closed_form:
                 _convert(path, 0.0, 1.0, feedback, 0.0)
         for gate in range(gates):
-            added = min(path[gate], most_db)
+            value, added = line[gate], min(path[gate], most_db)
             steps[gate] = np.int32(added * np.float32(1 / PIA_STEP_DB) + half)
-            line[gate] = min(line[gate] + added, max_dbz) if line[gate] < max_dbz else line[gate]
+            line[gate] = either(value < max_dbz, min(value + added, max_dbz), value)
 
 
 @light_kernel

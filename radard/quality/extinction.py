@@ -5,6 +5,7 @@ from numba import f4, u1
 
 from radard.model import NOT_OBSERVED, Bytes, Floats, Mask
 from radard.model.arrays import RAIN_DBZ
+from radard.model.choices import weaker_echo
 from radard.model.kernel import kernel_for
 from radard.quality.sensitivity import faintest_dbz
 from radard.quality.work import PIA_STEP_DB, SweepWork, VolumeWork
@@ -39,5 +40,4 @@ def _lower_to_measured(dbz: Floats, pia: Bytes, weakest: Floats) -> None:
     for ray in range(len(dbz)):
         line, steps = dbz[ray], pia[ray]
         for gate in range(weakest.size):
-            value = line[gate] - np.float32(steps[gate]) * np.float32(PIA_STEP_DB)
-            weakest[gate] = value if (value > np.float32(-np.inf)) & (value < weakest[gate]) else weakest[gate]
+            weakest[gate] = weaker_echo(weakest[gate], line[gate] - np.float32(steps[gate]) * np.float32(PIA_STEP_DB))

@@ -14,6 +14,7 @@ from radard.geometry.overlap import Places, places_at, seen_from
 from radard.geometry.plane import reach_m
 from radard.geometry.sampling import beam_over, gate_distances_m, gate_heights_m, rays_at_turns
 from radard.model import Floats, Mask, Sweep
+from radard.model.choices import either, weaker_echo
 from radard.model.kernel import kernel, kernel_for
 from radard.model.once import once_property
 from radard.quality.attenuation import LAWS
@@ -261,9 +262,9 @@ def _summarise_columns(
         for offset in range(max((rays[column_ray + 1] - rays[column_ray]) % turn, 1)):
             line, end = dbz[(rays[column_ray] + offset) % turn], np.int32(0)
             for gate in range(gates):
-                value = line[gate] if line[gate] > -math.inf else np.float32(np.inf)
-                minima[gate] = value if value < minima[gate] else minima[gate]
-                end = max(end, np.int32(gate + 1 if line[gate] >= np.float32(ECHO_DBZ) else 0))
+                value = line[gate]
+                minima[gate] = weaker_echo(minima[gate], value)
+                end = max(end, np.int32(gate + 1 if value >= np.float32(ECHO_DBZ) else 0))
             columns = np.searchsorted(starts, end)
             for column in range(columns):
                 place, stop = starts[column], min(stops[column], np.uint32(end))
@@ -273,8 +274,8 @@ def _summarise_columns(
             bases, tops = bases_m[column_ray], tops_m[column_ray]
             for column in range(columns):
                 height_m, base_m, top_m = heights_m[column], bases[column], tops[column]
-                bases[column] = height_m if has_echo[column] & (height_m < base_m) else base_m
-                tops[column] = height_m if has_echo[column] & (height_m > top_m) else top_m
+                bases[column] = either(has_echo[column] & (height_m < base_m), height_m, base_m)
+                tops[column] = either(has_echo[column] & (height_m > top_m), height_m, top_m)
 
 
 @kernel_for((f4[:, ::1], f8[::1], i8[::1]))

@@ -15,6 +15,7 @@ from pydantic import Field
 
 from radard.geometry.sampling import matching_rays
 from radard.model import Bytes, Floats, Mask
+from radard.model.choices import either
 from radard.model.kernel import kernel, kernel_for, light_kernel
 from radard.model.options import AnyCase, Settings
 from radard.quality.clutter.vertical import beam_above, clear_rise_deg
@@ -182,7 +183,7 @@ def _judge(total: Bytes, verdicts: Bytes, dbz: Floats) -> None:
         for index in range(block.size):
             most = max(most, block[index])
         for index in range(block.size if most >= ENOUGH_TO_REMOVE else 0):
-            line[index] = np.float32(np.nan) if block[index] >= ENOUGH_TO_REMOVE else line[index]
+            line[index] = either(block[index] >= ENOUGH_TO_REMOVE, np.float32(np.nan), line[index])
 
 
 def _run(filters: Sequence[Step], volume: VolumeWork, settings: VerdictSettings) -> Iterator[None]:
