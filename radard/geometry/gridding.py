@@ -19,7 +19,7 @@ from radard.geometry.lookup import OUT_OF_REACH, STEPS, Lookup
 from radard.geometry.plane import Plane
 from radard.model import NOT_OBSERVED, Floats
 from radard.model.kernel import kernel, kernel_for
-from radard.model.once import once_property
+from radard.model.once import OnceCache, once_property
 
 CellValue = Literal["centre", "max", "mean"]
 """What a cell takes of its bins: the one under its centre, their maximum, or their mean."""
@@ -29,6 +29,7 @@ Cells = NDArray[np.int32]
 
 _CACHE_BYTES = 384 << 20
 """Enough for 200 radars on cells of 1 km."""
+_AT_ONCE = 64
 
 
 class Gridding:
@@ -40,6 +41,7 @@ class Gridding:
         """Of a cell, in bins."""
         self.bins = min(int(np.searchsorted(plane.edges_m, lookup.reach_m + 3 * lookup.cell_m)) + 1, plane.shape[1])
         """How many of each ray's bins bear on the window."""
+        self.window, self._parts = lookup.window, OnceCache()
 
     def to_map(self, values: Floats, cell_value: CellValue = "centre") -> Floats:
         """Return the window's cells. The values may end after `bins`, and those of a mean must be in linear units."""
@@ -58,9 +60,22 @@ class Gridding:
             _average_cells(values, *self._near_cells, totals, counts, flat)
         return cells
 
+    def for_first(self, bins: int) -> "Gridding | None":
+        """Return a part of the window that holds the cells over each ray's first bins, or None if there are none.
+
+        Its cells have the values that they have in the whole.
+        """
+        # Few sizes, so that few are kept.
+        rounded = 1 << bins.bit_length()
+        return self if 2 * rounded > self.bins else self._parts(rounded, lambda: self._cropped(rounded))
+
     @property
     def size_bytes(self) -> int:
         return 4 * self._lookup.azimuth.size + 4 * self._plane.rays * self.bins
+
+    def _cropped(self, bins: int) -> "Gridding | None":
+        lookup = self._lookup.cropped(float(self._plane.edges_m[bins]))
+        return Gridding(self._plane, lookup) if lookup else None
 
     @once_property
     def _near_cells(self) -> tuple[Cells, int]:
@@ -155,7 +170,7 @@ def _whole_stretches(values: Floats, length: int, is_mean: bool) -> Floats:
             further = line[shift:]
             for index in range(len(found)):
                 value, so_far = further[index], found[index]
-                highest = so_far if (so_far >= value) | (so_far != so_far) else value
+                highest = max(so_far, value) if value == value else value
                 found[index] = value if shift == 0 else so_far + value if is_mean else highest
         for index in range(len(found) if is_mean else 0):
             found[index] /= np.float32(length)
@@ -175,11 +190,15 @@ def _take_stretches(
                 cells[cell] = NOT_OBSERVED
             continue
         for cell in range(start, stop):
-            half = np.uint32(halves[cell])
-            value = stretches[half + lean >> one]
-            if np.isnan(value) and not np.isnan(flat[half >> one]):
-                value = _broken_stretch(values, np.int64(half), length, is_mean)
-            cells[cell] = value
+            cells[cell] = stretches[np.uint32(halves[cell]) + lean >> one]
+        # Few stretches are broken, and vector instructions find them.
+        for first in range(start, stop, np.uint64(_AT_ONCE)):
+            last, has_gap = min(first + np.uint64(_AT_ONCE), stop), False
+            for cell in range(first, last):
+                has_gap |= np.isnan(cells[cell])
+            for cell in range(first, last if has_gap else first):
+                if np.isnan(cells[cell]) and not np.isnan(flat[np.uint32(halves[cell]) >> one]):
+                    cells[cell] = _broken_stretch(values, np.int64(halves[cell]), length, is_mean)
 
 
 @kernel

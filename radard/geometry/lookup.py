@@ -6,7 +6,7 @@ that jitter from scan to scan cannot outdate it.
 
 import math
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from cachetools import LRUCache, cached
@@ -47,6 +47,21 @@ class Lookup:
     @once_property
     def distance_m(self) -> Floats:
         return self.distance * np.float32(self.step_m)
+
+    def cropped(self, distance_m: float) -> "Lookup | None":
+        """Return the part of the window that holds the cells within this distance, or None if there are none."""
+        is_near = self.distance <= math.ceil(distance_m / self.step_m)
+        rows, columns = (np.flatnonzero(is_near.any(axis=axis)).tolist() for axis in (1, 0))
+        if not rows:
+            return None
+        part = Window(rows[0], columns[0], rows[-1] + 1 - rows[0], columns[-1] + 1 - columns[0])
+        return replace(
+            self,
+            window=Window(self.window.row + part.row, self.window.column + part.column, part.rows, part.columns),
+            azimuth=self.azimuth[part.slices].copy(),
+            distance=self.distance[part.slices].copy(),
+            spokes=self.spokes - complex(part.column, part.row),
+        )
 
 
 def look_from(site: Site, reach_m: float, grid: Grid) -> Lookup | None:

@@ -61,10 +61,10 @@ def cappi(columns: Columns, heights_m: Sequence[float]) -> list[Floats]:
 def make_cappi(scene: Scene, settings: Any) -> Image:
     """Above echo that rises into a cone of silence, a neighbour's no echo becomes not observed."""
     heights_m, values = settings.cappi.heights_m, np.stack(CAPPI.maps(scene))
-    for storm, cone, window in cones_of_silence(scene, settings):
+    for storm, cone in cones_of_silence(scene, settings):
         open_top_m = cone.to_map(storm.open_top_m())
         for level, height_m in zip(values, heights_m, strict=True):
-            part = level[window.slices]
+            part = level[cone.window.slices]
             part[(part == NO_ECHO) & (open_top_m < min(height_m, settings.storm.cone_top_m))] = NOT_OBSERVED
     names = tuple(f"{height_m:g} m" for height_m in heights_m)
     return Image(REFLECTIVITY_LEVELS, scene.grid, values, names, heights_m, details={"heights_m": heights_m})

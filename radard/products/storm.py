@@ -14,13 +14,15 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numba import f4, i8
 from pydantic import Field
 
 from radard.geometry.gridding import Gridding, gridding
 from radard.geometry.lookup import look_from
 from radard.geometry.melting_layer import USUAL_FREEZING_LEVEL_M, storm_freezing_level_m
-from radard.model import NOT_OBSERVED, Floats, Image, ImageKind, Mask, Window
-from radard.model.kernel import kernel, light_kernel
+from radard.model import NOT_OBSERVED, Floats, Image, ImageKind, Mask
+from radard.model.choices import either
+from radard.model.kernel import kernel, kernel_for
 from radard.model.once import OnceCache, once_property
 from radard.model.options import Settings
 from radard.products.column_integrals import CORE_DBZ, integrate_columns
@@ -145,33 +147,37 @@ def assumptions(scene: Scene, settings: StormSettings) -> dict[str, Any]:
     }
 
 
-def cones_of_silence(scene: Scene, settings: Any) -> Iterator[tuple[Storm, Gridding, Window]]:
+def cones_of_silence(scene: Scene, settings: Any) -> Iterator[tuple[Storm, Gridding]]:
     """Yield each site of a composite, with the cells over which its highest beam is below `storm.cone_top_m`."""
     for columns in scene.columns if len(scene.columns) > 1 else ():
         is_low = np.fmax.reduce(columns.heights_m()) < settings.storm.cone_top_m
         if len(columns.beams) > 1 and is_low.any():
             radius_m = float(columns.plane.edges_m[1:][is_low].max())
             if lookup := look_from(columns.site, radius_m, scene.grid):
-                yield Storm.of(columns, settings), gridding(columns.plane, lookup), lookup.window
+                yield Storm.of(columns, settings), gridding(columns.plane, lookup)
 
 
 def _fill_cones_of_silence(composite: Floats, formula: Formula, scene: Scene, settings: Any) -> Floats:
     """Raise each site's cone of silence to its lower bounds. Where no other site has a top, it is not observed."""
     result = composite.copy()
-    for storm, cone, window in cones_of_silence(scene, settings):
-        bounds = cone.to_map(storm.result(formula).lower_bounds(cone.bins), "max")
-        _raise_to_bounds(bounds, window.row, window.column, scene.maps("echo_top")[0], result)
+    for storm, cone in cones_of_silence(scene, settings):
+        found = storm.result(formula)
+        # A low beam that is alone at the end of its range makes the cone as large as the site's whole map.
+        bins = np.flatnonzero(found.is_lower_bound[:, : cone.bins].any(axis=0))
+        if len(bins) and (part := cone.for_first(int(bins[-1]) + 1)):
+            bounds = part.to_map(found.lower_bounds(part.bins), "max")
+            _raise_to_bounds(bounds, part.window.row, part.window.column, scene.maps("echo_top")[0], result)
     return result
 
 
-@light_kernel
+@kernel_for((f4[:, ::1], i8, i8, f4[:, ::1], f4[:, ::1]), is_light=True)
 def _raise_to_bounds(bounds: Floats, top: int, left: int, tops_m: Floats, result: Floats) -> None:
     for row in range(len(bounds)):
         line, heights_m, values = bounds[row], tops_m[top + row, left:], result[top + row, left:]
         for column in range(len(line)):
-            if line[column] == line[column]:
-                raised = line[column] if line[column] > values[column] else values[column]
-                values[column] = raised if heights_m[column] > 0 else np.float32(NOT_OBSERVED)
+            bound, value = line[column], values[column]
+            raised = max(value, bound) if heights_m[column] > 0 else NOT_OBSERVED
+            values[column] = either(bound == bound, raised, value)
 
 
 @kernel

@@ -71,3 +71,26 @@ def test_a_tiny_sweep_below_a_long_one_gives_a_plane_of_bounded_size_that_reache
     assert plane.shape[1] < OUT_OF_REACH
     assert plane.shape[0] * plane.shape[1] <= 50_000_000
     assert plane.edges_m[-1] == pytest.approx(250_000, rel=0.01)
+
+
+@pytest.mark.parametrize("cell_value", ["centre", "max", "mean"])
+@pytest.mark.parametrize("gate_m", [250, 1000])
+def test_a_part_of_the_window_holds_all_cells_over_the_first_bins_unchanged(cell_value, gate_m):
+    plane = Plane.below([Sweep(0.5, NOON, NOON, 360, 200_000 // gate_m, gate_m, {})])
+    whole, generator = Gridding(plane, look_from(ARCTIC, 200_000, GRID)), np.random.default_rng(0)
+    for bins in (1, 15, 16, 63, 150):
+        values = plane.blank()
+        values[:, :bins] = generator.choice(np.array([np.nan, *range(30)], np.float32), (360, bins))
+        expected, found = np.full((2, *GRID.shape), np.nan, np.float32)
+        expected[whole.window.slices] = whole.to_map(values, cell_value)
+        if part := whole.for_first(bins):
+            found[part.window.slices] = part.to_map(values, cell_value)
+        np.testing.assert_array_equal(found, expected)
+    assert np.isfinite(expected).any()
+    assert whole.for_first(15).window.rows < whole.window.rows / 4
+
+
+def test_the_first_bins_of_a_radar_beside_the_grid_have_no_part_of_it():
+    beside = Grid(GRID.crs, 1_050_000, -1_700_000, 1000, 1000, 500, 500)
+    plane = Plane.below([Sweep(0.5, NOON, NOON, 360, 200, 1000, {})])
+    assert Gridding(plane, look_from(ARCTIC, 200_000, beside)).for_first(10) is None
