@@ -68,8 +68,8 @@ def _centres(
     dbz: Floats, has_echo: Mask, cell_m: tuple[float, float], settings: ConvectionSettings
 ) -> tuple[Integers, Integers, Doubles]:
     """Return the row, column and background of each convective centre."""
-    linear = np.maximum(dbz, np.float32(-40))
-    np.exp(np.multiply(linear, np.float32(math.log(10) / 10), out=linear), out=linear)
+    linear = dbz * np.float32(math.log(10) / 10)
+    np.exp(linear, out=linear, where=has_echo)
     sums, counts = summed_areas(linear, has_echo)
 
     disc, could_be = _disc(_BACKGROUND_M, cell_m), np.empty(dbz.shape, np.bool_)
@@ -130,7 +130,7 @@ def _screen(
         _between_rows(counts[max(row - boxes[2], 0)], counts[min(row + boxes[2] + 1, rows)], boxes[3], outer)
         line, powers, found = dbz[row], linear[row], could_be[row]
         for column in range(columns):
-            total, count = inner_ends[column] - inner[column], outer_ends[column] - outer[column]
+            total, count = inner_ends[column] - inner[column], np.int32(outer_ends[column] - outer[column])
             could_be_peak = powers[column] * np.float64(count) >= least_ratio * total
             found[column] = (line[column] >= min_dbz) & ((line[column] >= intense_dbz) | could_be_peak)
 

@@ -113,11 +113,11 @@ def _add_to_surface(
     for ray in range(rays.size):
         line, judged, settled = dbz[rays[ray]], verdicts[rays[ray]], is_settled[ray, first_bin:]
         found, values = levels[ray, first_bin:], surface[ray, first_bin:]
-        start, end = np.int32(gates.size), np.int32(0)
+        from_end, end = np.int32(0), np.int32(0)
         for index in range(gates.size):
-            start = min(start, np.int32(gates.size if settled[index] else index))
+            from_end = max(from_end, np.int32(0 if settled[index] else gates.size - index))
             end = max(end, np.int32(0 if settled[index] else index + 1))
-        for index in range(np.uint32(start), np.uint32(end)):
+        for index in range(np.uint32(gates.size - from_end), np.uint32(end)):
             if settled[index] or np.isnan(line[gates[index]]):
                 continue
             value, verdict = line[gates[index]], judged[gates[index]]

@@ -23,6 +23,8 @@ ENOUGH_TO_DOUBT, ENOUGH_TO_REMOVE = 50, 100
 
 PIA_STEP_DB = 0.1
 
+_BLOCK = 1024
+
 
 @dataclass(eq=False)
 class SweepWork:
@@ -118,10 +120,10 @@ def _unpack(moment: Moment) -> Floats:
 
 @kernel_for(*((codes[::1], f8, f8, f8, f8, f4[::1]) for codes in (u1, u2)))
 def _scale(codes: NDArray[Any], gain: float, offset: float, nodata: float, undetect: float, dbz: Floats) -> None:
+    unseen, dry = np.float32(nodata), np.float32(undetect)
     for index in range(codes.size):
-        code = np.float64(codes[index])
-        value = np.float32(code * gain + offset)
-        dbz[index] = NO_ECHO if code == undetect else NOT_OBSERVED if (code == nodata) | (value == np.inf) else value
+        code, value = np.float32(codes[index]), np.float32(np.float64(codes[index]) * gain + offset)
+        dbz[index] = NO_ECHO if code == dry else NOT_OBSERVED if (code == unseen) | (value == np.inf) else value
 
 
 def looked_up(codes: NDArray[Any], table: NDArray[Any]) -> NDArray[Any]:
@@ -138,18 +140,26 @@ def gates_between(codes: Bytes, least: int, most: int = 255) -> NDArray[np.int64
 
 @kernel
 def _find_between(codes: Bytes, least: np.uint8, most: np.uint8) -> NDArray[np.int64]:
-    words, indices, count = np.zeros(codes.size // 8 + 1, np.uint64), np.empty(codes.size + 1, np.int64), np.uint64(0)
-    is_between = words.view(np.uint8)
-    for index in range(codes.size):
-        is_between[index] = (codes[index] >= least) & (codes[index] <= most)
-    filled, found = np.empty(words.size, np.uint32), np.uint64(0)
-    for word in range(words.size):
-        filled[found] = word
-        found += np.uint64(words[word] != 0)
-    for word in filled[:found]:
-        for bit in range(8):
-            indices[count] = place = np.uint64(8 * word + bit)
-            count += is_between[place]
+    words, indices, count = np.empty(_BLOCK // 8, np.uint64), np.empty(codes.size + 1, np.int64), np.uint64(0)
+    is_between, filled = words.view(np.uint8), np.empty(words.size + 1, np.uint32)
+    for start in range(0, codes.size, _BLOCK):
+        block, highest = codes[start : start + _BLOCK], np.uint8(0)
+        for index in range(block.size):
+            highest = max(highest, block[index])
+        if highest < least:
+            continue
+        for index in range(block.size):
+            is_between[index] = (block[index] >= least) & (block[index] <= most)
+        is_between[block.size :] = 0
+        found = np.uint64(0)
+        for word in range(words.size):
+            filled[found] = word
+            found += np.uint64(words[word] != 0)
+        for index in range(found):
+            for bit in range(8):
+                place = np.uint64(8 * filled[index] + bit)
+                indices[count] = start + int(place)
+                count += is_between[place]
     return indices[:count].copy()
 
 

@@ -103,7 +103,11 @@ def _bilinear(values: Floats, rows: Floats, columns: Floats, margin: np.float32,
             y, x = min(row, last_row) if row > 0 else zero, min(column, last_column) if column > 0 else zero
             north, west = np.int32(y), np.int32(x)
             down, across = y - np.float32(north), x - np.float32(west)
-            first, east, south = north * stride + west, np.int32(across > 0), stride if down > 0 else np.int32(0)
+            first, east, south = (
+                np.int32(north * stride + west),
+                np.int32(across > 0),
+                stride if down > 0 else np.int32(0),
+            )
             cells[0, index], cells[1, index] = first, first + east
             cells[2, index], cells[3, index] = first + south, first + south + east
             is_inside = (abs(y - row) <= margin) & (abs(x - column) <= margin)

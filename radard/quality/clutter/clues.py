@@ -155,10 +155,12 @@ def _mean_curvature(dbz: Floats, rays: Indices, gates: Indices, means: Floats) -
         found = means[start : start + _AT_ONCE]
         for index in range(len(found)):
             ray, gate = rays[start + index] - _NEAR_GATES, gates[start + index] - _NEAR_GATES - 1
+            is_inner = 0 <= gate <= dbz.shape[1] - (side + 2)
             for turn in range(side):
                 line = _round_north(ray + turn, len(dbz))
                 for shift in range(side + 2):
-                    boxes[turn, shift, index] = _gate(dbz, line, gate + shift)
+                    value = dbz[line, np.uint64(gate + shift)] if is_inner else _gate(dbz, line, gate + shift)
+                    boxes[turn, shift, index] = value
         sums.fill(0)
         for turn in range(side):
             for shift in range(side):

@@ -44,10 +44,11 @@ def _texture_of_nine(dbz: Floats, gates: int, scale: np.float32) -> Bytes:
     """The usual box in one pass, which is twice as quick. `padded` holds the last three rays between NaNs."""
     rays, evidence, ends = len(dbz), np.zeros(dbz.shape, np.uint8), np.zeros(3, np.int64)
     padded, found = np.full((3, gates + _VECTOR + 2), np.nan, np.float32), np.empty(gates + _VECTOR, np.uint8)
+    copied = min(gates + 1, dbz.shape[1])
     for ray in range(-2, rays):
-        source, target, end = dbz[(ray + 1) % rays], padded[(ray + 1) % 3], np.int32(0)
-        for gate in range(min(gates + 1, source.size)):
-            target[gate + 1] = value = source[gate]
+        source, target, end = dbz[(ray + 1) % rays], padded[(ray + 1) % 3, 1:], np.int32(0)
+        for gate in range(copied):
+            target[gate] = value = source[gate]
             end = max(end, np.int32(gate + 1 if value > np.float32(-np.inf) else 0))
         ends[(ray + 1) % 3] = min(int(end), gates)
         if ray < 0:
@@ -68,7 +69,7 @@ def _texture_of_nine(dbz: Floats, gates: int, scale: np.float32) -> Bytes:
 def _with(sums: tuple[np.float32, np.float32], step: np.float32) -> tuple[np.float32, np.float32]:
     square = step * step
     both_echo = square < np.float32(np.inf)
-    return (sums[0] + square, sums[1] + np.float32(1)) if both_echo else sums
+    return sums[0] + (square if both_echo else np.float32(0)), sums[1] + np.float32(both_echo)
 
 
 @kernel_for((f4[:, ::1], i8, i8, f4, u1[:, ::1]))
