@@ -4,6 +4,7 @@ All of a slot's files arrive at the same instant, which is the worst case. The l
 inbox, which is searched every 30 s as usual; its slots come a second apart, so that some meet a search.
 """
 
+import os
 import shutil
 import statistics
 import subprocess
@@ -26,6 +27,8 @@ WARMING = 4
 
 def latencies(daemon, scans, numbers, pause_s=0.0):
     for number in numbers:
+        # Between real slots the system writes out the earlier ones' files. Here the daemon would have to wait for that.
+        os.sync()
         slot = START + number * daemon.config.slot
         arrivals = [daemon.deliver(*file) for file in scans.files(number, slot)]
         time.sleep(pause_s)
